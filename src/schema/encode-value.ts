@@ -1,0 +1,36 @@
+import { InvalidValue } from './codec.js';
+import type { ColumnSpec } from './column-spec.js';
+import { brokenRules, clampValue, hasRules } from './rules.js';
+
+/** Turns a value into the text to write, or null for SQL NULL. Throws {@link InvalidValue}. */
+export type Encoder = (value: unknown) => string | null;
+
+/** The encoder for writes to a column: it clamps, and enforces the type, nullability and the rules. */
+export function encoderFor(spec: ColumnSpec): Encoder {
+  const { codec, nullable, clamp } = spec;
+  const ruled = hasRules(spec);
+  return (given) => {
+    if (given === null) {
+      if (nullable) return null;
+      throw new InvalidValue('must not be null, as the column is not declared nullable()');
+    }
+    const value = clamp ? clampValue(spec, given) : given;
+    const text = codec.encode(value);
+    const broken = ruled ? brokenRules(spec, value) : undefined;
+    if (broken?.length) throw new InvalidValue(broken.join(', and '));
+    return text;
+  };
+}
+
+/** Whether writing `value` would leave a cell that reads as `stored` as it is. Rules are not asked. */
+export function isUnchanged(spec: ColumnSpec, value: unknown, stored: string | null): boolean {
+  if (value === null || stored === null) return value === stored;
+  const [before, after] = [spec.codec.decode(stored), clampValue(spec, value)];
+  if (typeof before !== 'object' && typeof after !== 'object') return Object.is(before, after);
+  try {
+    return spec.codec.encode(after) === spec.codec.encode(before);
+  } catch {
+    // The write that follows reports what is wrong with the value, and with which row.
+    return false;
+  }
+}

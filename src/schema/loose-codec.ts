@@ -1,0 +1,18 @@
+import { isDate, isUint8Array } from 'node:util/types';
+import { arrayCodec } from './array-codec.js';
+import type { Codec } from './codec.js';
+import { jsonbCodec, jsonNull } from './json-codec.js';
+import { kinds } from './kinds.js';
+
+/** For a value whose column is unknown, as in a `sql` template. */
+export const looseCodec: Codec = {
+  decode: (text: string): string => text,
+  encode(value: unknown): string {
+    if (typeof value === 'string') return kinds.text.codec.encode(value);
+    if (isDate(value)) return kinds.timestamptz.codec.encode(value);
+    if (isUint8Array(value)) return kinds.bytea.codec.encode(value);
+    if (Array.isArray(value)) return looseArrayCodec.encode(value);
+    return typeof value === 'object' || value === jsonNull ? jsonbCodec.encode(value) : String(value);
+  },
+};
+const looseArrayCodec = arrayCodec(looseCodec, true);

@@ -1,0 +1,29 @@
+import type { ColumnTypes } from './column.js';
+
+export type Columns = Readonly<Record<string, ColumnTypes>>;
+
+type Flat<T> = { [K in keyof T]: T[K] } & {};
+type NamesWith<C extends Columns, Trait extends 'key' | 'optional'> = {
+  [K in keyof C]: true extends C[K]['~types'][Trait] ? K : never;
+}[keyof C];
+
+export type ColumnName<C extends Columns> = keyof C & string;
+export type KeyName<C extends Columns> = NamesWith<C, 'key'>;
+export type Written<C extends Columns> = { -readonly [K in keyof C]: C[K]['~types']['write'] };
+
+/** A row as it is read. */
+export type Selected<C extends Columns> = Flat<{ -readonly [K in keyof C]: C[K]['~types']['read'] }>;
+
+/** Some of a row's columns, to be written. `undefined` leaves a column alone. */
+export type Patch<C extends Columns> = { [K in keyof C]?: Written<C>[K] | undefined };
+
+/** A row to insert. */
+export type Inserted<C extends Columns> = Flat<Patch<C> & Omit<Written<C>, NamesWith<C, 'optional'>>>;
+
+/** A patch with the key of the row that it is for. */
+export type KeyedPatch<C extends Columns> = Flat<Patch<C> & Pick<Written<C>, KeyName<C>>>;
+
+/** TypeScript looks for extra properties only in fresh object literals. This finds them in what a callback returns. */
+export type Exact<T, C extends Columns> = T extends object
+  ? T & { [K in Exclude<keyof T, keyof C>]: `no column named ${K & string}` }
+  : T;
