@@ -1,0 +1,113 @@
+import { createHash } from 'node:crypto';
+import { expressionBuilder, isExpression, type OperationNode, ValueNode } from 'kysely';
+import { DatamigError } from '../errors/datamig-error.js';
+import { suggest } from '../errors/suggest.js';
+import { undeclaredTable } from '../postgres/undeclared-table.js';
+import { describeType } from '../schema/codec.js';
+import type { Action, Step, StepBuilders } from './steps.js';
+import type { Tables } from './table.js';
+
+const eb = expressionBuilder<Record<string, Record<string, unknown>>, string>();
+
+function invalid(reason: string, hint: string): DatamigError {
+  return new DatamigError('INVALID_MIGRATION', reason, { hint });
+}
+
+/** Calls `up` or `down`, and checks that it returns exactly the steps that it built. */
+export function buildSteps(direction: string, tables: Tables, build: (builders: StepBuilders) => unknown): Step[] {
+  const built = new Set<unknown>();
+  const keep = (step: Step): Step => {
+    if ('callback' in step && typeof step.callback !== 'function') {
+      throw invalid(`${step.kind}() takes a function, not ${describeType(step.callback)}`, 'Pass the function itself.');
+    }
+    built.add(step);
+    return step;
+  };
+  const scan = (table: string, filters: readonly OperationNode[]): object => {
+    const end = (action: Action): Step => keep({ ...action, table, filters });
+    return {
+      where: (...condition: unknown[]) => scan(table, [...filters, filterOf(condition)]),
+      map: (callback: never) => end({ kind: 'map', callback }),
+      eachBatch: (callback: never) => end({ kind: 'eachBatch', callback }),
+      set: (values: unknown) => end({ kind: 'set', values: valuesOf(tables, table, values) }),
+      delete: () => end({ kind: 'delete' }),
+    };
+  };
+  const over = (key: string): object => {
+    const columns = Object.hasOwn(tables, key) ? tables[key]?.schema.columns : undefined;
+    if (!columns) throw undeclaredTable(key, Object.keys(tables));
+    if (Object.values(columns).some(({ spec }) => spec.primaryKey)) return scan(key, []);
+    throw invalid(
+      `over('${key}') needs a key to scan by`,
+      'Mark it with primaryKey(), or read the table with stream() in once().',
+    );
+  };
+
+  const steps = build({ over, once: (callback) => keep({ kind: 'once', callback }) } as StepBuilders);
+  if (!Array.isArray(steps)) {
+    if (steps instanceof Promise) steps.catch(() => undefined);
+    throw invalid(
+      `${direction} must return an array of steps, not ${describeType(steps)}`,
+      `Write ${direction}: ({ over, once }) => [ … ], with no async. Queries belong inside the steps.`,
+    );
+  }
+  for (const [index, step] of steps.entries()) {
+    if (built.delete(step)) continue;
+    throw invalid(
+      `Item ${index + 1} that ${direction} returns is not a step, or repeats one`,
+      'A step is once(…), or over(…) ended by map, eachBatch, set or delete.',
+    );
+  }
+  const [lost] = built as Set<Step>;
+  if (lost)
+    throw invalid(
+      `${direction} builds a ${lost.kind} step but does not return it`,
+      'Put it in the array that is returned.',
+    );
+  return steps as Step[];
+}
+
+function filterOf(condition: unknown[]): OperationNode {
+  const [first] = condition;
+  if (condition.length === 3) return eb(...(condition as [string, '=', unknown])).toOperationNode();
+  const expression: unknown = typeof first === 'function' ? first(eb) : first;
+  if (condition.length === 1 && isExpression(expression)) return expression.toOperationNode();
+  throw invalid(
+    'where() was not given a condition',
+    "Write where('column', '=', value), where((eb) => …) or where(sql`…`).",
+  );
+}
+
+function valuesOf(tables: Tables, table: string, given: unknown): Map<string, OperationNode> {
+  const values: unknown = typeof given === 'function' ? given(eb) : given;
+  const entries = Object.entries(values ?? {}).filter(([, value]) => value !== undefined);
+  if (entries.length === 0) throw invalid('set() has no column to set', 'Write set((eb) => ({ column: value })).');
+  const columns = tables[table]?.schema.columns ?? {};
+  return new Map(
+    entries.map(([name, value]) => {
+      if (!Object.hasOwn(columns, name)) {
+        throw invalid(
+          `set() names ${name}, which ${table} does not declare.${suggest(name, Object.keys(columns))}`,
+          'Add it to the row schema.',
+        );
+      }
+      if (columns[name]?.spec.primaryKey) {
+        throw invalid(
+          `set() cannot change ${name}, the key that it scans by`,
+          'Change keys with one statement in a once() step.',
+        );
+      }
+      const operand: unknown = typeof value === 'function' ? value(eb) : value;
+      return [name, isExpression(operand) ? operand.toOperationNode() : ValueNode.create(operand)];
+    }),
+  );
+}
+
+/** Tells a step from the others of its migration, so that one which an edit has moved is noticed. */
+export function digestOf(step: Step): string {
+  const text = JSON.stringify(step, (_, value: unknown) => {
+    if (value instanceof Map) return [...value];
+    return typeof value === 'function' || typeof value === 'bigint' ? String(value).replace(/\s+/g, '') : value;
+  });
+  return createHash('sha256').update(text).digest('hex').slice(0, 16);
+}

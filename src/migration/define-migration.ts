@@ -1,0 +1,59 @@
+import { aCount, aFunction, aString, type Check, checkFields, oneOf } from '../errors/check-fields.js';
+import { DatamigError, listProblems } from '../errors/datamig-error.js';
+import { aDuration, type Duration } from '../postgres/duration.js';
+import type { Context } from './context.js';
+import type { Step, StepBuilders } from './steps.js';
+import type { Tables } from './table.js';
+
+/** A migration, as {@link defineMigration} takes and returns it. */
+export interface Migration<T extends Tables = Tables> {
+  readonly description?: string;
+  readonly tables: T;
+  /** `'single'` (the default) is all or nothing. With `'per-batch'`, each batch commits with its checkpoint. */
+  readonly transaction?: 'single' | 'per-batch';
+  /** The wall-clock limit of each transaction, time spent in JavaScript included. Default `'60s'`; 0 is none. */
+  readonly timeout?: Duration;
+  /** The longest wait for one of the application's locks. Default `'5s'`; 0 is no limit. */
+  readonly lockTimeout?: Duration;
+  /** How many rows each batch looks at. By default it adapts to how long batches take. */
+  readonly batchSize?: number;
+  up(steps: StepBuilders<T>): readonly Step[];
+  down?(steps: StepBuilders<T>): readonly Step[];
+  /** Runs last in `up`. If it throws or returns false, the migration is not recorded as applied. */
+  verify?(context: Context<T>): unknown;
+}
+
+const fields: Record<keyof Migration, Check> = {
+  description: aString,
+  tables: [
+    "an object such as { users: table('users', User) }",
+    (value) =>
+      typeof value === 'object' &&
+      !Array.isArray(value) &&
+      Object.values(value ?? [0]).every((table) => table?.name && table.schema?.columns),
+  ],
+  transaction: oneOf('single', 'per-batch'),
+  timeout: aDuration,
+  lockTimeout: aDuration,
+  batchSize: aCount,
+  up: aFunction,
+  down: aFunction,
+  verify: aFunction,
+};
+
+/**
+ * Defines a migration. Make it the default export of a file such as `data-migrations/20261220093000_trim_names.ts`.
+ *
+ * @example
+ * export default defineMigration({
+ *   tables: { users: table('users', row({ id: col.bigint().primaryKey(), name: col.text() })) },
+ *   up: ({ over }) => [over('users').map(({ name }) => ({ name: name.trim() }))],
+ * });
+ */
+export function defineMigration<T extends Tables>(migration: Migration<T>): Migration<T> {
+  const problems = checkFields({ ...migration }, fields, ['tables', 'up']);
+  if (problems.length === 0) return Object.freeze({ ...migration });
+  throw new DatamigError('INVALID_MIGRATION', listProblems('The migration is not valid', problems), {
+    hint: 'Correct the fields given to defineMigration.',
+  });
+}

@@ -1,0 +1,88 @@
+import { DatamigError, hasCode, messageOf } from '../errors/datamig-error.js';
+import { parseDuration } from '../postgres/duration.js';
+import type { TableName } from '../postgres/quote.js';
+import { undeclaredTable } from '../postgres/undeclared-table.js';
+import { buildSteps } from './build-steps.js';
+import type { Migration } from './define-migration.js';
+import type { OnceStep, Step } from './steps.js';
+import type { Tables } from './table.js';
+
+export type Direction = 'up' | 'down';
+
+/** Limits from the config or the command line, in milliseconds and rows. */
+export interface Limits {
+  timeout?: number | undefined;
+  lockTimeout?: number | undefined;
+  batchSize?: number | undefined;
+}
+
+/** The names that a run gives to a migration's tables in place of their defaults. */
+export interface Names {
+  /** For every table whose name has no schema. */
+  schema?: string | undefined;
+  tables?: Readonly<Record<string, TableName>> | undefined;
+}
+
+/** One direction of a migration, with its names and limits settled. */
+export interface Plan {
+  direction: Direction;
+  tables: Tables;
+  steps: readonly Step[];
+  verify: OnceStep['callback'] | undefined;
+  transaction: 'single' | 'per-batch';
+  timeout: number;
+  lockTimeout: number;
+  batchSize: number | undefined;
+}
+
+export function planOf(migration: Migration, direction: Direction, names: Names = {}, limits: Limits = {}): Plan {
+  const { tables: overrides = {} } = names;
+  const unknown = Object.keys(overrides).find((key) => !Object.hasOwn(migration.tables, key));
+  if (unknown !== undefined) throw refusal('USAGE', undeclaredTable(unknown, Object.keys(migration.tables)));
+  const tables = Object.entries(migration.tables).map(([key, table]) => {
+    const { schema = names.schema, name } = (Object.hasOwn(overrides, key) && overrides[key]) || table.name;
+    return [key, { ...table, name: { schema, name } }] as const;
+  });
+  return {
+    direction,
+    tables: Object.fromEntries(tables),
+    steps: stepsOf(migration, direction),
+    verify: direction === 'up' ? migration.verify : undefined,
+    transaction: migration.transaction ?? 'single',
+    timeout: limits.timeout ?? parseDuration(migration.timeout) ?? 60_000,
+    lockTimeout: limits.lockTimeout ?? parseDuration(migration.lockTimeout) ?? 5000,
+    batchSize: limits.batchSize ?? migration.batchSize,
+  };
+}
+
+function stepsOf(migration: Migration, direction: Direction): Step[] {
+  const build = migration[direction];
+  if (!build) {
+    throw new DatamigError('IRREVERSIBLE', 'It has no down, so it cannot be reverted', {
+      hint: 'Write a new migration that undoes it. To change the ledger only, use datamig mark --as pending.',
+    });
+  }
+  try {
+    return buildSteps(direction, migration.tables, build);
+  } catch (cause) {
+    if (hasCode(cause, 'INVALID_MIGRATION')) throw cause;
+    if (cause instanceof DatamigError) throw refusal('INVALID_MIGRATION', cause);
+    throw new DatamigError('INVALID_MIGRATION', `${direction} failed while building its steps: ${messageOf(cause)}`, {
+      hint: 'Correct the migration.',
+      cause,
+    });
+  }
+}
+
+/** The same fault, found before anything has run. */
+function refusal(code: 'USAGE' | 'INVALID_MIGRATION', cause: DatamigError): DatamigError {
+  return new DatamigError(code, cause.reason, { hint: cause.hint, cause });
+}
+
+export function scannedKeys({ steps }: Plan): Set<string> {
+  return new Set(steps.flatMap((step) => (step.kind === 'once' ? [] : step.table)));
+}
+
+export function hasSensitiveColumn({ tables }: Plan): boolean {
+  return Object.values(tables).some(({ schema }) => Object.values(schema.columns).some(({ spec }) => spec.sensitive));
+}

@@ -1,0 +1,68 @@
+import type {
+  ComparisonOperatorExpression,
+  ExpressionBuilder,
+  ExpressionOrFactory,
+  OperandValueExpressionOrList,
+  OperationNode,
+  ReferenceExpression,
+  SqlBool,
+  UpdateObject,
+} from 'kysely';
+import type { Exact, Patch, Selected } from '../schema/row-types.js';
+import type { ColumnsOf, Context, KyselyTables } from './context.js';
+import type { Tables } from './table.js';
+
+type Row = Record<string, unknown>;
+
+/** What a scan does with the rows that it picks. */
+export type Action =
+  | { kind: 'map'; callback: (row: Row, context: Context) => unknown }
+  | { kind: 'eachBatch'; callback: (rows: Row[], context: Context) => unknown }
+  | { kind: 'set'; values: ReadonlyMap<string, OperationNode> }
+  | { kind: 'delete' };
+
+export type ScanStep = Action & { table: string; filters: readonly OperationNode[] };
+
+export interface OnceStep {
+  kind: 'once';
+  callback: (context: Context) => unknown;
+}
+
+/** One step of a migration, as data. Only the builders that `up` and `down` are handed can make one. */
+export type Step = ScanStep | OnceStep;
+
+type Awaitable<T> = T | Promise<T>;
+// biome-ignore lint/suspicious/noConfusingVoidType: a callback with no return statement is inferred as void
+type Unchanged = undefined | void;
+
+/** Rows of one table, in key order, a batch at a time. */
+export interface Scan<T extends Tables, Key extends keyof T & string> {
+  /** Picks rows. It takes what Kysely's `where` does, and may repeat. */
+  where<Left extends ReferenceExpression<KyselyTables<T>, Key>>(
+    left: Left,
+    operator: ComparisonOperatorExpression,
+    right: OperandValueExpressionOrList<KyselyTables<T>, Key, Left>,
+  ): Scan<T, Key>;
+  where(condition: ExpressionOrFactory<KyselyTables<T>, Key, SqlBool>): Scan<T, Key>;
+  /** Updates each row with the patch that `callback` returns. Rows and columns that did not change are not written. */
+  map<P extends Patch<ColumnsOf<T, Key>> | Unchanged>(
+    callback: (row: Selected<ColumnsOf<T, Key>>, context: Context<T>) => Awaitable<Exact<P, ColumnsOf<T, Key>>>,
+  ): Step;
+  /** Does anything with each batch. Its rows are locked until the transaction ends. */
+  eachBatch(callback: (rows: Selected<ColumnsOf<T, Key>>[], context: Context<T>) => unknown): Step;
+  /** Updates the rows inside the server. */
+  set<Values extends UpdateObject<KyselyTables<T>, Key>>(
+    values:
+      | ((eb: ExpressionBuilder<KyselyTables<T>, Key>) => Exact<Values, ColumnsOf<T, Key>>)
+      | (Exact<Values, ColumnsOf<T, Key>> & { call?: never }),
+  ): Step;
+  /** Deletes the rows inside the server. */
+  delete(): Step;
+}
+
+/** What `up` and `down` build their steps with. */
+export interface StepBuilders<T extends Tables = Tables> {
+  over<Key extends keyof T & string>(key: Key): Scan<T, Key>;
+  /** One call in one transaction. */
+  once(callback: (context: Context<T>) => unknown): Step;
+}

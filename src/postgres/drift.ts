@@ -1,0 +1,77 @@
+import { DatamigError, listProblems } from '../errors/datamig-error.js';
+import { suggest } from '../errors/suggest.js';
+import type { ColumnSpec } from '../schema/column-spec.js';
+import { kinds } from '../schema/kinds.js';
+import { findScanKey, type NamedSchema } from './bound-table.js';
+import { describeTables, type LiveColumn, type LiveTable } from './catalog.js';
+import { type Queryable, selectOne } from './query.js';
+import { showName, showTable } from './quote.js';
+
+type Declared = Readonly<Record<string, NamedSchema>>;
+
+/** The live table for each table key; undefined where there is none. */
+export type LiveTables = ReadonlyMap<string, LiveTable | undefined>;
+
+export async function describeAll(db: Queryable, tables: Declared): Promise<LiveTables> {
+  const live = await describeTables(
+    db,
+    Object.values(tables).map(({ name }) => name),
+  );
+  return new Map(Object.keys(tables).map((key, index) => [key, live[index]]));
+}
+
+/** Throws with all the ways in which the live tables cannot serve the row schemas. Extra live columns are fine. */
+export async function assertNoDrift(
+  db: Queryable,
+  tables: Declared,
+  live: LiveTables,
+  scanned: ReadonlySet<string>,
+): Promise<void> {
+  const differences = new Set<string>();
+  for (const [key, table] of Object.entries(tables)) {
+    for (const difference of await findDrift(db, table, live.get(key), scanned.has(key))) differences.add(difference);
+  }
+  if (differences.size === 0) return;
+  throw new DatamigError('DRIFT', listProblems('The database does not match the row schemas', [...differences]), {
+    hint: 'Run the schema migration that this one depends on first, or correct its row schemas.',
+  });
+}
+
+async function findDrift(
+  db: Queryable,
+  { name, schema, create }: NamedSchema,
+  live: LiveTable | undefined,
+  scanned: boolean,
+): Promise<string[]> {
+  if (!live) return create ? [] : [`table ${showTable(name)} does not exist`];
+  const label = showTable(live);
+  const differences: string[] = [];
+  for (const [columnName, { spec }] of Object.entries(schema.columns)) {
+    const column = live.columns.find((candidate) => candidate.name === columnName);
+    if (!column) {
+      const others = live.columns.map((other) => other.name).filter((other) => !Object.hasOwn(schema.columns, other));
+      differences.push(`${label} has no column ${showName(columnName)}.${suggest(columnName, others)}`);
+    } else if (!(await roundTrips(db, spec, column))) {
+      const declared = `${spec.pgType}${spec.array ? '[]' : ''}`;
+      differences.push(`${label}.${showName(columnName)} is ${column.type}, but is declared as ${declared}`);
+    }
+  }
+  const key = Object.keys(schema.columns).filter((columnName) => schema.columns[columnName]?.spec.primaryKey);
+  const hasKey = key.every((columnName) => live.columns.some((column) => column.name === columnName));
+  if (scanned && hasKey && !findScanKey(schema, live)) {
+    differences.push(`${label} has no unique index on NOT NULL columns for the scan key (${key.join(', ')})`);
+  }
+  return differences;
+}
+
+async function roundTrips(db: Queryable, spec: ColumnSpec, live: LiveColumn): Promise<boolean> {
+  if (spec.kind !== 'custom') {
+    return Boolean(spec.array) === live.array && kinds[spec.kind].reads.includes(live.elementName);
+  }
+  if (spec.array && !live.array) return false;
+  const { oid } = await selectOne<{ oid: string | null }>(db, 'select to_regtype($1)::oid as oid', [spec.pgType]);
+  if (oid === null) return false;
+  // Text with no converter is the whole value, so it must not be mistaken for one element of an array.
+  const isElement = live.array && oid === live.typeOids.at(-1);
+  return live.typeOids.includes(oid) && (Boolean(spec.array) || !isElement);
+}

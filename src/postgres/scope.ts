@@ -1,0 +1,98 @@
+import { setImmediate } from 'node:timers/promises';
+import type { Warning } from '../errors/datamig-error.js';
+import type { BoundTable, BoundTables } from './bound-table.js';
+import type { Result, TextRow } from './query.js';
+import { Secrets } from './secrets.js';
+import { failedStatements, isServerError } from './server-error.js';
+import { refusalOf } from './statement-guard.js';
+import { lateQuery, type Transaction } from './transaction.js';
+
+/** The rows that a step has read and locked, in key order. */
+export interface Batch {
+  table: BoundTable;
+  texts: readonly TextRow[];
+}
+
+/** What one callback of a migration can reach. It ends when the callback returns. */
+export class Scope {
+  readonly transaction: Transaction;
+  readonly tables: BoundTables;
+  readonly warn: (warning: Warning) => void;
+  readonly batch: Batch | undefined;
+  readonly secrets = new Secrets();
+  #running = 0;
+  #open = true;
+
+  constructor(transaction: Transaction, tables: BoundTables, warn: (warning: Warning) => void, batch?: Batch) {
+    this.transaction = transaction;
+    this.tables = tables;
+    this.warn = warn;
+    this.batch = batch;
+  }
+
+  /** Runs the callback, and fails if it leaves a query behind or has caught an error that broke the transaction. */
+  async call<T>(callback: () => T | Promise<T>): Promise<T> {
+    let value: T;
+    try {
+      value = await callback();
+    } finally {
+      this.#open = false;
+    }
+    if (this.#running > 0) throw lateQuery();
+    // A query that was not awaited can still be on its way here, a few promises behind.
+    await setImmediate();
+    this.transaction.assertIntact();
+    return value;
+  }
+
+  /** Runs one operation for the callback. */
+  async track<T>(operation: () => Promise<T>): Promise<T> {
+    if (!this.#open) {
+      if (this.transaction.ended && !this.transaction.signal.aborted) throw lateQuery();
+      this.transaction.abort(lateQuery());
+      return abandoned();
+    }
+    this.#running += 1;
+    try {
+      return await operation();
+    } catch (error) {
+      if (this.#open) throw error;
+      return abandoned();
+    } finally {
+      this.#running -= 1;
+    }
+  }
+
+  /** Runs a statement that the migration wrote itself. */
+  async execute(text: string, values: readonly unknown[]): Promise<Result> {
+    const refusal = refusalOf(text);
+    if (refusal) throw this.fail(refusal);
+    try {
+      return await this.query(text, values);
+    } catch (error) {
+      if (isServerError(error) && !failedStatements.has(error)) failedStatements.set(error, text);
+      throw error;
+    }
+  }
+
+  async query(text: string, values?: readonly unknown[]): Promise<Result> {
+    try {
+      return await this.transaction.query(text, values);
+    } catch (error) {
+      // Only a sandbox raises these. A migration that caught one would take a path that the real run never takes.
+      if (isServerError(error) && /^2500[16]$/.test(error.code)) this.fail(error);
+      throw error;
+    }
+  }
+
+  /** Fails the transaction, even if the callback catches the error. */
+  fail<E>(error: E): E {
+    this.transaction.abort(error);
+    return error;
+  }
+}
+
+/** Nobody awaits it, so a rejection would crash the process before the real error is reported. */
+function abandoned(): Promise<never> {
+  return new Promise(() => undefined);
+}
