@@ -1,0 +1,126 @@
+import { DatamigError } from '../errors/datamig-error.js';
+import { type Queryable, select, selectOne } from '../postgres/query.js';
+import { quoteName, quoteTable } from '../postgres/quote.js';
+import { isServerError } from '../postgres/server-error.js';
+import type { Transaction } from '../postgres/transaction.js';
+
+/** The quoted names of the ledger's tables. They are prefixed because the schema may be one that others use too. */
+export interface LedgerTables {
+  schema: string;
+  format: string;
+  records: string;
+  checkpoints: string;
+  pauses: string;
+}
+
+export function ledgerTables(schema: string): LedgerTables {
+  const table = (name: string): string => quoteTable({ schema, name: `ledger_${name}` });
+  return {
+    schema,
+    format: table('format'),
+    records: table('records'),
+    checkpoints: table('checkpoints'),
+    pauses: table('pauses'),
+  };
+}
+
+/** Entry n takes a ledger from format n to n + 1. A released entry is never edited: add another. */
+const upgrades: readonly ((tables: LedgerTables) => string[])[] = [
+  ({ format, records, checkpoints, pauses }) => [
+    `create table ${format} (version integer primary key)`,
+    `insert into ${format} values (0)`,
+    `create table ${records} (
+      name text not null,
+      target text not null,
+      checksum text not null,
+      language text not null,
+      state text not null check (state in ('running', 'interrupted', 'failed', 'applied', 'reverted')),
+      direction text not null check (direction in ('up', 'down')),
+      run uuid not null unique default gen_random_uuid(),
+      run_by text not null,
+      started_at timestamptz not null default now(),
+      finished_at timestamptz,
+      heartbeat_at timestamptz,
+      heartbeat_pid integer,
+      progress jsonb,
+      counts jsonb not null default '{}',
+      error jsonb,
+      primary key (name, target)
+    )`,
+    `create table ${checkpoints} (
+      run uuid not null references ${records} (run) on delete cascade,
+      step integer not null,
+      range integer not null,
+      shape jsonb not null,
+      cursor text[],
+      upto text[],
+      done boolean not null,
+      estimate bigint not null,
+      scanned bigint not null,
+      matched bigint not null,
+      counts jsonb not null,
+      saved_at timestamptz not null,
+      primary key (run, step, range)
+    )`,
+    `create table ${pauses} (name text primary key, paused_by text not null, paused_at timestamptz not null default now())`,
+  ],
+];
+
+export const formatVersion: number = upgrades.length;
+
+/** The format of the ledger in the database, or 0 where there is none. Refuses a newer one. */
+export async function readFormat(db: Queryable, tables: LedgerTables): Promise<number> {
+  // Read from pg_class, since the cache behind to_regclass may not know of a table that a rival has just made.
+  const found = await select(
+    db,
+    `select from pg_class join pg_namespace n on n.oid = relnamespace where nspname = $1 and relname = 'ledger_format'`,
+    [tables.schema],
+  );
+  if (found.length === 0) return 0;
+  const { version } = await usingLedger(
+    tables,
+    selectOne<{ version: number }>(db, `select max(version) as version from ${tables.format}`),
+  );
+  if (version <= formatVersion) return version;
+  throw new DatamigError(
+    'LEDGER_UNUSABLE',
+    `The ledger has format ${version}, and this datamig knows formats up to ${formatVersion}`,
+    {
+      hint: 'A newer datamig has used this database. Upgrade datamig.',
+    },
+  );
+}
+
+/** Makes or upgrades the ledger. Runners that start together take turns. */
+export async function installLedger(transaction: Transaction, tables: LedgerTables): Promise<void> {
+  if ((await readFormat(transaction, tables)) === formatVersion) return;
+  await transaction.query(`select pg_advisory_xact_lock(hashtextextended('datamig ledger ' || $1, 0))`, [
+    tables.schema,
+  ]);
+  const version = await readFormat(transaction, tables);
+  // IF NOT EXISTS would still need the privilege to create, which a role with a ready-made schema may lack.
+  const schemas = await select(transaction, 'select from pg_namespace where nspname = $1', [tables.schema]);
+  const statements = [
+    ...(schemas.length === 0 ? [`create schema ${quoteName(tables.schema)}`] : []),
+    ...upgrades.slice(version).flatMap((upgrade) => upgrade(tables)),
+    `update ${tables.format} set version = ${formatVersion}`,
+  ];
+  await usingLedger(tables, transaction.script(statements));
+}
+
+/** Says what to grant where the role may not use the ledger. */
+export async function usingLedger<T>({ schema }: LedgerTables, work: Promise<T>): Promise<T> {
+  try {
+    return await work;
+  } catch (cause) {
+    if (!isServerError(cause) || !['42501', '25006', '42P07'].includes(cause.code)) throw cause;
+    throw new DatamigError('LEDGER_UNUSABLE', `The ledger in schema ${schema} cannot be used: ${cause.message}`, {
+      hint:
+        cause.code === '25006'
+          ? 'Connect to the primary server, as a role whose transactions are not read-only.'
+          : `Grant the role USAGE and CREATE on schema ${schema} and rights on its tables (SELECT is enough for status and dry runs), or choose another ledgerSchema.`,
+      cause,
+      sqlState: cause.code,
+    });
+  }
+}

@@ -1,0 +1,58 @@
+import type { Key } from '../postgres/key-range.js';
+import type { Transaction } from '../postgres/transaction.js';
+import { addCounts, type Counts } from '../postgres/write-counter.js';
+
+/** What a step was when it began. A migration may be edited halfway as long as its steps still fit. */
+export interface StepShape {
+  digest: string;
+  /** The scanned table and its key columns with their types; absent for `once`. */
+  table?: string | undefined;
+  key?: string[] | undefined;
+}
+
+/** How far one key range of one step has come. A `once` step has one, with no keys. */
+export interface Checkpoint {
+  /** Counted from 1. */
+  step: number;
+  range: number;
+  shape: StepShape;
+  /** The last key that is done; null is the start of the table. */
+  cursor: Key | null;
+  /** The last key of the range; null where there was nothing to scan. */
+  upto: Key | null;
+  done: boolean;
+  /** Rows in the range when it was made, roughly. */
+  estimate: number;
+  scanned: number;
+  /** Scanned rows that the step's filters picked. */
+  matched: number;
+  counts: Counts;
+}
+
+/** `busy` means that another runner is in the way for now. */
+export type Hold = 'held' | 'busy' | 'finished';
+
+/** The runner's view of the ledger: the progress of one migration, on one target, in one direction. */
+export interface Journal {
+  /**
+   * Keeps the migration as it is until the transaction ends, without waiting. Batches share it; whatever adds
+   * checkpoints or finishes the migration has it alone. Throws if the migration is paused or was taken over.
+   */
+  hold(transaction: Transaction, mode: 'shared' | 'alone'): Promise<Hold>;
+  checkpoints(transaction: Transaction): Promise<Checkpoint[]>;
+  /** Locks an unfinished range of the step that nobody else has. */
+  claim(transaction: Transaction, step: number, range?: number): Promise<Checkpoint | undefined>;
+  /** Gives the rows that the step has scanned in all its ranges. */
+  save(transaction: Transaction, checkpoint: Checkpoint): Promise<number>;
+  finish(transaction: Transaction, counts: Counts): Promise<void>;
+}
+
+export function totalCounts(checkpoints: readonly Checkpoint[]): Counts {
+  return checkpoints.reduce<Counts>((sum, { counts }) => addCounts(sum, counts), {});
+}
+
+/** The checkpoints of steps that have committed some work. The others can be made anew. */
+export function startedCheckpoints(checkpoints: readonly Checkpoint[]): Checkpoint[] {
+  const started = new Set(checkpoints.filter(({ done, scanned }) => done || scanned > 0).map(({ step }) => step));
+  return checkpoints.filter(({ step }) => started.has(step));
+}

@@ -1,0 +1,118 @@
+import { DatamigError } from '../errors/datamig-error.js';
+import type { Direction } from '../migration/plan.js';
+import { type Queryable, select, selectOne } from '../postgres/query.js';
+import { quoteText } from '../postgres/quote.js';
+import type { Counts } from '../postgres/write-counter.js';
+import type { LedgerTables } from './format.js';
+import type { Checkpoint, Hold, Journal } from './journal.js';
+import { finalState, type LedgerRecord, type RecordKey } from './record.js';
+
+const checkpointColumns = 'step, range, shape, cursor, upto, done, estimate, scanned, matched, counts';
+
+/** SQL for the id of a record's advisory lock. Runners of different releases must agree on it. */
+export function lockId({ schema }: LedgerTables, name: string, target: string): string {
+  return `hashtextextended(json_build_array('datamig', ${quoteText(schema)}, ${name}, ${target})::text, 0)`;
+}
+
+export function readCheckpoints(db: Queryable, { checkpoints }: LedgerTables, run: string): Promise<Checkpoint[]> {
+  return select(db, `select ${checkpointColumns} from ${checkpoints} where run = $1 order by step, range`, [run]);
+}
+
+export function paused(name: string): DatamigError {
+  return new DatamigError('PAUSED', 'It is paused', {
+    hint: `To go on, run datamig resume ${name} and then this command again.`,
+  });
+}
+
+export interface Run extends RecordKey {
+  run: string;
+  checksum: string;
+  direction: Direction;
+}
+
+/** Progress in the ledger. Every lock here ends with its transaction, so there is never anything to unlock. */
+export class LedgerJournal implements Journal {
+  readonly #tables: LedgerTables;
+  readonly #run: Run;
+
+  constructor(tables: LedgerTables, run: Run) {
+    this.#tables = tables;
+    this.#run = run;
+  }
+
+  async hold(db: Queryable, mode: 'shared' | 'alone'): Promise<Hold> {
+    const { name, target, run, checksum, direction } = this.#run;
+    const { records, pauses } = this.#tables;
+    const lock = `pg_try_advisory_xact_lock${mode === 'shared' ? '_shared' : ''}(${lockId(this.#tables, '$1::text', '$2::text')})`;
+    const { rows } = await db.query(`select ${lock}`, [name, target]);
+    // A statement of its own, so that it sees all that the last holder committed.
+    const [record] = await select<Pick<LedgerRecord, 'state' | 'checksum'> & { paused: boolean }>(
+      db,
+      `select state, checksum, exists (select from ${pauses} where name = r.name) as paused from ${records} r where run = $1`,
+      [run],
+    );
+    if (record?.state === finalState(direction)) return 'finished';
+    if (record?.checksum !== checksum) {
+      const reason = record
+        ? 'Another runner took it over with an edited file'
+        : 'Its record was changed by another command';
+      throw new DatamigError('LEDGER_CHANGED', reason, { hint: 'datamig status shows where it stands now.' });
+    }
+    if (record.paused) throw paused(name);
+    return rows[0]?.[0] === 't' ? 'held' : 'busy';
+  }
+
+  checkpoints(db: Queryable): Promise<Checkpoint[]> {
+    return readCheckpoints(db, this.#tables, this.#run.run);
+  }
+
+  // Ranges take turns, so that they end together and no worker is left alone with a whole one.
+  async claim(db: Queryable, step: number, range?: number): Promise<Checkpoint | undefined> {
+    const [checkpoint] = await select<Checkpoint>(
+      db,
+      `select ${checkpointColumns} from ${this.#tables.checkpoints}
+       where run = $1 and step = $2 and range = coalesce($3, range) and not done
+       order by saved_at, range limit 1 for update skip locked`,
+      [this.#run.run, step, range ?? null],
+    );
+    return checkpoint;
+  }
+
+  async save(db: Queryable, checkpoint: Checkpoint): Promise<number> {
+    const { checkpoints } = this.#tables;
+    const { step, range, shape, cursor, upto, done, estimate, scanned, matched, counts } = checkpoint;
+    const { total } = await selectOne<{ total: number }>(
+      db,
+      `insert into ${checkpoints} (run, ${checkpointColumns}, saved_at)
+       values ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, clock_timestamp())
+       on conflict (run, step, range) do update set
+         cursor = $5, upto = $6, done = $7, estimate = $8, scanned = $9, matched = $10, counts = $11, saved_at = excluded.saved_at
+       returning scanned + (select coalesce(sum(scanned), 0) from ${checkpoints} where run = $1 and step = $2 and range <> $3) as total`,
+      [
+        this.#run.run,
+        step,
+        range,
+        JSON.stringify(shape),
+        cursor,
+        upto,
+        done,
+        estimate,
+        scanned,
+        matched,
+        JSON.stringify(counts),
+      ],
+    );
+    return total;
+  }
+
+  async finish(db: Queryable, counts: Counts): Promise<void> {
+    const { records, checkpoints } = this.#tables;
+    await db.query(
+      `with dropped as (delete from ${checkpoints} where run = $1)
+       update ${records} set state = $2, finished_at = clock_timestamp(), counts = $3,
+         error = null, progress = null, heartbeat_at = null, heartbeat_pid = null
+       where run = $1`,
+      [this.#run.run, finalState(this.#run.direction), JSON.stringify(counts)],
+    );
+  }
+}

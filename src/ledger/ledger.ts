@@ -1,0 +1,210 @@
+import { hostname, userInfo } from 'node:os';
+import { DatamigError, type ErrorReport } from '../errors/datamig-error.js';
+import type { Direction } from '../migration/plan.js';
+import { type Queryable, select } from '../postgres/query.js';
+import { isServerError } from '../postgres/server-error.js';
+import type { Transaction } from '../postgres/transaction.js';
+import { installLedger, type LedgerTables, ledgerTables, readFormat, usingLedger } from './format.js';
+import type { Checkpoint } from './journal.js';
+import { lockId, readCheckpoints } from './ledger-journal.js';
+import { finalState, isUnfinished, type LedgerRecord, type Origin, type Progress, type RecordKey } from './record.js';
+
+export interface LedgerContents {
+  records: LedgerRecord[];
+  /** Names of migrations. A pause holds for all targets. */
+  paused: Set<string>;
+}
+
+/** A runner beats once a second; one that has been silent this long is taken to be gone. */
+const heartbeatLife = '10 seconds';
+
+/** The records of which migrations have run on which targets. Reading it never writes. */
+export class Ledger {
+  readonly tables: LedgerTables;
+
+  constructor(schema: string) {
+    this.tables = ledgerTables(schema);
+  }
+
+  install(transaction: Transaction): Promise<void> {
+    return installLedger(transaction, this.tables);
+  }
+
+  /** All records or those of some targets, in the order in which they were finished. */
+  async read(db: Queryable, targets?: readonly RecordKey[]): Promise<LedgerContents> {
+    if ((await readFormat(db, this.tables)) === 0) return { records: [], paused: new Set() };
+    const pauses = await usingLedger(
+      this.tables,
+      select<{ name: string }>(db, `select name from ${this.tables.pauses}`),
+    );
+    return { records: await this.#records(db, targets), paused: new Set(pauses.map(({ name }) => name)) };
+  }
+
+  checkpoints(db: Queryable, { run }: LedgerRecord): Promise<Checkpoint[]> {
+    return readCheckpoints(db, this.tables, run);
+  }
+
+  /** Starts or rejoins a run, and gives its id; or undefined where another runner has finished it. */
+  async begin(
+    transaction: Transaction,
+    key: RecordKey,
+    origin: Origin,
+    direction: Direction,
+  ): Promise<string | undefined> {
+    const { records, checkpoints } = this.tables;
+    const values = [key.name, key.target, origin.checksum, origin.language, runner()];
+    if (direction === 'up') {
+      const insert = `insert into ${records} (name, target, checksum, language, run_by, state, direction)
+        values ($1, $2, $3, $4, $5 || ' as ' || session_user, 'running', 'up') on conflict (name, target) do nothing`;
+      await usingLedger(this.tables, transaction.query(insert, values));
+    }
+    const [seen] = await this.#records(transaction, [key]);
+    if (seen && isUnfinished(seen) && seen.checksum !== origin.checksum) await this.#takeOver(transaction, key);
+    await usingLedger(
+      this.tables,
+      transaction.query(`select from ${records} where name = $1 and target = $2 for no key update`, [
+        key.name,
+        key.target,
+      ]),
+    );
+    const [record] = await this.#records(transaction, [key]);
+    if (!record || record.state === finalState(direction)) return undefined;
+    const fresh = !isUnfinished(record);
+    if (!fresh && record.direction !== direction) throw halfFinished(record);
+    if (record.checksum !== origin.checksum) {
+      await transaction.query(
+        `delete from ${checkpoints} where run = $1
+         and step not in (select step from ${checkpoints} where run = $1 and (done or scanned > 0))`,
+        [record.run],
+      );
+    }
+    const [begun] = await select<{ run: string }>(
+      transaction,
+      `update ${records} set checksum = $3, language = $4, run_by = $5 || ' as ' || session_user, direction = $6,
+         state = 'running', heartbeat_at = clock_timestamp(), heartbeat_pid = pg_backend_pid(), progress = null
+         ${fresh ? ', run = default, started_at = default, error = null' : ''}
+       where name = $1 and target = $2 returning run`,
+      [...values, direction],
+    );
+    return begun?.run;
+  }
+
+  /** Tells other machines that the run is alive. With `leaving`, it stays so for a while after this connection has gone. */
+  async beat(db: Queryable, run: string, progress: Progress | undefined, leaving: boolean): Promise<void> {
+    await db.query(
+      `update ${this.tables.records}
+       set heartbeat_at = clock_timestamp(), heartbeat_pid = ${leaving ? 'null' : 'pg_backend_pid()'}, progress = coalesce($2, progress)
+       where run = $1 and state not in ('applied', 'reverted')`,
+      [run, progress ? JSON.stringify(progress) : null],
+    );
+  }
+
+  /** Records why a run ended early. A `down` that has changed nothing leaves the migration applied. */
+  async stop(db: Queryable, run: string, { checksum }: Origin, error: ErrorReport | undefined): Promise<void> {
+    const { records, checkpoints } = this.tables;
+    // jsonb cannot hold NUL or half a surrogate pair, and a callback's message can.
+    const clean = (_: string, value: unknown): unknown =>
+      typeof value === 'string' ? value.toWellFormed().replaceAll('\0', '\uFFFD') : value;
+    await db.query(
+      `update ${records} set state = $3, error = coalesce($4, error), heartbeat_at = null
+       where run = $1 and checksum = $2 and state not in ('applied', 'reverted')`,
+      [run, checksum, error ? 'failed' : 'interrupted', error ? JSON.stringify(error, clean) : null],
+    );
+    const [untouched] = await select<RecordKey>(
+      db,
+      `select name, target from ${records} r where run = $1 and direction = 'down' and state in ('failed', 'interrupted')
+       and pg_try_advisory_xact_lock(${lockId(this.tables, 'name', 'target')})`,
+      [run],
+    );
+    if (!untouched) return;
+    const started = await select(db, `select from ${checkpoints} where run = $1 and (done or scanned > 0)`, [run]);
+    if (started.length > 0) return;
+    await db.query(`delete from ${checkpoints} where run = $1`, [run]);
+    await db.query(`update ${records} set state = 'applied', direction = 'up', run = default where run = $1`, [run]);
+  }
+
+  /** Records the migration as applied from `origin`, or with none forgets it. Its checkpoints go either way. */
+  async mark(
+    transaction: Transaction,
+    key: RecordKey,
+    origin: Origin | undefined,
+    mayBeRunning: boolean,
+  ): Promise<void> {
+    const { records } = this.tables;
+    // The server has room for a few thousand locks, and a baseline of all tenants can have more records than that.
+    if (mayBeRunning) await this.#takeOver(transaction, key);
+    const forget = `delete from ${records} where name = $1 and target = $2 ${origin ? "and state <> 'applied'" : ''}`;
+    await usingLedger(this.tables, transaction.query(forget, [key.name, key.target]));
+    if (!origin) return;
+    await transaction.query(
+      `insert into ${records} (name, target, checksum, language, run_by, state, direction, finished_at)
+       values ($1, $2, $3, $4, $5 || ' as ' || session_user, 'applied', 'up', clock_timestamp())
+       on conflict (name, target) do update set checksum = $3, language = $4, error = null`,
+      [key.name, key.target, origin.checksum, origin.language, runner()],
+    );
+  }
+
+  async setPaused(db: Queryable, name: string, paused: boolean): Promise<void> {
+    const { pauses } = this.tables;
+    const statement = paused
+      ? db.query(`insert into ${pauses} (name, paused_by) values ($1, $2) on conflict do nothing`, [name, runner()])
+      : db.query(`delete from ${pauses} where name = $1`, [name]);
+    await usingLedger(this.tables, statement);
+  }
+
+  /** Waits for batches that are under way, and keeps new ones out until the transaction ends. */
+  async #takeOver(db: Queryable, { name, target }: RecordKey): Promise<void> {
+    try {
+      await db.query(`select pg_advisory_xact_lock(${lockId(this.tables, '$1::text', '$2::text')})`, [name, target]);
+    } catch (error) {
+      throw isServerError(error) && error.code === '55P03' ? stillRunning({ name, target }) : error;
+    }
+  }
+
+  #records(db: Queryable, keys: readonly RecordKey[] | undefined): Promise<LedgerRecord[]> {
+    const { records, checkpoints } = this.tables;
+    const query = select<LedgerRecord>(
+      db,
+      `select name, target, checksum, language, state, direction, run, run_by as "runBy", started_at as "startedAt",
+         finished_at as "finishedAt", progress, counts, error,
+         case when state in ('applied', 'reverted') then false else
+           coalesce(heartbeat_at > now() - interval '${heartbeatLife}'
+             and (heartbeat_pid is null or heartbeat_pid in (select pid from pg_stat_activity)), false)
+           or ${lockId(this.tables, 'name', 'target')} in (
+             select classid::bigint << 32 | objid::bigint from pg_locks
+             where locktype = 'advisory' and granted and pid <> pg_backend_pid()
+               and database = (select oid from pg_database where datname = current_database()))
+         end as live,
+         exists (select from ${checkpoints} where run = r.run and (done or scanned > 0)) as partial
+       from ${records} r ${keys ? 'where (name, target) in (select unnest($1::text[]), unnest($2::text[]))' : ''}
+       order by finished_at, name`,
+      keys && [keys.map(({ name }) => name), keys.map(({ target }) => target)],
+    );
+    return usingLedger(this.tables, query);
+  }
+}
+
+function runner(): string {
+  try {
+    return `${userInfo().username}@${hostname()}`;
+  } catch {
+    // A container can run under an id that has no user.
+    return hostname();
+  }
+}
+
+export function halfFinished({ name, target, direction }: LedgerRecord): DatamigError {
+  return new DatamigError('HALF_FINISHED', `It is half ${finalState(direction)}`, {
+    hint: `Finish it with datamig ${direction}, or settle it by hand and record the outcome with datamig mark.`,
+    migration: name,
+    target,
+  });
+}
+
+export function stillRunning({ name, target }: RecordKey): DatamigError {
+  return new DatamigError('STILL_RUNNING', 'Another runner is at work on it', {
+    hint: `Let it finish, or stop it with datamig pause ${name}.`,
+    migration: name,
+    target,
+  });
+}

@@ -1,0 +1,71 @@
+import type { ErrorReport } from '../errors/datamig-error.js';
+import type { MigrationFile } from '../migration/find-migrations.js';
+import type { Direction } from '../migration/plan.js';
+import type { Counts } from '../postgres/write-counter.js';
+
+/** How far the current step of a run has come. */
+export interface Progress {
+  step: number;
+  steps: number;
+  /** The table that the step scans; absent for `once`. */
+  table?: string | undefined;
+  rowsDone: number;
+  /** An estimate until the step ends. */
+  rowsTotal: number;
+  percent: number;
+  rowsPerSecond?: number | undefined;
+  timeLeftMs?: number | undefined;
+  /** Why the run is waiting, when it is. */
+  waiting?: string | undefined;
+}
+
+export function progressOf(known: Omit<Progress, 'percent' | 'timeLeftMs'>): Progress {
+  const { rowsDone, rowsPerSecond } = known;
+  const rowsTotal = Math.max(known.rowsTotal, rowsDone);
+  const percent = rowsTotal === 0 ? 0 : Math.floor((100 * rowsDone) / rowsTotal);
+  const timeLeftMs = rowsPerSecond ? Math.round((1000 * (rowsTotal - rowsDone)) / rowsPerSecond) : undefined;
+  return { ...known, rowsTotal, percent, timeLeftMs };
+}
+
+export interface RecordKey {
+  name: string;
+  target: string;
+}
+
+/** The file that a record was made from. */
+export interface Origin {
+  checksum: string;
+  language: MigrationFile['language'];
+}
+
+/** What the ledger holds for one migration on one target. */
+export interface LedgerRecord extends RecordKey, Origin {
+  /** As the last runner left it. One that was killed leaves `running`; `live` tells the two apart. */
+  state: 'running' | 'interrupted' | 'failed' | 'applied' | 'reverted';
+  direction: Direction;
+  /** Changes whenever the migration is begun afresh or marked, so that a runner from before can tell. */
+  run: string;
+  runBy: string;
+  startedAt: string;
+  finishedAt: string | null;
+  progress: Progress | null;
+  counts: Counts;
+  error: ErrorReport | null;
+  live: boolean;
+  /** Whether a run that is not finished has committed some of its work. */
+  partial: boolean;
+}
+
+export function isUnfinished({ state }: Pick<LedgerRecord, 'state'>): boolean {
+  return state !== 'applied' && state !== 'reverted';
+}
+
+/** The state in which a run in this direction ends. */
+export function finalState(direction: Direction): 'applied' | 'reverted' {
+  return direction === 'up' ? 'applied' : 'reverted';
+}
+
+/** Whether the file differs from the record's. Compiled JavaScript cannot be compared with its TypeScript. */
+export function isEdited(record: Origin, file: Origin): boolean {
+  return record.language === file.language && record.checksum !== file.checksum;
+}

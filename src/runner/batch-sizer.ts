@@ -1,0 +1,72 @@
+/** Small, since nothing is known yet of how large rows are or how slow the callback is. */
+const firstSize = 20;
+const largestSize = 50_000;
+/** The most text that a batch reads. Decoded and encoded again, it takes several times as much memory. */
+const largestBytes = 8 * 2 ** 20;
+const fastestGrowth = 4;
+
+export interface BatchCost {
+  scanned: number;
+  matched: number;
+  bytes: number;
+  milliseconds: number;
+}
+
+export interface SizerOptions {
+  fixed: number | undefined;
+  targetMs: number;
+  maxSize: number | undefined;
+  /** The most rows that one batch should pick. */
+  maxRows: number | undefined;
+}
+
+/** Decides how many rows the next batch looks at. */
+export class BatchSizer {
+  size: number;
+  /** A filter can go from matching nothing to matching all. A batch that picks more rows than this is cut short. */
+  rowLimit = Number.POSITIVE_INFINITY;
+  readonly byteLimit: number = Number.POSITIVE_INFINITY;
+  readonly #options: SizerOptions;
+  #ceiling = largestSize;
+  #quickest = Number.POSITIVE_INFINITY;
+
+  constructor(options: SizerOptions) {
+    const { fixed, maxSize = firstSize, maxRows = firstSize } = options;
+    this.#options = options;
+    this.size = fixed ?? Math.min(firstSize, maxSize, maxRows);
+    if (fixed === undefined) [this.rowLimit, this.byteLimit] = [firstSize, largestBytes];
+  }
+
+  observe({ scanned, matched, bytes, milliseconds }: BatchCost): void {
+    const { fixed, targetMs, maxSize = largestSize, maxRows = largestSize } = this.#options;
+    if (fixed !== undefined || scanned === 0) return;
+    if (matched > 0) this.#quickest = Math.min(this.#quickest, milliseconds);
+    // Round trips or a slow API can put a floor under every batch. Shrinking to one row would not get below it.
+    const goal = Math.max(targetMs, 2 * Math.min(this.#quickest, milliseconds));
+    const factor = Math.min(
+      Math.max(goal / milliseconds, 0.25),
+      fastestGrowth,
+      (0.5 * largestBytes) / bytes,
+      maxRows / matched,
+    );
+    this.#ceiling = Math.min(this.#ceiling * 1.1, largestSize);
+    // The last batch of a range is short, and its being quick says nothing of a full one.
+    if (scanned < this.size && factor >= 1) return;
+    this.size = Math.max(1, Math.floor(Math.min(scanned * factor, this.#ceiling, maxSize)));
+    const enough = Math.ceil(2 * matched * factor);
+    this.rowLimit = Math.max(firstSize, enough, factor >= 1 ? this.rowLimit : 0);
+  }
+
+  /** After a batch was cut short at `rows` rows. */
+  overflowed(rows: number): void {
+    this.size = Math.max(1, Math.min(rows, this.size - 1));
+  }
+
+  /** After a timeout. False where the batch cannot get smaller. */
+  halve(): boolean {
+    if (this.#options.fixed !== undefined || this.size === 1) return false;
+    this.size = Math.floor(this.size / 2);
+    this.#ceiling = this.size;
+    return true;
+  }
+}

@@ -1,0 +1,50 @@
+import { format } from 'node:util';
+import { DatamigError, messageOf, type Place } from '../errors/datamig-error.js';
+import type { Context } from '../migration/context.js';
+import { createDb } from '../postgres/create-db.js';
+import { type Batch, Scope } from '../postgres/scope.js';
+import { isServerError } from '../postgres/server-error.js';
+import { byTableKey, tableHandle } from '../postgres/table-handle.js';
+import type { Transaction } from '../postgres/transaction.js';
+import type { BoundRun } from './run.js';
+
+/** Runs some of a migration's own code, with a context that works until it returns. */
+export async function callMigration<T>(
+  run: BoundRun,
+  transaction: Transaction,
+  batch: Batch | undefined,
+  code: (context: Context, scope: Scope) => T | Promise<T>,
+): Promise<T> {
+  const { tables } = run.binding;
+  const scope = new Scope(transaction, tables, (warning) => run.emit({ type: 'warning', ...warning }), batch);
+  let db: unknown;
+  const context: Context = {
+    tables: byTableKey([...tables].map(([key, table]) => [key, tableHandle(scope, table)])),
+    get db() {
+      db ??= createDb(scope);
+      return db as Context['db'];
+    },
+    log: (...parts) => run.emit({ type: 'log', message: scope.secrets.redact(format(...parts)) }),
+    signal: transaction.signal,
+    dryRun: run.dryRun,
+  };
+  try {
+    return await scope.call(() => code(context, scope));
+  } catch (error) {
+    throw blame(scope, error, {});
+  }
+}
+
+/** Describes what a callback threw. The server's errors pass, since the transaction explains those. */
+export function blame({ secrets }: Scope, error: unknown, place: Place): unknown {
+  if (isServerError(error)) return error;
+  if (error instanceof DatamigError) return error.at(place);
+  const message = secrets.redact(messageOf(error));
+  // The original would give a sensitive value away to whoever prints the cause.
+  const stack = error instanceof Error && secrets.any ? secrets.redact(error.stack ?? '') : undefined;
+  return new DatamigError('CALLBACK_FAILED', message, {
+    hint: 'The migration threw this. Correct it or the data, then run the command again.',
+    cause: secrets.any ? Object.assign(new Error(message), { stack }) : error,
+    ...place,
+  });
+}

@@ -1,0 +1,91 @@
+import type { Context } from '../migration/context.js';
+import type { ScanStep } from '../migration/steps.js';
+import { columnList } from '../postgres/bound-table.js';
+import { asRow, ColumnArrays, columnOf } from '../postgres/column-arrays.js';
+import { decodeRows, keyOfRow, type Row } from '../postgres/decode-rows.js';
+import { compileFilters } from '../postgres/filter.js';
+import { inRange } from '../postgres/key-range.js';
+import type { TextRow } from '../postgres/query.js';
+import { Parameters, quoteName } from '../postgres/quote.js';
+import { rowLock, sizeOf } from '../postgres/read-rows.js';
+import type { Batch, Scope } from '../postgres/scope.js';
+import { updateRows } from '../postgres/update-rows.js';
+import { keyChanged } from '../postgres/write-arrays.js';
+import { isUnchanged } from '../schema/encode-value.js';
+import { blame, callMigration } from './call-migration.js';
+import type { KeySpace } from './key-space.js';
+import type { BoundRun } from './run.js';
+import type { ScanAction } from './scan-action.js';
+
+type ClientStep = Extract<ScanStep, { kind: 'map' | 'eachBatch' }>;
+
+/** `map` and `eachBatch`: locks and reads the rows of a window, and hands them to the migration. */
+export function clientAction(run: BoundRun, step: ClientStep, { table, key }: KeySpace): ScanAction {
+  const alias = quoteName(table.key);
+  const filterValues = new Parameters();
+  const filter = compileFilters(run.binding.tables, table, step.filters, filterValues);
+
+  return async (transaction, window, { rowLimit, byteLimit }) => {
+    const parameters = new Parameters(filterValues.values);
+    const texts: TextRow[] = [];
+    let [bytes, overflows] = [0, false];
+    // A window of one key cannot get smaller.
+    const limit = window.scanned > 1 && Number.isFinite(rowLimit) ? rowLimit : undefined;
+    await transaction.query(
+      `select ${columnList(table.columns.values(), alias)} from ${table.sql} as ${alias}
+       where ${inRange(alias, key, window, parameters)} and ${filter} order by ${columnList(key, alias)}
+       ${limit ? `limit ${limit + 1}` : ''} ${table.live.canLock ? `${rowLock} of ${alias}` : ''}`,
+      parameters.values,
+      (text) => {
+        overflows ||= limit !== undefined && (texts.length >= limit || bytes > byteLimit);
+        if (overflows) return;
+        bytes += sizeOf(text);
+        texts.push(text);
+      },
+    );
+    if (overflows) return { overflow: texts.length };
+    if (texts.length > 0) {
+      const batch = { table, texts };
+      await callMigration(run, transaction, batch, (context, scope) => {
+        const rows = decodeRows(scope, table, texts);
+        return step.kind === 'map' ? mapRows(step, rows, batch, context, scope) : step.callback(rows, context);
+      });
+    }
+    return { matched: texts.length, bytes };
+  };
+}
+
+async function mapRows(
+  { callback }: Extract<ScanStep, { kind: 'map' }>,
+  rows: Row[],
+  { table, texts }: Batch,
+  context: Context,
+  scope: Scope,
+): Promise<void> {
+  const patches = new ColumnArrays(table, rows.length);
+  const identify = (index: number): string => keyOfRow(table, texts[index] as TextRow);
+  for (const column of table.primaryKey)
+    patches.cells.set(
+      column,
+      texts.map((text) => text[column.index]),
+    );
+  for (const [index, row] of rows.entries()) {
+    try {
+      let result = callback(row, context);
+      if (typeof (result as PromiseLike<unknown> | undefined)?.then === 'function') result = await result;
+      if (result === undefined) continue;
+      const patch = asRow(table, result);
+      for (const name in patch) {
+        const column = columnOf(table, name);
+        // Compared with the server's text and not with the row, which the callback may have changed in place.
+        if (patch[name] === undefined || isUnchanged(column.spec, patch[name], texts[index]?.[column.index] ?? null))
+          continue;
+        if (column.spec.primaryKey) throw keyChanged(table, name);
+        if (!column.spec.lockVersion) patches.set(column, index, patch[name], scope.secrets, identify);
+      }
+    } catch (error) {
+      throw blame(scope, error, { row: identify(index) });
+    }
+  }
+  await updateRows(scope, patches);
+}

@@ -1,0 +1,64 @@
+import type { Checkpoint } from '../ledger/journal.js';
+import { estimateRows } from '../postgres/estimate-rows.js';
+import type { Transaction } from '../postgres/transaction.js';
+import { assertFit } from './checkpoint-fit.js';
+import type { KeySpace } from './key-space.js';
+import { newCheckpoint, type StepRun } from './step-run.js';
+
+/** With spare ranges, a worker whose range was a short one has another to take. */
+const rangesPerWorker = 2;
+
+/**
+ * Gives the step's checkpoints, first making them if it has not begun. With `split`, unfinished ranges are cut until
+ * there are enough for the workers.
+ */
+export async function openRanges(
+  run: StepRun,
+  transaction: Transaction,
+  step: number,
+  space: KeySpace,
+  split: boolean,
+): Promise<Checkpoint[] | 'busy' | 'finished'> {
+  const { journal } = run;
+  const workers = split ? (run.fleetSize ?? run.workers) : 1;
+  const read = async (): Promise<Checkpoint[]> => {
+    const checkpoints = await journal.checkpoints(transaction);
+    assertFit(checkpoints, run.shapes);
+    return checkpoints.filter((checkpoint) => checkpoint.step === step);
+  };
+  const isShort = (ranges: Checkpoint[]): boolean => {
+    const open = ranges.filter(({ done }) => !done).length;
+    return ranges.length === 0 || (open > 0 && open < workers);
+  };
+
+  // Looking needs no lock, and taking one would turn away the batches of other runners.
+  const seen = await read();
+  if (!isShort(seen)) return seen;
+  const hold = await journal.hold(transaction, 'alone');
+  if (hold !== 'held') return hold === 'busy' && seen.length > 0 ? seen : hold;
+
+  if ((await read()).length === 0) {
+    const upto = (await space.highest(transaction)) ?? null;
+    const estimate = await estimateRows(transaction, space.table.sql);
+    await journal.save(transaction, newCheckpoint(run, step, { upto, estimate, done: upto === null }));
+  }
+  const ranges = await read();
+  if (!isShort(ranges)) return ranges;
+  const open = ranges.filter(({ done }) => !done);
+  let next = ranges.length;
+  for (const whole of open) {
+    const end = whole.upto as string[];
+    const parts = Math.ceil((rangesPerWorker * workers) / open.length);
+    const points = await space.splitPoints(transaction, { after: whole.cursor, upto: end }, parts);
+    const share = Math.round(Math.max(whole.estimate - whole.scanned, 0) / (points.length + 1));
+    await journal.save(transaction, { ...whole, upto: points[0] ?? end, estimate: whole.scanned + share });
+    for (const [index, cursor] of points.entries()) {
+      await journal.save(
+        transaction,
+        newCheckpoint(run, step, { range: next, cursor, upto: points[index + 1] ?? end, estimate: share }),
+      );
+      next += 1;
+    }
+  }
+  return read();
+}

@@ -1,0 +1,34 @@
+import { DatamigError, hasCode } from '../errors/datamig-error.js';
+import { showDuration } from '../postgres/duration.js';
+import type { Run } from './run.js';
+import { sleep } from './sleep.js';
+
+function isTransient(error: unknown): error is DatamigError {
+  const isConflict = error instanceof DatamigError && (error.sqlState === '40001' || error.sqlState === '40P01');
+  return isConflict || hasCode(error, 'LOCK_TIMEOUT', 'CONNECTION_LOST', 'CONNECTION_FAILED');
+}
+
+/**
+ * Runs a transaction again after a fault that may pass. That is safe even when the connection was lost during COMMIT,
+ * because each attempt starts by reading the ledger.
+ */
+export async function withRetries<T>(
+  { retries, transactions, stop, emit }: Pick<Run, 'retries' | 'transactions' | 'stop' | 'emit'>,
+  attempt: () => Promise<T>,
+): Promise<T> {
+  for (let failures = 0; ; failures += 1) {
+    stop?.throwIfAborted();
+    try {
+      return await attempt();
+    } catch (error) {
+      if (!isTransient(error) || !transactions.recovers || failures >= retries) throw error;
+      // Jitter keeps two runners that deadlocked from meeting again.
+      const delay = Math.min(100 * 2 ** failures, 5000) * (0.75 + Math.random() / 2);
+      emit({
+        type: 'retry',
+        message: `${error.reason}; retry ${failures + 1} of ${retries} in ${showDuration(delay)}`,
+      });
+      await sleep(delay, stop);
+    }
+  }
+}

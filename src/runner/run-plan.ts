@@ -1,0 +1,153 @@
+import { asDatamigError, DatamigError, hasCode } from '../errors/datamig-error.js';
+import { type Checkpoint, totalCounts } from '../ledger/journal.js';
+import { MemoryJournal } from '../ledger/memory-journal.js';
+import { progressOf } from '../ledger/record.js';
+import { hasSensitiveColumn } from '../migration/plan.js';
+import type { OnceStep } from '../migration/steps.js';
+import { nameFailedRow } from '../postgres/suspects.js';
+import type { Transaction } from '../postgres/transaction.js';
+import { addCounts, type Counts, totalOf } from '../postgres/write-counter.js';
+import { callMigration } from './call-migration.js';
+import { assertFit, shapesOf } from './checkpoint-fit.js';
+import { conceal } from './conceal.js';
+import { withRetries } from './retry.js';
+import { type Binding, type Run, transactionOptions } from './run.js';
+import { runScanStep } from './scan-step.js';
+import { alone, counting, newCheckpoint, type StepEnd, type StepRun } from './step-run.js';
+
+export interface Totals {
+  counts: Counts;
+  /** The rows that each step picked; undefined for `once`. */
+  matched: (number | undefined)[];
+}
+
+export interface Outcome {
+  /** `finished` is where another runner, or an attempt whose COMMIT went unanswered, got to the end first. */
+  end: Totals | 'finished' | 'yielded';
+  /** Whether this runner did any of the work. */
+  worked: boolean;
+  batches: number;
+}
+
+/** Runs one direction of one migration from wherever its journal says that it is. */
+export async function runPlan(run: Run): Promise<Outcome> {
+  const options = transactionOptions(run);
+  const sliceEndsAt = performance.now() + (run.sliceMs ?? Number.POSITIVE_INFINITY);
+  const tally: StepRun['tally'] = { step: undefined, worked: false, batches: 0, sliceEndsAt };
+  const transact: StepRun['transact'] = (work) => withRetries(run, () => run.transactions.run(options, work));
+  try {
+    const end = await (run.plan.transaction === 'single' ? runSingle : runPerBatch)({ ...run, transact, tally });
+    return { end, worked: tally.worked, batches: tally.batches };
+  } catch (thrown) {
+    const error = asDatamigError(thrown).at({ step: tally.step });
+    await nameFailedRow(error, run.transactions, options);
+    const sensitive = hasSensitiveColumn(run.plan);
+    if (sensitive || !run.showValues) conceal(error, sensitive);
+    throw error;
+  }
+}
+
+type Unbound = Run & Pick<StepRun, 'transact' | 'tally'>;
+
+function bound(run: Unbound, binding: Binding): StepRun {
+  return { ...run, binding, shapes: shapesOf({ ...run, binding }) };
+}
+
+async function runPerBatch(run: Unbound): Promise<Outcome['end']> {
+  const binding = typeof run.binding === 'function' ? await alone(run, run.binding) : run.binding;
+  return typeof binding === 'string' ? binding : runSteps(bound(run, binding));
+}
+
+/** The same steps, with their checkpoints in memory and all their transactions folded into one. */
+function runSingle(run: Unbound): Promise<Outcome['end']> {
+  return alone(run, async (transaction) => {
+    const binding = typeof run.binding === 'function' ? await run.binding(transaction) : run.binding;
+    const transact: StepRun['transact'] = async (work) => {
+      run.stop?.throwIfAborted();
+      await run.journal.hold(transaction, 'alone');
+      return work(transaction).catch((error: unknown) => Promise.reject(transaction.explain(error)));
+    };
+    const journal = new MemoryJournal(await run.journal.checkpoints(transaction));
+    const tally = Object.assign(run.tally, { batches: 0, sliceEndsAt: Number.POSITIVE_INFINITY });
+    const inner = {
+      ...run,
+      transact,
+      journal,
+      tally,
+      workers: 1,
+      fleetSize: 1,
+      sliceMs: undefined,
+      throttle: undefined,
+    };
+    const totals = (await runSteps(bound(inner, binding))) as Totals;
+    await run.journal.finish(transaction, totals.counts);
+    return totals;
+  });
+}
+
+async function runSteps(run: StepRun): Promise<Outcome['end']> {
+  for (const [index, step] of run.plan.steps.entries()) {
+    run.tally.step = index + 1;
+    const end = await (step.kind === 'once' ? runOnceStep(run, step, index + 1) : runScanStep(run, step, index + 1));
+    if (end !== 'done') return end;
+  }
+  run.tally.step = undefined;
+  return alone(run, (transaction) => finish(run, transaction));
+}
+
+async function runOnceStep(run: StepRun, { callback }: OnceStep, step: number): Promise<StepEnd> {
+  const isDone = async (transaction: Transaction): Promise<boolean> =>
+    (await fittingCheckpoints(run, transaction)).some((checkpoint) => checkpoint.step === step);
+  // Looked at first without the lock, which the batches of a later step may be sharing.
+  if (await run.transact(isDone)) return 'done';
+  return alone(run, async (transaction): Promise<StepEnd> => {
+    if (await isDone(transaction)) return 'done';
+    run.emit({ type: 'progress', ...progressOf({ step, steps: run.plan.steps.length, rowsDone: 0, rowsTotal: 0 }) });
+    const [, counts] = await counting(run, transaction, () =>
+      callMigration(run, transaction, undefined, (context) => callback(context)),
+    );
+    await run.journal.save(transaction, newCheckpoint(run, step, { done: true, counts }));
+    run.tally.worked = true;
+    return 'done';
+  });
+}
+
+async function fittingCheckpoints(run: StepRun, transaction: Transaction): Promise<Checkpoint[]> {
+  const checkpoints = await run.journal.checkpoints(transaction);
+  assertFit(checkpoints, run.shapes);
+  return checkpoints;
+}
+
+async function finish(run: StepRun, transaction: Transaction): Promise<Totals> {
+  const checkpoints = await fittingCheckpoints(run, transaction);
+  const [, verified] = await counting(run, transaction, () => verify(run, transaction));
+  const all = Object.entries(addCounts(verified, totalCounts(checkpoints)));
+  const counts = Object.fromEntries(all.filter(([key, table]) => run.binding.tables.has(key) || totalOf(table) > 0));
+  await run.journal.finish(transaction, counts);
+  run.tally.worked = true;
+  const matchedBy = (step: number): number =>
+    checkpoints.reduce((sum, checkpoint) => sum + (checkpoint.step === step ? checkpoint.matched : 0), 0);
+  return {
+    counts,
+    matched: run.plan.steps.map(({ kind }, index) => (kind === 'once' ? undefined : matchedBy(index + 1))),
+  };
+}
+
+async function verify(run: StepRun, transaction: Transaction): Promise<void> {
+  const { plan } = run;
+  if (!plan.verify) return;
+  run.tally.step = 'verify';
+  const hint =
+    plan.transaction === 'single'
+      ? 'Everything was rolled back. Correct the migration or the data, then run it again.'
+      : 'Its batches are committed, but it is not recorded as applied. Correct the data or add a step, then run it again.';
+  const verdict = await callMigration(run, transaction, undefined, (context) => plan.verify?.(context)).catch(
+    (error: unknown) => {
+      throw hasCode(error, 'CALLBACK_FAILED')
+        ? new DatamigError('VERIFY_FAILED', error.reason, { hint, cause: error.cause })
+        : error;
+    },
+  );
+  if (verdict === false) throw new DatamigError('VERIFY_FAILED', 'It returned false', { hint });
+  run.tally.step = undefined;
+}

@@ -1,0 +1,61 @@
+import type { Warning } from '../errors/datamig-error.js';
+import type { Journal } from '../ledger/journal.js';
+import type { Progress } from '../ledger/record.js';
+import type { Plan } from '../migration/plan.js';
+import type { BoundTables } from '../postgres/bound-table.js';
+import type { TransactionOptions } from '../postgres/settings.js';
+import type { Transaction, Transactions } from '../postgres/transaction.js';
+import type { CountedTable } from '../postgres/write-counter.js';
+import type { Throttle } from './throttle.js';
+
+/** What the runner reports as it goes. */
+export type RunEvent =
+  | ({ type: 'progress' } & Progress)
+  | { type: 'wait'; reason: string }
+  | { type: 'retry'; message: string }
+  | { type: 'log'; message: string }
+  | ({ type: 'warning' } & Warning);
+
+/** The tables of one run, and those whose writes it counts: the same, and any that cascades reach. */
+export interface Binding {
+  tables: BoundTables;
+  counted: readonly CountedTable[];
+}
+
+/** All that the runner is handed. Nothing here says whether the tables and transactions are real. */
+export interface Run {
+  plan: Plan;
+  transactions: Transactions;
+  journal: Journal;
+  /** A function where tables must be created first. */
+  binding: Binding | ((transaction: Transaction) => Promise<Binding>);
+  emit(event: RunEvent): void;
+  /** Only passed on to the migration's callbacks. */
+  dryRun: boolean;
+  /** Whether a server's message may quote a value. Those of a migration with sensitive columns never do. */
+  showValues: boolean;
+  settings: Pick<TransactionOptions, 'rowSecurity' | 'searchPath'>;
+  /** Ends the run after the current batch. */
+  stop?: AbortSignal | undefined;
+  /** Ends it at once. */
+  cancel?: AbortSignal | undefined;
+  retries: number;
+  workers: number;
+  /** How many workers there are in all, where some are in other processes. */
+  fleetSize?: number | undefined;
+  /** Work on one range only, and return unfinished once this many milliseconds have passed. */
+  sliceMs?: number | undefined;
+  /** How long an adaptive batch should take, in milliseconds. */
+  batchTarget: number;
+  maxBatchSize?: number | undefined;
+  throttle?: Throttle | undefined;
+}
+
+/** A run whose tables all exist. */
+export interface BoundRun extends Run {
+  binding: Binding;
+}
+
+export function transactionOptions({ plan, settings, cancel }: Run): TransactionOptions {
+  return { timeout: plan.timeout, lockTimeout: plan.lockTimeout, ...settings, signal: cancel };
+}

@@ -1,0 +1,11 @@
+import type { Transaction } from '../postgres/transaction.js';
+import type { BatchSizer } from './batch-sizer.js';
+import type { Window } from './key-space.js';
+
+export type BatchOutcome =
+  | { matched: number; bytes: number }
+  /** The window holds more than a batch should, and nothing was done. This many of its rows would fit. */
+  | { overflow: number };
+
+/** Does a step's work on one window of keys. */
+export type ScanAction = (transaction: Transaction, window: Window, sizer: BatchSizer) => Promise<BatchOutcome>;
