@@ -1,0 +1,56 @@
+import { DatamigError } from '../errors/datamig-error.js';
+import { failedStatements, serverErrorOf } from '../postgres/server-error.js';
+import { transactionControl } from '../postgres/statement-guard.js';
+import type { TriggerHost } from './triggers.js';
+
+const namePattern = String.raw`(?:"(?:[^"]|"")+"|[\p{L}_][\p{L}\p{N}_$]*)`;
+const writePattern = new RegExp(
+  String.raw`\b(?:insert\s+into|update|delete\s+from|merge\s+into)\s+(?:only\s+)?(${namePattern}(?:\.${namePattern})?)`,
+  'iu',
+);
+
+/** Says what the guard stopped and how to go on. Any other error is returned as it is. */
+export function explainRefusal(
+  error: DatamigError,
+  where: 'dry run' | 'test',
+  hosts: readonly TriggerHost[] = [],
+): DatamigError {
+  const server = serverErrorOf(error);
+  if (server?.code === '25001' && /read-(write|only)/.test(server.message)) {
+    return transactionControl('set transaction read write').at(error.place);
+  }
+  if (server?.code !== '25006') return error;
+  const details = { ...error.place, cause: server, sqlState: server.code };
+  const command = /execute (.*) in a read-only/.exec(server.message)?.[1] ?? 'the statement';
+  const isDml = /^(INSERT|UPDATE|DELETE|MERGE|SELECT)/.test(command);
+  const written = isDml ? writePattern.exec(server.where ?? failedStatements.get(server) ?? '')?.[1] : undefined;
+  const act = isDml ? `${command} on ${written ?? 'a real table'}` : command;
+
+  // The context lists the innermost function first, so the last one that belongs to a trigger started it.
+  const frames = [...(server.where ?? '').matchAll(/^(?:PL\/pgSQL|SQL) function "?(?:\S+\.)?"?([^\s("]+)/gm)].map(
+    ([, name]) => name,
+  );
+  const triggers = hosts.flatMap(({ label, triggers: own }) => own.map((trigger) => ({ ...trigger, label })));
+  const culprits = triggers.filter(
+    ({ functionName }) => functionName === frames.find((frame) => triggers.some((t) => t.functionName === frame)),
+  );
+  const culprit = culprits.find(({ label }) => label === error.place.table) ?? culprits[0];
+  if (culprit) {
+    const reason = `Trigger ${culprit.name} on ${culprit.label} tried ${act}, which has no copy that it can reach, and the dry run refused it`;
+    return new DatamigError('SANDBOX_WRITE', reason, {
+      ...details,
+      hint: `Declare that table in the migration's tables (the trigger must name it without a schema), or leave the trigger out with --skip-trigger ${culprit.name}.`,
+    });
+  }
+  const through = frames.length > 0 ? ` in function ${frames[0]}` : '';
+  return new DatamigError(
+    'SANDBOX_WRITE',
+    `The ${where} refused ${act}${through}: it can write to its temp tables only`,
+    {
+      ...details,
+      hint: isDml
+        ? "Declare the table in the migration's tables, and name it by its key in db or by tables.KEY.ref in raw SQL, never with its schema."
+        : `A ${where} is a read-only transaction, which refuses DDL, TRUNCATE and real sequences. Move DDL to a schema migration, and use delete().`,
+    },
+  );
+}

@@ -1,0 +1,81 @@
+import type { DatamigError, Warning } from '../errors/datamig-error.js';
+import type { Plan } from '../migration/plan.js';
+import type { LabelledTable } from '../postgres/bound-table.js';
+import type { Queryable } from '../postgres/query.js';
+import type { Transactions } from '../postgres/transaction.js';
+import type { Counts, TableCounts } from '../postgres/write-counter.js';
+import type { ChangeTracker } from './change-tracker.js';
+import { countColumns, listChanges, type RowChange } from './diff.js';
+
+/** A stand-in whose changes can be reported. A view has no tracker. */
+export interface Tracked extends LabelledTable {
+  tracker?: ChangeTracker | undefined;
+  /** How many real rows each of its rows stands for. */
+  scale: number;
+}
+
+/** The temp tables of one migration. */
+export interface Stage {
+  tables: ReadonlyMap<string, Tracked>;
+  /** Copies of undeclared tables that its cascades reach. */
+  others: readonly Tracked[];
+  /** What else should be said, given what the migration wrote. */
+  review(counts: Counts): Promise<Warning[]>;
+}
+
+/** Temp tables under the read-only guard. */
+export interface Sandbox {
+  transactions: Transactions;
+  /** Checks the migration for drift, and gives its tables as the migrations before it have left them. */
+  stage(plan: Plan): Promise<Stage>;
+  /** Rewrites a failure in terms of the real tables. */
+  explain(error: DatamigError): DatamigError;
+}
+
+/** What a migration did to one table. Only a dry run has `columns`, and only one with `diff` has `rows`. */
+export interface TableReport extends TableCounts {
+  /** How many rows have a new value in each column. */
+  columns?: Record<string, number>;
+  rows?: RowChange[];
+}
+
+export interface Reporting {
+  diff: number | undefined;
+  /** The sensitive columns of a table, by any migration's word. */
+  sensitive(label: string): ReadonlySet<string>;
+}
+
+/** Call before a migration runs. The function that it gives adds to the counts what changed since. */
+export async function watchStage(
+  db: Queryable,
+  plan: Plan,
+  { tables, others }: Stage,
+  { diff, sensitive }: Reporting,
+): Promise<(counts: Counts) => Promise<Record<string, TableReport>>> {
+  const watched = new Map<string, Tracked & { before: string | undefined }>();
+  for (const [key, table] of [...tables, ...others.map((other) => [other.label, other] as const)]) {
+    watched.set(key, { ...table, before: await table.tracker?.freeze(db) });
+  }
+  return async (counts) => {
+    const reports: [string, TableReport][] = [];
+    for (const [key, written] of Object.entries(counts)) {
+      const report: TableReport = { ...written, columns: {} };
+      reports.push([key, report]);
+      const { before, live, label } = watched.get(key) ?? {};
+      const { inserted, updated, deleted } = written;
+      if (!before || !live || !label || inserted + updated + deleted === 0) continue;
+      const columns = Object.entries(tables.has(key) ? (plan.tables[key]?.schema.columns ?? {}) : {});
+      const comparison = {
+        before,
+        after: live,
+        declared: columns.map(([name]) => name),
+        declaredKey: columns.filter(([, { spec }]) => spec.primaryKey).map(([name]) => name),
+        sensitive: sensitive(label),
+      };
+      // The server counts a row that moves to another partition as deleted and inserted.
+      if (updated > 0 || (inserted > 0 && deleted > 0)) report.columns = await countColumns(db, comparison);
+      if (diff !== undefined) report.rows = await listChanges(db, comparison, diff);
+    }
+    return Object.fromEntries(reports);
+  };
+}

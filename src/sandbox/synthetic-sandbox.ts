@@ -1,0 +1,77 @@
+import fc from 'fast-check';
+import type { Plan } from '../migration/plan.js';
+import type { Table } from '../migration/table.js';
+import { type BoundTable, bindTable } from '../postgres/bound-table.js';
+import { insertNew } from '../postgres/insert-rows.js';
+import { quoteTable } from '../postgres/quote.js';
+import { Scope } from '../postgres/scope.js';
+import type { Transaction } from '../postgres/transaction.js';
+import { arbitrary } from '../schema/arbitrary.js';
+import { ChangeTracker } from './change-tracker.js';
+import { baselineStatement } from './copy-tables.js';
+import { explainRefusal } from './explain-refusal.js';
+import { createFrozenTables } from './frozen-tables.js';
+import { raiseGuard } from './guard.js';
+import type { Sandbox, Tracked } from './sandbox.js';
+import { inTemp, TempNames } from './temp-names.js';
+
+const rowsAtOnce = 2000;
+/** Rounds that may add nothing before we accept that the unique columns have no more values. */
+const barrenRounds = 20;
+
+/** Tables made from one migration's row schemas, each with `count` generated rows. No real table need exist. */
+export async function openSyntheticSandbox(
+  transaction: Transaction,
+  plan: Plan,
+  count: number,
+  seed: number,
+): Promise<Sandbox> {
+  const names = new TempNames();
+  const tables = new Map<string, Tracked>();
+  const filled = new Map<string, Tracked>();
+  for (const [key, { label, live }] of await createFrozenTables(transaction, plan.tables, names)) {
+    if (!filled.has(label)) {
+      const table = plan.tables[key] as Table;
+      // The real run would find a table that the migration creates empty, and a down would not.
+      if (!table.create || plan.direction === 'down') {
+        await generateRows(
+          transaction,
+          table,
+          bindTable(key, table.schema, live, label),
+          count,
+          seed + filled.size * 1000,
+        );
+      }
+      const baseline = inTemp(names.spare());
+      await transaction.script([baselineStatement(baseline, quoteTable(live)), `analyze ${quoteTable(live)}`]);
+      filled.set(label, { label, live, tracker: new ChangeTracker(live, baseline), scale: 1 });
+    }
+    tables.set(key, filled.get(label) as Tracked);
+  }
+  return {
+    transactions: await raiseGuard(transaction, { savepoints: false }),
+    stage: async () => ({ tables, others: [], review: async () => [] }),
+    explain(error) {
+      error.reason = names.translate(error.reason);
+      error.hint += ` The rows were generated: repeat with --synthetic ${count} --seed ${seed}, or narrow the columns with min, max or oneOf.`;
+      return explainRefusal(error.at({}), 'dry run');
+    },
+  };
+}
+
+async function generateRows(
+  transaction: Transaction,
+  { schema }: Table,
+  table: BoundTable,
+  count: number,
+  seed: number,
+): Promise<void> {
+  const scope = new Scope(transaction, new Map(), () => undefined);
+  const rows = arbitrary(schema);
+  for (let [made, round, barren] = [0, 0, 0]; made < count && barren < barrenRounds; round += 1) {
+    const sample = fc.sample(rows, { numRuns: Math.min(count - made, rowsAtOnce), seed: seed + round });
+    const added = await insertNew(scope, table, sample);
+    made += added;
+    barren = added === 0 ? barren + 1 : 0;
+  }
+}

@@ -1,0 +1,46 @@
+import { quoteName } from '../postgres/quote.js';
+
+interface Named {
+  schema: string;
+  name: string;
+}
+
+/** Hands out names in the temp schema, where objects from all real schemas meet. */
+export class TempNames {
+  readonly #taken = new Set<string>();
+  readonly #realNames = new Map<string, string>();
+
+  /**
+   * An object that the search path finds keeps its name, so that raw SQL and functions land on the copy. Any other
+   * must not, or a bare name would work in the dry run and fail in the real one.
+   */
+  claim({ schema, name }: Named, keepsName: boolean): string {
+    const wishes = [...(keepsName ? [name] : []), `${schema}.${name}`];
+    const free = wishes.find((wish) => !this.#taken.has(wish) && Buffer.byteLength(wish) <= 63);
+    const claimed = free ?? this.spare();
+    this.#taken.add(claimed);
+    if (claimed !== name) this.#realNames.set(claimed, name);
+    return claimed;
+  }
+
+  /** A name for an object of our own. */
+  spare(): string {
+    const name = `datamig_${this.#taken.size}`;
+    this.#taken.add(name);
+    return name;
+  }
+
+  /** Puts the real names back into a server's message. */
+  translate(message: string): string {
+    let translated = message;
+    for (const [temp, real] of this.#realNames) {
+      // Constraints that the server named after a copy start with the copy's name.
+      translated = translated.replaceAll(`"${temp}"`, () => `"${real}"`).replaceAll(`"${temp}_`, () => `"${real}_`);
+    }
+    return translated.replace(/\bpg_temp(_\d+)?\./g, '');
+  }
+}
+
+export function inTemp(name: string): string {
+  return `pg_temp.${quoteName(name)}`;
+}
