@@ -1,0 +1,117 @@
+import bytes from 'bytes';
+import type { DatamigEvent } from '../commands/results.js';
+import type { Progress } from '../ledger/record.js';
+import type { RowChange } from '../sandbox/diff.js';
+import { PlainView, type ProgressView } from './progress-view.js';
+import { showMigration, showProgress, titleOf } from './show-results.js';
+import { count, printable, Terminal } from './terminal.js';
+
+/** Turns a command's events into output: results on stdout, and all else on stderr. */
+export class Reporter {
+  readonly out: Terminal;
+  readonly err: Terminal;
+  readonly #json: boolean;
+  #view: ProgressView;
+  #showDiff: ((out: Terminal, rows: readonly RowChange[]) => string[]) | undefined;
+  #progress: Progress | undefined;
+  readonly #reasons = new Set<string>();
+
+  constructor(out: Terminal, err: Terminal, json: boolean) {
+    this.out = out;
+    this.err = err;
+    this.#json = json;
+    this.#view = new PlainView(err);
+  }
+
+  static async open(json: boolean): Promise<Reporter> {
+    return new Reporter(await Terminal.open(process.stdout), await Terminal.open(process.stderr), json);
+  }
+
+  /** Loads what only a run needs. */
+  async prepareForRun(showsRows: boolean): Promise<void> {
+    if (this.err.isTty) this.#view = new (await import('./listr-view.js')).ListrView();
+    if (showsRows) this.#showDiff = (await import('./show-diff.js')).showDiff;
+  }
+
+  /** A migration's or a config's console.log would break the JSON on stdout, or the progress on a terminal. */
+  captureConsole(): void {
+    const write = (chunk: string | Uint8Array, ...rest: unknown[]): boolean => {
+      const done = rest.find((argument) => typeof argument === 'function') as (() => void) | undefined;
+      this.#view.print(() => this.err.write(Buffer.from(chunk).toString(), done));
+      return true;
+    };
+    process.stdout.write = write;
+    console.error = console.log;
+    console.warn = console.log;
+  }
+
+  /** Prints part of the result, unless that is to be JSON. */
+  result(text: string): void {
+    if (!this.#json) this.#view.print(() => this.out.write(`${text}\n`));
+  }
+
+  json(document: object): void {
+    if (this.#json) this.#view.print(() => this.out.write(`${JSON.stringify(document, undefined, 2)}\n`));
+  }
+
+  note(text: string): void {
+    this.#view.print(() => this.err.write(`${text}\n`));
+  }
+
+  readonly onEvent = (event: DatamigEvent): void => {
+    const { err } = this;
+    switch (event.type) {
+      case 'connect':
+        this.note(err.style('dim', `Database: ${printable(event.database)}`));
+        break;
+      case 'warning':
+        this.note(err.paragraph(`${err.style('yellow', 'warning:')} ${printable(event.message)}`));
+        break;
+      case 'log':
+      case 'retry':
+        for (const line of printable(event.message, '\n').split('\n'))
+          this.note(err.paragraph(`${err.style('dim', `${titleOf(event)}:`)} ${line}`));
+        break;
+      case 'copy':
+        this.#onCopy(event);
+        break;
+      case 'start':
+        this.#progress = undefined;
+        this.#view.show(titleOf(event), '');
+        break;
+      case 'progress':
+        this.#progress = event;
+        this.#view.show(titleOf(event), showProgress(event));
+        break;
+      case 'wait': {
+        const { reason } = event;
+        const detail = this.#progress
+          ? showProgress({ ...this.#progress, waiting: reason })
+          : `waiting for ${printable(reason)}`;
+        const kind = reason.replace(/[\d.]+\w*/g, '');
+        this.#view.show(titleOf(event), detail, this.#reasons.size < this.#reasons.add(kind).size);
+        break;
+      }
+      case 'finish':
+        this.#view.clear();
+        this.result(showMigration(this.out, event.result, ({ rows = [] }) => this.#showDiff?.(this.out, rows) ?? []));
+    }
+  };
+
+  async close(): Promise<void> {
+    this.#view.clear();
+    await new Promise<void>((resolve) => this.#view.print(resolve));
+    await Promise.all([this.out.flush(), this.err.flush()]);
+  }
+
+  #onCopy({ tables, bytes: size, rowsDone, rowsTotal, starting }: Extract<DatamigEvent, { type: 'copy' }>): void {
+    const what = size === undefined ? `a sample of ${count(tables, 'table')}` : count(tables, 'table');
+    const onDisk = size === undefined ? '' : `, ${bytes(size, { decimalPlaces: 1 })}`;
+    if (starting && tables > 0)
+      this.note(this.err.style('dim', `Copying ${what}: about ${count(rowsTotal, 'row')}${onDisk}`));
+    this.#view.show(
+      'Copying',
+      rowsDone >= rowsTotal ? 'building indexes' : `${count(rowsDone)}/${count(rowsTotal)} rows`,
+    );
+  }
+}

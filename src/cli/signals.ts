@@ -1,0 +1,47 @@
+import type { Reporter } from './reporter.js';
+
+/** How long a cancel may take before the process gives up on it. The server rolls back by itself then. */
+const patienceMs = 4000;
+
+/** The first SIGINT or SIGTERM asks for a stop after the current batch. The second cancels it. */
+export class Signals {
+  readonly #stop = new AbortController();
+  readonly #cancel = new AbortController();
+  readonly options: { signal: AbortSignal; cancelSignal: AbortSignal } = {
+    signal: this.#stop.signal,
+    cancelSignal: this.#cancel.signal,
+  };
+  exitCode = 130;
+  /** Resolves when a cancel has gone unanswered. */
+  readonly abandoned: Promise<void>;
+  #abandon = (): void => undefined;
+
+  constructor(reporter: Reporter) {
+    this.abandoned = new Promise((resolve) => {
+      this.#abandon = resolve;
+    });
+    let firstAt = 0;
+    for (const [name, exitCode] of [
+      ['SIGINT', 130],
+      ['SIGTERM', 143],
+    ] as const) {
+      process.on(name, () => {
+        if (this.#stop.signal.aborted) {
+          // npm and npx pass on a Ctrl-C that the terminal has sent to this process too.
+          if (performance.now() - firstAt > 50) this.cancel();
+          return;
+        }
+        [this.exitCode, firstAt] = [exitCode, performance.now()];
+        reporter.note(
+          `Stopping after the current batch. ${name === 'SIGINT' ? 'Press Ctrl-C' : 'Signal'} again to cancel it now.`,
+        );
+        this.#stop.abort();
+      });
+    }
+  }
+
+  cancel(): void {
+    this.#cancel.abort();
+    setTimeout(this.#abandon, patienceMs);
+  }
+}

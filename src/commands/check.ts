@@ -1,0 +1,124 @@
+import { asDatamigError, type DatamigError, type ErrorReport } from '../errors/datamig-error.js';
+import { findApplicationImports } from '../migration/application-imports.js';
+import { type MigrationFile, readSource } from '../migration/find-migrations.js';
+import { planOf, scannedKeys } from '../migration/plan.js';
+import { assertNoDrift, describeAll } from '../postgres/drift.js';
+import { showTable } from '../postgres/quote.js';
+import { historyProblems, pendingOf } from './history.js';
+import { locate } from './job.js';
+import type { CommandResult } from './results.js';
+import { type Entry, type Folder, openFolder, survey } from './survey.js';
+import { type TargetOptions, targetFields } from './targets.js';
+import { assertOptions, type CommandOptions, commandFields, runCommand, type Workspace } from './workspace.js';
+
+export interface CheckOptions extends CommandOptions, Pick<TargetOptions, 'schema'> {}
+
+export interface CheckResult extends CommandResult {
+  /** How many migration files there are. */
+  files: number;
+  problems: ErrorReport[];
+}
+
+/**
+ * Lists all that would stop `up`, and what would make a migration rot. It writes nothing, and `ok` says whether it
+ * found nothing. With no database configured, it checks the files alone.
+ *
+ * @example
+ * for (const { message } of (await check()).problems) console.error(message);
+ */
+export async function check(options: CheckOptions = {}): Promise<CheckResult> {
+  assertOptions(options, { ...commandFields, schema: targetFields.schema });
+  const found: Pick<CheckResult, 'files' | 'problems'> = { files: 0, problems: [] };
+  const note = (...problems: DatamigError[]): void => {
+    const fresh = problems.filter(({ message }) => !found.problems.some((problem) => problem.message === message));
+    found.problems.push(...fresh.map((problem) => problem.toJSON()));
+  };
+  const result = await runCommand(options, found, async (workspace) => {
+    const folder = openFolder(workspace);
+    found.files = folder.files.length;
+    note(...folder.problems);
+    if (!workspace.connectionConfig) {
+      workspace.warn({
+        code: 'NO_DATABASE',
+        message: 'No database is configured, so edits, order and drift were not checked.',
+      });
+      for (const file of folder.files) note(...(await checkFile(workspace, folder, file)));
+      return;
+    }
+    const { byTarget } = await survey(workspace, folder, options);
+    const broken = new Set<MigrationFile | undefined>();
+    // Applied migrations are not loaded: they will never run again, and may import what is long gone.
+    for (const file of new Set(byTarget.flatMap(pendingOf).map((entry) => entry.file as MigrationFile))) {
+      const problems = await checkFile(workspace, folder, file);
+      if (problems.some(({ code }) => code !== 'APPLICATION_IMPORT')) broken.add(file);
+      note(...problems);
+    }
+    for (const entries of byTarget) {
+      note(...(await problemsOf(async () => historyProblems(folder, entries))));
+      note(
+        ...(await checkDrift(
+          workspace,
+          folder,
+          pendingOf(entries).filter(({ file }) => !broken.has(file)),
+        )),
+      );
+    }
+  });
+  return { ...result, ok: result.problems.length === 0 };
+}
+
+/** What a check gives, or the refusal that it throws. */
+async function problemsOf(look: () => Promise<DatamigError[]>): Promise<DatamigError[]> {
+  try {
+    return await look();
+  } catch (thrown) {
+    const error = asDatamigError(thrown);
+    if (error.exitCode > 2) throw error;
+    return [error];
+  }
+}
+
+async function checkFile({ warn }: Workspace, folder: Folder, file: MigrationFile): Promise<DatamigError[]> {
+  const imports = await problemsOf(async () => findApplicationImports(file, readSource(file), warn));
+  const loading = await problemsOf(async () => {
+    const loaded = await folder.load(file);
+    try {
+      planOf(loaded.migration, 'up');
+      if (loaded.migration.down) planOf(loaded.migration, 'down');
+      return [];
+    } catch (error) {
+      return [locate({ loaded, target: { id: '' } }, error)];
+    }
+  });
+  return [...imports, ...loading];
+}
+
+async function checkDrift(
+  { database, stop }: Workspace,
+  folder: Folder,
+  pending: readonly Entry[],
+): Promise<DatamigError[]> {
+  const problems: DatamigError[] = [];
+  const created = new Set<string>();
+  for (const { name, target, file } of pending) {
+    const plan = planOf((await folder.load(file as MigrationFile)).migration, 'up', target);
+    for (const table of Object.values(plan.tables)) if (table.create) created.add(showTable(table.name));
+    const tables = Object.fromEntries(
+      Object.entries(plan.tables).map(([key, table]) => [
+        key,
+        { ...table, create: created.has(showTable(table.name)) },
+      ]),
+    );
+    const drift = await problemsOf(() =>
+      database.read(
+        async (db) => {
+          await assertNoDrift(db, tables, await describeAll(db, tables), scannedKeys(plan));
+          return [];
+        },
+        { searchPath: target.searchPath, signal: stop },
+      ),
+    );
+    problems.push(...drift.map((problem) => problem.at({ migration: name, target: target.id })));
+  }
+  return problems;
+}

@@ -1,0 +1,23 @@
+import { toTableName } from '../migration/table.js';
+import { borrowClient, type Client } from '../postgres/borrow-client.js';
+import { inferColumns, makeColumn, requireTable } from '../postgres/infer-columns.js';
+import { withTransactions } from '../postgres/nested-transactions.js';
+import type { TableName } from '../postgres/quote.js';
+import { housekeeping } from '../postgres/settings.js';
+import { type RowSchema, row } from '../schema/row.js';
+
+/**
+ * Builds a row schema from a live table. It is for tools and tests: a migration should have its schemas written out.
+ *
+ * @example
+ * const User = (await inferRow(client, 'users')).omit('password_hash');
+ */
+export async function inferRow(client: Client, table: string | TableName): Promise<RowSchema> {
+  const name = toTableName(table);
+  const live = await borrowClient(client, (connection, inTransaction) =>
+    withTransactions(connection, inTransaction, (transactions) =>
+      transactions.probe(housekeeping, (db) => requireTable(db, name)),
+    ),
+  );
+  return row(Object.fromEntries(inferColumns(live).map(({ live: column, calls }) => [column.name, makeColumn(calls)])));
+}

@@ -1,0 +1,28 @@
+import { applyJob } from './apply.js';
+import type { Job, RunOptions } from './job.js';
+import type { RunResult } from './results.js';
+import type { Workspace } from './workspace.js';
+
+/** Applies or rehearses the jobs in order, stopping at the first that fails. */
+export async function runJobs(
+  workspace: Workspace,
+  jobs: readonly Job[],
+  paused: ReadonlySet<string>,
+  options: RunOptions,
+  result: Pick<RunResult, 'migrations' | 'sampled'>,
+): Promise<void> {
+  result.migrations = jobs.map((job) => job.result);
+  if (options.dryRun) {
+    if (options.sample !== undefined) result.sampled = true;
+    for (const { name } of result.migrations) {
+      if (paused.has(name))
+        workspace.warn({ code: 'PAUSED', message: `${name} is paused, so a real run would stop before it.` });
+    }
+    const { rehearse } = await import('./rehearse.js');
+    return rehearse(workspace, jobs, options);
+  }
+  for (const job of jobs) {
+    const applied = await applyJob(workspace, job, options, paused.has(job.result.name));
+    if (applied === 'elsewhere') result.migrations = result.migrations.filter((other) => other !== job.result);
+  }
+}

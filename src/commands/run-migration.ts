@@ -1,0 +1,119 @@
+import { aCount, aFunction, anObject, oneOf } from '../errors/check-fields.js';
+import { asDatamigError, type Warning } from '../errors/datamig-error.js';
+import { MemoryJournal } from '../ledger/memory-journal.js';
+import { defineMigration, type Migration } from '../migration/define-migration.js';
+import { type Direction, type Plan, planOf } from '../migration/plan.js';
+import { type Tables, toTableName } from '../migration/table.js';
+import { borrowClient, type Client } from '../postgres/borrow-client.js';
+import { aDuration, type Duration, parseDuration } from '../postgres/duration.js';
+import { withTransactions } from '../postgres/nested-transactions.js';
+import type { TableName } from '../postgres/quote.js';
+import { housekeeping } from '../postgres/settings.js';
+import type { Transactions } from '../postgres/transaction.js';
+import type { TableCounts } from '../postgres/write-counter.js';
+import { bindPlan } from '../runner/bind-plan.js';
+import type { Run, RunEvent } from '../runner/run.js';
+import { runPlan, type Totals } from '../runner/run-plan.js';
+import { runDefaults } from './job.js';
+import { aSignal, assertOptions, follow } from './workspace.js';
+
+export interface RunMigrationOptions<T extends Tables = Tables> {
+  /** If it has a transaction open, the migration runs inside that and commits nothing. */
+  client: Client;
+  /** Names to use in place of the defaults, by table key. */
+  tables?: { [Key in keyof T]?: string | TableName } | undefined;
+  direction?: Direction | undefined;
+  batchSize?: number | undefined;
+  timeout?: Duration | undefined;
+  lockTimeout?: Duration | undefined;
+  /** Cancels the run, rolling the current transaction back. */
+  signal?: AbortSignal | undefined;
+  onEvent?: ((event: RunEvent) => void) | undefined;
+}
+
+/** What one migration did, where there is no ledger. */
+export interface RunMigrationResult<T extends Tables = Tables> {
+  durationMs: number;
+  tables: { [Key in keyof T]: TableCounts };
+  warnings: Warning[];
+}
+
+const fields = {
+  client: anObject,
+  tables: anObject,
+  direction: oneOf('up', 'down'),
+  batchSize: aCount,
+  timeout: aDuration,
+  lockTimeout: aDuration,
+  signal: aSignal,
+  onEvent: aFunction,
+};
+
+/**
+ * Runs one migration on your own connection and table names. There is no ledger, so nothing is recorded or resumed.
+ *
+ * @example
+ * const { tables } = await runMigration(migration, { client, tables: { things: 'archive.things_2024' } });
+ */
+export async function runMigration<T extends Tables>(
+  migration: Migration<T>,
+  options: RunMigrationOptions<T>,
+): Promise<RunMigrationResult<T>> {
+  assertOptions({ ...options }, fields, ['client']);
+  const { client, direction = 'up', batchSize, onEvent } = options;
+  const names = Object.entries(options.tables ?? {}).flatMap(([key, name]) =>
+    name === undefined ? [] : [[key, toTableName(name)] as const],
+  );
+  const limits = {
+    batchSize,
+    timeout: parseDuration(options.timeout),
+    lockTimeout: parseDuration(options.lockTimeout),
+  };
+  const plan = planOf(
+    defineMigration(migration) as Migration,
+    direction,
+    { tables: Object.fromEntries(names) },
+    limits,
+  );
+  const { signal, release } = follow(options.signal);
+  try {
+    return await borrowClient(client, (connection, inTransaction) =>
+      withTransactions(connection, inTransaction, async (transactions) => {
+        const binding = await transactions.run({ ...housekeeping, signal }, (db) => bindPlan(db, plan));
+        return runUnrecorded<T>(plan, transactions, binding, { signal, onEvent });
+      }),
+    );
+  } catch (error) {
+    throw asDatamigError(error);
+  } finally {
+    release();
+  }
+}
+
+/** Runs a plan from its start to its end, with its checkpoints in memory. */
+export async function runUnrecorded<T extends Tables>(
+  plan: Plan,
+  transactions: Transactions,
+  binding: Run['binding'],
+  { signal, onEvent }: Pick<RunMigrationOptions, 'signal' | 'onEvent'>,
+): Promise<RunMigrationResult<T>> {
+  const warnings = new Map<string, Warning>();
+  const emit = (event: RunEvent): void => {
+    if (event.type === 'warning') warnings.set(event.message, { code: event.code, message: event.message });
+    onEvent?.(event);
+  };
+  const started = performance.now();
+  const fixed = { ...runDefaults, dryRun: false, showValues: true, settings: {}, workers: 1 };
+  const { end } = await runPlan({
+    ...fixed,
+    plan,
+    transactions,
+    binding,
+    journal: new MemoryJournal(),
+    emit,
+    stop: signal,
+    cancel: signal,
+  });
+  const tables = (end as Totals).counts as RunMigrationResult<T>['tables'];
+  return { durationMs: Math.round(performance.now() - started), tables, warnings: [...warnings.values()] };
+}

@@ -1,0 +1,50 @@
+const unprintable = /[\p{Cc}\p{Cf}\p{Cs}\p{Zl}\p{Zp}]/gu;
+const escapes: Record<string, string> = { '\n': '\\n', '\r': '\\r', '\t': '\\t' };
+
+function escapeUnprintable(text: string): string {
+  return text.replace(
+    unprintable,
+    (character) => escapes[character] ?? `\\u{${character.codePointAt(0)?.toString(16)}}`,
+  );
+}
+
+/** A value as JavaScript source. Whatever a string holds, it stays a string on one line. */
+export function literal(value: unknown): string {
+  if (typeof value === 'bigint') return `${value}n`;
+  if (Array.isArray(value)) return `[${value.map(literal).join(', ')}]`;
+  if (typeof value === 'object' && value !== null) {
+    const members = Object.entries(value).map(([name, member]) => `${propertyName(name)}: ${literal(member)}`);
+    return members.length === 0 ? '{}' : `{ ${members.join(', ')} }`;
+  }
+  if (typeof value !== 'string') return String(value);
+  const quote = value.split("'").length > value.split('"').length ? '"' : "'";
+  return `${quote}${escapeUnprintable(value.replaceAll('\\', '\\\\').replaceAll(quote, `\\${quote}`))}${quote}`;
+}
+
+export function propertyName(name: string): string {
+  return /^[A-Za-z_$][\w$]*$/.test(name) ? name : literal(name);
+}
+
+export function lineComment(text: string): string {
+  return `// ${escapeUnprintable(text)}`;
+}
+
+/** A camel-case identifier made from a table's name, and unlike those that are taken. */
+export function identifierFor(name: string, taken: readonly string[]): string {
+  const words =
+    name
+      .normalize('NFKD')
+      .replace(/\p{M}/gu, '')
+      .match(/[A-Z]?[a-z\d]+|[A-Z]+(?![a-z])/g) ?? [];
+  const camel = words
+    .map((word, index) => (index === 0 ? word.toLowerCase() : capitalise(word.toLowerCase())))
+    .join('');
+  const base = /^[a-z]/.test(camel) && !(camel in {}) && camel !== 'then' ? camel : `table${capitalise(camel)}`;
+  let identifier = base;
+  for (let number = 2; taken.includes(identifier); number += 1) identifier = `${base}${number}`;
+  return identifier;
+}
+
+export function capitalise(word: string): string {
+  return word.charAt(0).toUpperCase() + word.slice(1);
+}

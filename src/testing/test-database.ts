@@ -1,0 +1,50 @@
+import { resolve } from 'node:path';
+import { connectionConfig } from '../commands/connection-config.js';
+import { loadProject } from '../commands/load-config.js';
+import { assertOptions } from '../commands/workspace.js';
+import { anObject, aString } from '../errors/check-fields.js';
+import { borrowClient, type Client } from '../postgres/borrow-client.js';
+import { BorrowedConnection, Database } from '../postgres/database.js';
+import { type EmbeddedServer, startEmbeddedServer } from '../postgres/embedded-server.js';
+import { NestedTransactions } from '../postgres/nested-transactions.js';
+import type { Transaction } from '../postgres/transaction.js';
+
+/** Which database a test uses. By default it is the configured one, or else an embedded server. */
+export interface TestOptions {
+  /** Tests that share a client take turns. If it has a transaction open, that is left as it was. */
+  client?: Client | undefined;
+  databaseUrl?: string | undefined;
+}
+
+const limits = { timeout: 0, lockTimeout: 5000 };
+let embedded: Promise<EmbeddedServer> | undefined;
+
+/** Runs a test in a transaction that is rolled back. */
+export async function inTestTransaction<T>(
+  options: TestOptions,
+  work: (transaction: Transaction) => Promise<T>,
+): Promise<T> {
+  assertOptions(options, { client: anObject, databaseUrl: aString });
+  const { client, databaseUrl } = options;
+  if (client) {
+    return borrowClient(client, (connection, inTransaction) =>
+      inTransaction
+        ? new NestedTransactions(connection, { savepoints: true, checks: [] }).probe(limits, work)
+        : new BorrowedConnection(connection).probe(limits, work),
+    );
+  }
+  const { config } = databaseUrl ? { config: {} } : await loadProject(resolve(), undefined);
+  const database = new Database(
+    connectionConfig(databaseUrl, config) ?? { connectionString: (await embeddedServer()).url },
+  );
+  try {
+    return await database.probe(limits, work);
+  } finally {
+    await database.close();
+  }
+}
+
+function embeddedServer(): Promise<EmbeddedServer> {
+  embedded ??= startEmbeddedServer();
+  return embedded;
+}

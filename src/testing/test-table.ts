@@ -1,0 +1,128 @@
+import { DatamigError } from '../errors/datamig-error.js';
+import { type BoundColumn, type BoundTable, columnList } from '../postgres/bound-table.js';
+import { asRow } from '../postgres/column-arrays.js';
+import type { Within } from '../postgres/create-db.js';
+import { decodeRows, type Row } from '../postgres/decode-rows.js';
+import { insertRows } from '../postgres/insert-rows.js';
+import type { Scope } from '../postgres/scope.js';
+import { type TableHandle, tableHandle } from '../postgres/table-handle.js';
+import { columnOfType } from '../schema/column-of-type.js';
+import { isOptional } from '../schema/column-spec.js';
+import type { Columns, Patch, Selected } from '../schema/row-types.js';
+import { sampleValue } from '../schema/sample-value.js';
+
+interface CreateOptions {
+  /** False skips `min`, `max`, `oneOf`, `clamp` and JSON schemas, to set up the bad rows that a migration repairs. */
+  rules?: boolean;
+}
+
+/**
+ * A table handle with a factory.
+ *
+ * @example
+ * const user = await tables.users.create({ name: ' Ada ' });
+ * await tables.orders.createMany(3, (index) => ({ user_id: user.id, total: `${index}.00` }));
+ */
+export interface TestTable<C extends Columns> extends TableHandle<C> {
+  /** Inserts a row, with made-up values in the required columns that are not given, and returns it as stored. */
+  create(overrides?: Patch<C>, options?: CreateOptions): Promise<Selected<C>>;
+  createMany(rows: readonly Patch<C>[], options?: CreateOptions): Promise<Selected<C>[]>;
+  createMany(
+    count: number,
+    overrides?: Patch<C> | ((index: number) => Patch<C>),
+    options?: CreateOptions,
+  ): Promise<Selected<C>[]>;
+  /** Every row, in key order. */
+  all(): Promise<Selected<C>[]>;
+}
+
+/** Texts to offer the server for a type whose syntax we do not know: geometry, ranges, composites and the like. */
+const guesses = ['0', 'empty', '{}', '0/0', '$', '((0,0),(1,1))', '<(0,0),1>', '{1,1,1}', 'POINT(0 0)', '1:1:'].concat(
+  Array.from({ length: 32 }, (_, commas) => `(${','.repeat(commas)})`),
+);
+
+/** Each call is a transaction of its own, so that one which fails leaves the test able to go on. */
+export function testTable(table: BoundTable, outer: Scope, within: Within): TestTable<Columns> {
+  const columns = [...table.columns.values()];
+  const lenient = {
+    ...table,
+    columns: new Map(
+      columns.map((column) => [
+        column.name,
+        { ...column, encode: (value: unknown) => (value === null ? null : column.spec.codec.encode(value)) },
+      ]),
+    ),
+  };
+  const guessed = new Map<BoundColumn, string | undefined>();
+  let made = 0;
+
+  const accepts = (column: BoundColumn, text: string): Promise<boolean> =>
+    within((scope) => scope.query(`select $1::${column.live.type}`, [text])).then(
+      () => true,
+      () => false,
+    );
+  const makeUp = async (column: BoundColumn, n: number): Promise<unknown> => {
+    const { name, spec, live } = column;
+    const value = sampleValue(name, spec, n);
+    if (value !== undefined) return value;
+    if (spec.kind === 'custom') {
+      // A domain, or a type that is gone and has become text.
+      const base = columnOfType(live.elementType).spec;
+      const plain = live.labels?.[0] ?? sampleValue(name, base, n);
+      if (plain !== undefined && !live.array) return spec.codec.decode(base.codec.encode(plain));
+      for (const guess of guesses)
+        if (!guessed.has(column) && (await accepts(column, guess))) guessed.set(column, guess);
+      if (guessed.has(column)) return spec.codec.decode(guessed.get(column) as string);
+    }
+    throw new DatamigError('INVALID_VALUE', 'No value can be made up for this required column', {
+      hint: 'Pass one to create().',
+      table: table.label,
+      column: name,
+    });
+  };
+  const createAll = async (overrides: readonly unknown[], { rules = true }: CreateOptions = {}): Promise<Row[]> => {
+    const rows: Row[] = [];
+    for (const given of overrides) {
+      const row = { ...asRow(table, given) };
+      const n = ++made;
+      for (const column of columns) {
+        // The temp table does not know how the real one filled a generated column, unless it is a number, time or UUID.
+        const isUnfilled = column.spec.generated && !column.spec.nullable && !column.live.hasDefault;
+        const isGiven = Object.hasOwn(row, column.name) && row[column.name] !== undefined;
+        if (!isGiven && (isUnfilled || !isOptional(column.spec))) row[column.name] = await makeUp(column, n);
+      }
+      rows.push(row);
+    }
+    return (await within((scope) => insertRows(scope, rules ? table : lenient, rows, columns))) as Row[];
+  };
+  const all = (): Promise<Row[]> =>
+    within(async (scope) => {
+      const order = table.primaryKey.length > 0 ? columnList(table.primaryKey) : 'ctid';
+      return decodeRows(
+        scope,
+        table,
+        (await scope.query(`select ${columnList(columns)} from ${table.sql} order by ${order}`)).rows,
+      );
+    });
+
+  const operations = (['insert', 'update', 'upsert', 'delete', 'findAllBy'] as const).map((name) => [
+    name,
+    (...args: unknown[]) => within((scope) => Reflect.apply(tableHandle(scope, table)[name], undefined, args)),
+  ]);
+  return {
+    ...tableHandle(outer, table),
+    ...Object.fromEntries(operations),
+    async *stream() {
+      yield* await all();
+    },
+    all,
+    create: async (overrides: Row = {}, options?: CreateOptions) => (await createAll([overrides], options))[0],
+    createMany(first: number | Row[], second?: Row | ((index: number) => Row), third?: CreateOptions) {
+      if (Array.isArray(first)) return createAll(first, second as CreateOptions);
+      return createAll(
+        Array.from({ length: first }, (_, index) => (typeof second === 'function' ? second(index) : (second ?? {}))),
+        third,
+      );
+    },
+  };
+}

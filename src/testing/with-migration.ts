@@ -1,0 +1,121 @@
+import type { Kysely } from 'kysely';
+import { type RunMigrationResult, runUnrecorded } from '../commands/run-migration.js';
+import { DatamigError } from '../errors/datamig-error.js';
+import type { ColumnsOf, KyselyTables } from '../migration/context.js';
+import { defineMigration, type Migration } from '../migration/define-migration.js';
+import { type Direction, planOf } from '../migration/plan.js';
+import { type Table, type Tables, table } from '../migration/table.js';
+import { createDb, type Within } from '../postgres/create-db.js';
+import { Scope } from '../postgres/scope.js';
+import { housekeeping } from '../postgres/settings.js';
+import { byTableKey } from '../postgres/table-handle.js';
+import { bindingOf } from '../runner/bind-plan.js';
+import { explainRefusal } from '../sandbox/explain-refusal.js';
+import { createFrozenTables } from '../sandbox/frozen-tables.js';
+import { assertSandboxPossible, raiseGuard } from '../sandbox/guard.js';
+import { TempNames } from '../sandbox/temp-names.js';
+import type { AnyRowSchema } from '../schema/row.js';
+import { inTestTransaction, type TestOptions } from './test-database.js';
+import { type TestTable, testTable } from './test-table.js';
+
+/** What a test is handed. */
+export interface TempTables<T extends Tables> {
+  readonly tables: { readonly [Key in keyof T]: TestTable<ColumnsOf<T, Key>> };
+  /** Kysely on the temp tables, by table key. */
+  readonly db: Kysely<KyselyTables<T>>;
+}
+
+export interface MigrationTest<T extends Tables> extends TempTables<T> {
+  /** Runs `up`, or `down`. After a failure, the tables hold what the real run would have committed. */
+  run(direction?: Direction, options?: { batchSize?: number }): Promise<RunMigrationResult<T> & { logs: string[] }>;
+}
+
+/**
+ * Runs a test on temp tables made from a migration's row schemas. No real table need exist, none can be written to,
+ * and all is rolled back.
+ *
+ * @example
+ * test('suffixes things', () =>
+ *   withMigration(migration, async ({ tables, run }) => {
+ *     await tables.things.create({ data: 'stuff' });
+ *     await run();
+ *     assert.equal((await tables.things.all())[0].data, 'stuff-ish');
+ *   }));
+ */
+export async function withMigration<T extends Tables, Result>(
+  migration: Migration<T>,
+  test: (context: MigrationTest<T>) => Result | Promise<Result>,
+  options: TestOptions = {},
+): Promise<Result> {
+  // A CommonJS file that requires a compiled ES module gets it wrapped.
+  const checked = defineMigration<Tables>(Reflect.get(migration ?? {}, 'default') ?? migration);
+  // What the test throws is handed back as it is, and not as an error of the transaction.
+  const settled = await inTestTransaction(options, async (transaction) => {
+    await assertSandboxPossible(transaction);
+    const names = new TempNames();
+    const binding = bindingOf(checked, await createFrozenTables(transaction, checked.tables, names), []);
+    const transactions = await raiseGuard(transaction, { savepoints: true });
+
+    let turn: Promise<unknown> = Promise.resolve();
+    let isOver = false;
+    const inTurn = <Value>(work: () => Promise<Value>): Promise<Value> => {
+      const result = turn.then(() => (isOver ? Promise.reject(testOver()) : work()));
+      turn = result.catch(() => undefined);
+      return result.catch((error: unknown) => {
+        if (!(error instanceof DatamigError)) throw error;
+        error.reason = names.translate(error.reason);
+        throw explainRefusal(error.at({}), 'test');
+      });
+    };
+    const quiet = (): void => undefined;
+    const within: Within = (work) =>
+      inTurn(() => transactions.run(housekeeping, (own) => work(new Scope(own, binding.tables, quiet))));
+    const outer = new Scope(transaction, binding.tables, quiet);
+    const run: MigrationTest<Tables>['run'] = (direction = 'up', { batchSize } = {}) =>
+      inTurn(async () => {
+        const logs: string[] = [];
+        const plan = planOf(checked, direction, {}, { batchSize });
+        const result = await runUnrecorded(plan, transactions, binding, {
+          onEvent: (event) => event.type === 'log' && logs.push(event.message),
+        });
+        return { ...result, logs };
+      });
+    const tables = byTableKey([...binding.tables].map(([key, bound]) => [key, testTable(bound, outer, within)]));
+    const context = { tables, db: createDb(outer, within), run } as unknown as MigrationTest<T>;
+    const [outcome] = await Promise.allSettled([(async () => test(context))()]);
+    isOver = true;
+    await turn;
+    return outcome;
+  });
+  if (settled.status === 'rejected') throw settled.reason;
+  return settled.value;
+}
+
+/**
+ * Like {@link withMigration}, with row schemas in place of a migration. Each table is named after its key.
+ *
+ * @example
+ * await withTempTables({ things: Thing }, async ({ tables }) => {
+ *   assert.equal((await tables.things.createMany(3)).length, 3);
+ * });
+ */
+export async function withTempTables<Schemas extends Readonly<Record<string, AnyRowSchema>>, Result>(
+  schemas: Schemas,
+  test: (context: TempTables<{ [Key in keyof Schemas]: Table<Schemas[Key]> }>) => Result | Promise<Result>,
+  options: TestOptions = {},
+): Promise<Result> {
+  const tables = Object.fromEntries(
+    Object.entries(schemas).map(([key, schema]) => [key, table({ name: key }, schema)]),
+  );
+  return withMigration(
+    { tables: tables as { [Key in keyof Schemas]: Table<Schemas[Key]> }, up: () => [] },
+    test,
+    options,
+  );
+}
+
+function testOver(): DatamigError {
+  return new DatamigError('UNAWAITED_QUERY', 'The temp tables were used after the test had returned', {
+    hint: 'Await each call inside the test.',
+  });
+}

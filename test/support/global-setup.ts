@@ -1,0 +1,46 @@
+import pg from 'pg';
+import type { TestProject } from 'vitest/node';
+import { loadPagila } from './pagila.js';
+import { startServer, withParts } from './server.js';
+
+declare module 'vitest' {
+  interface ProvidedContext {
+    serverUrl: string;
+    serverVersion: number;
+    /** Starts the name of every database and role that this run makes. */
+    prefix: string;
+  }
+}
+
+export default async function setup(project: TestProject) {
+  for (const name of Object.keys(process.env)) if (/^(PG|DATABASE_URL$)/.test(name)) delete process.env[name];
+  const given = process.env.DATAMIG_TEST_URL;
+  const server = given
+    ? undefined
+    : await startServer({ settings: { full_page_writes: 'off', max_connections: '200' } });
+  const url = server?.url ?? (given as string);
+  const prefix = `datamig_test_${process.pid}`;
+  const admin = await new pg.Client(url).connect();
+  const [{ version }] = (await admin.query(`select current_setting('server_version_num')::int as version`)).rows;
+  console.log(`Testing on PostgreSQL ${Math.floor(version / 10_000)} and Node.js ${process.versions.node}`);
+
+  await admin.query(`create database ${prefix}_empty`);
+  if (process.env.PAGILA_DIR) {
+    await admin.query(`create database ${prefix}_pagila`);
+    await loadPagila(withParts(url, { pathname: `${prefix}_pagila` }), process.env.PAGILA_DIR);
+  }
+  project.provide('serverUrl', url);
+  project.provide('serverVersion', version);
+  project.provide('prefix', prefix);
+
+  return async () => {
+    const ours = async (query: string) => (await admin.query(query, [`${prefix}\\_%`])).rows.map(({ name }) => name);
+    for (const name of await ours('select datname as name from pg_database where datname like $1')) {
+      await admin.query(`drop database ${name} with (force)`);
+    }
+    for (const name of await ours('select rolname as name from pg_roles where rolname like $1'))
+      await admin.query(`drop role ${name}`);
+    await admin.end();
+    await server?.stop();
+  };
+}
