@@ -1,5 +1,6 @@
 #!/usr/bin/env node
 import { main } from '../dist/esm/cli/main.js';
 
-// A migration may have left a timer or a socket open.
-process.exit(await main(process.argv.slice(2)));
+// Taken now, since the command keeps migrations from calling it. It is needed because one may leave a timer open.
+const { exit } = process;
+exit(await main(process.argv.slice(2)));

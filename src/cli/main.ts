@@ -71,6 +71,8 @@ async function execute(
   signals: Signals,
 ): Promise<number> {
   reporter.captureConsole();
+  // Kysely's own frames would otherwise push the migration's line off the stack.
+  Error.stackTraceLimit = 30;
   // An error that a migration leaves for nobody to catch cancels the batch, so that it is reported and nothing commits.
   let stray: DatamigError | undefined;
   process.on('uncaughtException', (cause) => {
@@ -83,6 +85,10 @@ async function execute(
           });
     signals.cancel();
   });
+  // Exit code 0 would tell a deploy that all was applied.
+  process.exit = () => {
+    throw new Error('process.exit() was called in the middle of a command');
+  };
   const hung = new Promise<never>((_resolve, reject) => {
     const give = (error: DatamigError) => () => reject(error);
     process.once(

@@ -106,8 +106,16 @@ async function findConfig(
     return await (named ? explorer.load(named) : explorer.search(cwd));
   } catch (cause) {
     if (cause instanceof DatamigError) throw cause;
-    throw new DatamigError('INVALID_CONFIG', `Cannot load the config: ${loadFailure(cause)}`, {
-      hint: 'A config is a .ts, .js, .json or .yaml file, and package.json must be plain JSON in UTF-8.',
-    });
+    // cosmiconfig reads the working folder's package.json for settings of its own, without our loaders.
+    const isManifest = loadFailure(cause).includes('package.json');
+    throw new DatamigError(
+      'INVALID_CONFIG',
+      `Cannot load the config: ${isManifest ? 'package.json is not plain JSON' : loadFailure(cause)}`,
+      {
+        hint: isManifest
+          ? 'Correct its syntax, and save it as UTF-8 with no byte-order mark.'
+          : 'A config is a .ts, .js, .json or .yaml file.',
+      },
+    );
   }
 }

@@ -10,7 +10,7 @@ interface Nesting {
    * Without, a failure undoes everything since the start.
    */
   savepoints: boolean;
-  /** Statements that do the checks of a COMMIT. */
+  /** Statements that do what a COMMIT would besides committing. */
   checks: readonly string[];
 }
 
@@ -31,7 +31,8 @@ export class NestedTransactions implements Transactions {
 
   run<T>(options: TransactionOptions, work: (transaction: Transaction) => Promise<T>): Promise<T> {
     const release = this.recovers ? [`release ${this.#savepoint}`] : [];
-    return this.#transact([...this.#checks, ...release, setLocal(serverLimits(undefined))].join('; '), options, work);
+    const settings = setLocal({ ...settingsFor(options), ...serverLimits(undefined) });
+    return this.#transact([...this.#checks, ...release, settings].join('; '), options, work);
   }
 
   probe<T>(options: TransactionOptions, work: (transaction: Transaction) => Promise<T>): Promise<T> {

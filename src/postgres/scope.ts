@@ -70,7 +70,8 @@ export class Scope {
     try {
       return await this.query(text, values);
     } catch (error) {
-      if (isServerError(error) && !failedStatements.has(error)) failedStatements.set(error, text);
+      const isShowable = isServerError(error) && !failedStatements.has(error) && this.secrets.redact(text) === text;
+      if (isShowable) failedStatements.set(error, text);
       throw error;
     }
   }
@@ -79,8 +80,16 @@ export class Scope {
     try {
       return await this.transaction.query(text, values);
     } catch (error) {
+      if (!isServerError(error)) throw error;
+      // It was made where the socket is read. From here, the stack leads back to the line in the migration.
+      Error.captureStackTrace(error);
+      if (this.secrets.any)
+        Object.assign(error, {
+          message: this.secrets.redact(error.message),
+          stack: this.secrets.redact(error.stack ?? ''),
+        });
       // Only a sandbox raises these. A migration that caught one would take a path that the real run never takes.
-      if (isServerError(error) && /^2500[16]$/.test(error.code)) this.fail(error);
+      if (/^2500[16]$/.test(error.code)) this.fail(error);
       throw error;
     }
   }

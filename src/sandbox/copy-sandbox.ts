@@ -116,7 +116,7 @@ export async function openCopySandbox(
     error.reason = names.translate(error.reason);
     return explainRefusal(error.at({}), 'dry run', copied.hosts);
   };
-  return { transactions: await raiseGuard(transaction, { savepoints: false }), stage, explain, hosts: copied.hosts };
+  return { transactions: await raiseGuard(transaction, 'dry run'), stage, explain, hosts: copied.hosts };
 }
 
 function existing(live: LiveTables): LiveTable[] {

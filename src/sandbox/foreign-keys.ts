@@ -29,6 +29,8 @@ export interface KeyTrigger {
   /** The columns of `ON DELETE SET NULL (…)`, where it lists some. */
   setColumns: string[];
   temporal: boolean;
+  /** Whether a row that moves between the parent's partitions, which we see as a delete, calls for another action. */
+  mayMove: boolean;
   /** The key as it was declared, from which those of partitions derive. */
   root: {
     oid: string;
@@ -64,6 +66,7 @@ export function readKeyTriggers(db: Queryable, copies: Copies): Promise<KeyTrigg
        ${end('c.conrelid', 'c.conkey')} as child, ${end('c.confrelid', 'c.confkey')} as parent,
        c.confmatchtype = 'f' as "matchFull", ${columnNames('c.conrelid', setNumbers)} as "setColumns",
        to_jsonb(c) ->> 'conperiod' is not distinct from 'true' as temporal,
+       c.confrelid <> r.confrelid and c.confupdtype not in ('a', 'r') as "mayMove",
        json_build_object('oid', r.oid, 'name', r.conname, 'child', r.conrelid, 'parent', r.confrelid, 'valid', r.convalidated,
          'definition', pg_get_constraintdef(r.oid), 'references', format(') REFERENCES %s(', r.confrelid::regclass)) as root
      from pg_trigger t,

@@ -2,6 +2,7 @@ import { DatamigError } from '../errors/datamig-error.js';
 import { NestedTransactions } from '../postgres/nested-transactions.js';
 import { type Queryable, select, selectOne } from '../postgres/query.js';
 import { quoteName } from '../postgres/quote.js';
+import { setTransactionTimeout } from '../postgres/settings.js';
 import type { Transaction, Transactions } from '../postgres/transaction.js';
 
 /** Refuses, with the reason, where temp tables cannot be made. */
@@ -35,7 +36,7 @@ export async function assertSandboxPossible(db: Queryable): Promise<void> {
  * Makes the transaction read-only, after which PostgreSQL allows writes to temp tables only. Every temp object must
  * exist by now. Gives transactions that run inside it and check deferred constraints where a real one would commit.
  */
-export async function raiseGuard(transaction: Transaction, options: { savepoints: boolean }): Promise<Transactions> {
+export async function raiseGuard(transaction: Transaction, purpose: 'dry run' | 'test'): Promise<Transactions> {
   const deferred = await select<{ name: string }>(
     transaction,
     'select distinct conname as name from pg_constraint where connamespace = pg_my_temp_schema() and condeferred',
@@ -54,5 +55,7 @@ export async function raiseGuard(transaction: Transaction, options: { savepoints
     `do $$ begin if current_setting('transaction_read_only') <> 'on' then
        raise exception 'the read-only guard was lifted' using errcode = '25001'; end if; end $$`,
   ];
-  return new NestedTransactions(transaction.connection, { ...options, checks });
+  // A migration's SET LOCAL must not reach its next transaction. A test's connection may have settings to keep.
+  if (purpose === 'dry run') checks.push('reset all', 'reset role', setTransactionTimeout(0));
+  return new NestedTransactions(transaction.connection, { savepoints: purpose === 'test', checks });
 }

@@ -94,10 +94,12 @@ function actionOf(trigger: KeyTrigger, { copies, sampleOf, serverVersion }: Mirr
     const message = `update or delete on table "${parent.name}" violates ${what} on table "${child.name}"`;
     return `if ${condition} then ${raise(restricts ? '23001' : '23503', message, constraint)} end if;`;
   };
+  const onlyRefuses = (action === 'noaction' || action === 'restrict') && !trigger.mayMove;
+  if (!onlyRefuses && !copies.has(child.oid)) {
+    return `if ${has(child)} then ${raise(needsCopyState, `a cascade reached "${child.name}", which has no copy`, child.oid)} end if;`;
+  }
   if (action === 'noaction') return refuse(isOrphan, false);
   if (action === 'restrict') return refuse(has(child), serverVersion >= 180000);
-  if (!copies.has(child.oid))
-    return `if ${has(child)} then ${raise(needsCopyState, `a cascade reached "${child.name}", which has no copy`, child.oid)} end if;`;
   if (trigger.action === 'cascade_del') return `delete from ${rowsOf(child)} ${matching(child)};`;
   const columns = eventOf(trigger) === 'DELETE' && trigger.setColumns.length > 0 ? trigger.setColumns : child.columns;
   const values =

@@ -20,10 +20,9 @@ export function gapsOfTable(table: Blueprint): Warning[] {
   ].flatMap((gap) => (gap ? notRehearsed(gap) : []));
 }
 
-export function gapOfKey({ root, child, parent, temporal }: KeyTrigger): Warning {
-  const why = temporal
-    ? 'it is temporal'
-    : `this role cannot read all of ${showTable(child.readable ? parent : child)}`;
+export function gapOfKey({ root, child, parent, temporal, action }: KeyTrigger): Warning {
+  const other = action.startsWith('check') ? parent : child;
+  const why = temporal ? 'it is temporal' : `this role cannot read all of ${showTable(other)}`;
   return notRehearsed(`foreign key ${root.name} from ${showTable(child)} to ${showTable(parent)}, since ${why}`);
 }
 

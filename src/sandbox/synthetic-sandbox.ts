@@ -49,7 +49,7 @@ export async function openSyntheticSandbox(
     tables.set(key, filled.get(label) as Tracked);
   }
   return {
-    transactions: await raiseGuard(transaction, { savepoints: false }),
+    transactions: await raiseGuard(transaction, 'dry run'),
     stage: async () => ({ tables, others: [], review: async () => [] }),
     explain(error) {
       error.reason = names.translate(error.reason);

@@ -54,7 +54,7 @@ export async function withMigration<T extends Tables, Result>(
     await assertSandboxPossible(transaction);
     const names = new TempNames();
     const binding = bindingOf(checked, await createFrozenTables(transaction, checked.tables, names), []);
-    const transactions = await raiseGuard(transaction, { savepoints: true });
+    const transactions = await raiseGuard(transaction, 'test');
 
     let turn: Promise<unknown> = Promise.resolve();
     let isOver = false;

@@ -24,7 +24,7 @@ export async function failure(call: Promise<unknown>) {
 
 /** Starts a program, and collects what it prints. */
 export function start(command: string, args: string[], cwd: string, env: Record<string, string> = {}) {
-  const { DATABASE_URL, NODE_OPTIONS, ...inherited } = process.env;
+  const { DATABASE_URL, NODE_OPTIONS, NO_COLOR, ...inherited } = process.env;
   const child = spawn(command, args, { cwd, env: { ...inherited, ...env } });
   const output = { stdout: '', stderr: '' };
   for (const name of ['stdout', 'stderr'] as const) {

@@ -1,0 +1,7 @@
+import { col, defineMigration, row, table } from 'datamig';
+
+export default defineMigration({
+  tables: { t: table('t', row({ id: col.integer().primaryKey(), n: col.integer() })) },
+  transaction: 'per-batch',
+  up: ({ over }) => [over('t').map(({ n }) => ({ n: n + 1 }))],
+});
