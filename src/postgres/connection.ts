@@ -60,8 +60,18 @@ export class Connection {
       };
       const query = new pg.Query(config);
       const rows: TextRow[] = [];
-      query.on('row', onRow ?? ((row) => rows.push(row as TextRow)));
+      let thrown: unknown;
+      query.on('row', (row) => {
+        // An error here would reach pg's socket handler, and crash the process.
+        try {
+          if (!onRow) rows.push(row as TextRow);
+          else if (!thrown) onRow(row as TextRow);
+        } catch (error) {
+          thrown = error;
+        }
+      });
       query.on('end', (results: pg.QueryResult | pg.QueryResult[]) => {
+        if (thrown) return reject(thrown);
         const last = [results].flat().at(-1);
         resolve({ rows, fields: last?.fields ?? [], command: last?.command ?? '', count: last?.rowCount ?? 0 });
       });

@@ -1,7 +1,7 @@
 import { setImmediate } from 'node:timers/promises';
 import type { Warning } from '../errors/datamig-error.js';
 import type { BoundTable, BoundTables } from './bound-table.js';
-import type { Result, TextRow } from './query.js';
+import type { Result } from './query.js';
 import { Secrets } from './secrets.js';
 import { failedStatements, isServerError } from './server-error.js';
 import { refusalOf } from './statement-guard.js';
@@ -10,7 +10,8 @@ import { lateQuery, type Transaction } from './transaction.js';
 /** The rows that a step has read and locked, in key order. */
 export interface Batch {
   table: BoundTable;
-  texts: readonly TextRow[];
+  /** The server's text of the rows' keys: one list for each column of the scan key. */
+  keys: string[][];
 }
 
 /** What one callback of a migration can reach. It ends when the callback returns. */

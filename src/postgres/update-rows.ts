@@ -2,7 +2,6 @@ import { DatamigError } from '../errors/datamig-error.js';
 import type { BoundColumn, BoundTable } from './bound-table.js';
 import type { ColumnArrays } from './column-arrays.js';
 import { inRange, type KeyRange } from './key-range.js';
-import type { TextRow } from './query.js';
 import type { Parameters } from './quote.js';
 import type { Scope } from './scope.js';
 import { assertDistinct, assignmentList, countOf, upkeep, writeArrays } from './write-arrays.js';
@@ -100,21 +99,25 @@ function checkKeys(scope: Scope, rows: ColumnArrays, operation: 'update' | 'dele
 function spanInBatch({ batch }: Scope, rows: ColumnArrays): KeyRange | undefined {
   const { scanKey } = rows.table;
   if (batch?.table !== rows.table || !scanKey || rows.count === 0) return undefined;
-  const keys = scanKey.map((column) => ({ column, cells: rows.of(column) }));
-  const isRow = (text: TextRow, index: number): boolean =>
-    keys.every(({ column: { index: position, spec }, cells }) => {
-      const stored = text[position] as string;
-      return cells[index] === stored || (spec.kind.startsWith('time') && cells[index] === spec.codec.decode(stored));
-    });
+  const given = scanKey.map((column) => rows.of(column));
+  // Times are written in another form than they are read in.
+  const codecs = scanKey.map(({ spec }) => (spec.kind.startsWith('time') ? spec.codec : undefined));
+  const isRow = (position: number, index: number): boolean => {
+    for (let part = 0; part < given.length; part += 1) {
+      const [stored, cell] = [batch.keys[part]?.[position] as string, given[part]?.[index]];
+      if (cell !== stored && cell !== codecs[part]?.decode(stored)) return false;
+    }
+    return true;
+  };
   let [found, first, last] = [0, 0, 0];
-  for (; last < batch.texts.length; last += 1) {
-    if (!isRow(batch.texts[last] as TextRow, found)) continue;
+  for (; last < (batch.keys[0] as string[]).length; last += 1) {
+    if (!isRow(last, found)) continue;
     if (found === 0) first = last;
     found += 1;
     if (found === rows.count) break;
   }
   if (found < rows.count) return undefined;
-  const keyAt = (position: number): string[] => scanKey.map(({ index }) => batch.texts[position]?.[index] as string);
+  const keyAt = (position: number): string[] => batch.keys.map((texts) => texts[position] as string);
   return { after: keyAt(first), inclusive: true, upto: keyAt(last) };
 }
 

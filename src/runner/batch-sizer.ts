@@ -2,7 +2,7 @@
 const firstSize = 20;
 const largestSize = 50_000;
 /** The most text that a batch reads. Decoded and encoded again, it takes several times as much memory. */
-const largestBytes = 8 * 2 ** 20;
+const largestBytes = 4 * 2 ** 20;
 const fastestGrowth = 4;
 
 export interface BatchCost {

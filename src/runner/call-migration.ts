@@ -8,15 +8,17 @@ import { byTableKey, tableHandle } from '../postgres/table-handle.js';
 import type { Transaction } from '../postgres/transaction.js';
 import type { BoundRun } from './run.js';
 
+export function openScope(run: BoundRun, transaction: Transaction, batch?: Batch): Scope {
+  return new Scope(transaction, run.binding.tables, (warning) => run.emit({ type: 'warning', ...warning }), batch);
+}
+
 /** Runs some of a migration's own code, with a context that works until it returns. */
 export async function callMigration<T>(
   run: BoundRun,
-  transaction: Transaction,
-  batch: Batch | undefined,
-  code: (context: Context, scope: Scope) => T | Promise<T>,
+  scope: Scope,
+  code: (context: Context) => T | Promise<T>,
 ): Promise<T> {
-  const { tables } = run.binding;
-  const scope = new Scope(transaction, tables, (warning) => run.emit({ type: 'warning', ...warning }), batch);
+  const { tables, transaction } = scope;
   let db: unknown;
   const context: Context = {
     tables: byTableKey([...tables].map(([key, table]) => [key, tableHandle(scope, table)])),
@@ -29,7 +31,7 @@ export async function callMigration<T>(
     dryRun: run.dryRun,
   };
   try {
-    return await scope.call(() => code(context, scope));
+    return await scope.call(() => code(context));
   } catch (error) {
     throw blame(scope, error, {});
   }

@@ -1,18 +1,18 @@
 import type { Context } from '../migration/context.js';
 import type { ScanStep } from '../migration/steps.js';
-import { columnList } from '../postgres/bound-table.js';
+import { type BoundTable, columnList } from '../postgres/bound-table.js';
 import { asRow, ColumnArrays, columnOf } from '../postgres/column-arrays.js';
-import { decodeRows, keyOfRow, type Row } from '../postgres/decode-rows.js';
+import { keyOfRow, type Row, rowDecoder } from '../postgres/decode-rows.js';
 import { compileFilters } from '../postgres/filter.js';
 import { inRange } from '../postgres/key-range.js';
 import type { TextRow } from '../postgres/query.js';
 import { Parameters, quoteName } from '../postgres/quote.js';
 import { rowLock, sizeOf } from '../postgres/read-rows.js';
-import type { Batch, Scope } from '../postgres/scope.js';
+import type { Scope } from '../postgres/scope.js';
 import { updateRows } from '../postgres/update-rows.js';
 import { keyChanged } from '../postgres/write-arrays.js';
 import { isUnchanged } from '../schema/encode-value.js';
-import { blame, callMigration } from './call-migration.js';
+import { blame, callMigration, openScope } from './call-migration.js';
 import type { KeySpace } from './key-space.js';
 import type { BoundRun } from './run.js';
 import type { ScanAction } from './scan-action.js';
@@ -27,7 +27,10 @@ export function clientAction(run: BoundRun, step: ClientStep, { table, key }: Ke
 
   return async (transaction, window, { rowLimit, byteLimit }) => {
     const parameters = new Parameters(filterValues.values);
-    const texts: TextRow[] = [];
+    const keys = key.map((): string[] => []);
+    const scope = openScope(run, transaction, { table, keys });
+    const decode = rowDecoder(scope, table);
+    const [rows, texts]: [Row[], TextRow[]] = [[], []];
     let [bytes, overflows] = [0, false];
     // A window of one key cannot get smaller.
     const limit = window.scanned > 1 && Number.isFinite(rowLimit) ? rowLimit : undefined;
@@ -37,49 +40,52 @@ export function clientAction(run: BoundRun, step: ClientStep, { table, key }: Ke
        ${limit ? `limit ${limit + 1}` : ''} ${table.live.canLock ? `${rowLock} of ${alias}` : ''}`,
       parameters.values,
       (text) => {
-        overflows ||= limit !== undefined && (texts.length >= limit || bytes > byteLimit);
+        overflows ||= limit !== undefined && (rows.length + texts.length >= limit || bytes > byteLimit);
         if (overflows) return;
         bytes += sizeOf(text);
-        texts.push(text);
+        for (let part = 0; part < key.length; part += 1) keys[part]?.push(text[key[part]?.index as number] as string);
+        // A map decodes each row when it comes to it, and needs the text to tell what changed. For eachBatch,
+        // decoding here overlaps with the server's work, and the text can go at once.
+        if (step.kind === 'map') texts.push(text);
+        else rows.push(decode(text));
       },
     );
-    if (overflows) return { overflow: texts.length };
-    if (texts.length > 0) {
-      const batch = { table, texts };
-      await callMigration(run, transaction, batch, (context, scope) => {
-        const rows = decodeRows(scope, table, texts);
-        return step.kind === 'map' ? mapRows(step, rows, batch, context, scope) : step.callback(rows, context);
-      });
+    const matched = rows.length + texts.length;
+    if (overflows) return { overflow: matched };
+    if (matched > 0) {
+      await callMigration(run, scope, (context) =>
+        step.kind === 'map' ? mapRows(step, table, texts, context, scope) : step.callback(rows, context),
+      );
     }
-    return { matched: texts.length, bytes };
+    return { matched, bytes };
   };
 }
 
 async function mapRows(
   { callback }: Extract<ScanStep, { kind: 'map' }>,
-  rows: Row[],
-  { table, texts }: Batch,
+  table: BoundTable,
+  texts: readonly TextRow[],
   context: Context,
   scope: Scope,
 ): Promise<void> {
-  const patches = new ColumnArrays(table, rows.length);
+  const patches = new ColumnArrays(table, texts.length);
+  const decode = rowDecoder(scope, table);
   const identify = (index: number): string => keyOfRow(table, texts[index] as TextRow);
   for (const column of table.primaryKey)
     patches.cells.set(
       column,
       texts.map((text) => text[column.index]),
     );
-  for (const [index, row] of rows.entries()) {
+  for (const [index, text] of texts.entries()) {
     try {
-      let result = callback(row, context);
+      let result = callback(decode(text), context);
       if (typeof (result as PromiseLike<unknown> | undefined)?.then === 'function') result = await result;
       if (result === undefined) continue;
       const patch = asRow(table, result);
       for (const name in patch) {
         const column = columnOf(table, name);
         // Compared with the server's text and not with the row, which the callback may have changed in place.
-        if (patch[name] === undefined || isUnchanged(column.spec, patch[name], texts[index]?.[column.index] ?? null))
-          continue;
+        if (patch[name] === undefined || isUnchanged(column.spec, patch[name], text[column.index] ?? null)) continue;
         if (column.spec.primaryKey) throw keyChanged(table, name);
         if (!column.spec.lockVersion) patches.set(column, index, patch[name], scope.secrets, identify);
       }

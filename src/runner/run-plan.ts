@@ -7,7 +7,7 @@ import type { OnceStep } from '../migration/steps.js';
 import { nameFailedRow } from '../postgres/suspects.js';
 import type { Transaction } from '../postgres/transaction.js';
 import { addCounts, type Counts, totalOf } from '../postgres/write-counter.js';
-import { callMigration } from './call-migration.js';
+import { callMigration, openScope } from './call-migration.js';
 import { assertFit, shapesOf } from './checkpoint-fit.js';
 import { conceal } from './conceal.js';
 import { withRetries } from './retry.js';
@@ -104,7 +104,7 @@ async function runOnceStep(run: StepRun, { callback }: OnceStep, step: number): 
     if (await isDone(transaction)) return 'done';
     run.emit({ type: 'progress', ...progressOf({ step, steps: run.plan.steps.length, rowsDone: 0, rowsTotal: 0 }) });
     const [, counts] = await counting(run, transaction, () =>
-      callMigration(run, transaction, undefined, (context) => callback(context)),
+      callMigration(run, openScope(run, transaction), (context) => callback(context)),
     );
     await run.journal.save(transaction, newCheckpoint(run, step, { done: true, counts }));
     run.tally.worked = true;
@@ -141,7 +141,7 @@ async function verify(run: StepRun, transaction: Transaction): Promise<void> {
     plan.transaction === 'single'
       ? 'Everything was rolled back. Correct the migration or the data, then run it again.'
       : 'Its batches are committed, but it is not recorded as applied. Correct the data or add a step, then run it again.';
-  const verdict = await callMigration(run, transaction, undefined, (context) => plan.verify?.(context)).catch(
+  const verdict = await callMigration(run, openScope(run, transaction), (context) => plan.verify?.(context)).catch(
     (error: unknown) => {
       throw hasCode(error, 'CALLBACK_FAILED')
         ? new DatamigError('VERIFY_FAILED', error.reason, { hint, cause: error.cause })

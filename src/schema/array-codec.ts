@@ -6,12 +6,13 @@ const needsEscape = /["\\]/;
 
 function quoteElement(text: string | null | undefined): string {
   if (text === null || text === undefined) return 'NULL';
-  return `"${needsEscape.test(text) ? text.replace(/["\\]/g, '\\$&') : text}"`;
+  return `"${needsEscape.test(text) ? text.replaceAll('\\', '\\\\').replaceAll('"', '\\"') : text}"`;
 }
 
 /** A one-dimensional array in the server's syntax. */
 export function arrayLiteral(texts: readonly (string | null | undefined)[]): string {
-  return `{${texts.map(quoteElement).join(',')}}`;
+  const isPlain = texts.length > 0 && texts.every((text) => typeof text === 'string' && !needsEscape.test(text));
+  return isPlain ? `{"${texts.join('","')}"}` : `{${texts.map(quoteElement).join(',')}}`;
 }
 
 /** With `nests`, an inner array is a further dimension. Without it, it is an element, as in `jsonb[]`. */

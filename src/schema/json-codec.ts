@@ -17,7 +17,8 @@ export type JsonValue = string | number | boolean | null | JsonNumber | JsonValu
 const survivesAsNumber = (digits: string): boolean => String(Number(digits)) === digits;
 
 // Also matches inside some strings, which only costs the slower parser.
-const numberPattern = /(?:^|[:,[])\s*(-?\d[\d.eE+-]*)(?=\s*(?:[,}\]]|$))/g;
+// Whole numbers of up to 15 digits are always safe, and are passed over.
+const numberPattern = /(?:^|[:,[])\s*(?!(?:0|-?[1-9]\d{0,14})[\s,}\]])(-?\d[\d.eE+-]*)(?=\s*(?:[,}\]]|$))/g;
 
 function decode(text: string): unknown {
   for (const [, digits = ''] of text.matchAll(numberPattern)) {
@@ -60,6 +61,24 @@ function stringifyObject(value: object, parents: object[]): string {
   return `{${members.map(([key, member]) => `${JSON.stringify(key)}:${stringify(member, parents)}`).join(',')}}`;
 }
 
-export const jsonbCodec: Codec = { decode, encode: (value) => stringify(value, []) };
+/** Whether `JSON.stringify`, which is several times faster, writes it exactly. The depth limit also ends a cycle. */
+function isPlain(value: unknown, depth: number): boolean {
+  if (typeof value !== 'object')
+    return typeof value === 'string' || typeof value === 'boolean' || Number.isFinite(value);
+  if (value === null) return true;
+  if (depth > 64) return false;
+  if (Array.isArray(value)) {
+    for (const item of value) if (!isPlain(item, depth + 1)) return false;
+    return true;
+  }
+  if (Object.getPrototypeOf(value) !== Object.prototype || digitsOf(value) !== undefined) return false;
+  for (const key in value) if (!isPlain((value as Record<string, unknown>)[key], depth + 1)) return false;
+  return true;
+}
+
+export const jsonbCodec: Codec = {
+  decode,
+  encode: (value) => (isPlain(value, 0) ? JSON.stringify(value) : stringify(value, [])),
+};
 
 export const jsonCodec: Codec = keepSource(jsonbCodec, () => true);

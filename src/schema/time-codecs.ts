@@ -7,7 +7,8 @@ const isoPattern =
 
 /** ISO 8601 has a year 0 and signs years outside 0000 to 9999, as `Date` does. PostgreSQL writes `BC`. */
 function toIso(text: string): string {
-  if (text[4] === '-' && text.endsWith('+00')) return `${text.slice(0, 10)}T${text.slice(11, -3)}Z`;
+  // join makes one flat string. Concatenation would make a tree of six that the collector has to copy with each batch.
+  if (text[4] === '-' && text.endsWith('+00')) return [text.slice(0, 10), 'T', text.slice(11, -3), 'Z'].join('');
   const match = /^(\d+)(-\d\d-\d\d)(?: ([\d:.]+)([+-][\d:]+)?)?( BC)?$/.exec(text);
   if (!match) return text;
   const [, digits, day, time, offset = '', era] = match;

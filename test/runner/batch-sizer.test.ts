@@ -22,7 +22,7 @@ test('stays small where each row is slow', () => {
 });
 
 test('is bounded by bytes, and by the rate cap on the rows that match', () => {
-  expect(settle((size) => ({ milliseconds: 1, bytes: size * 100_000 }))).toBe(41);
+  expect(settle((size) => ({ milliseconds: 1, bytes: size * 100_000 }))).toBe(20);
   expect(settle((size) => ({ milliseconds: 1, matched: size / 10 }), { maxRows: 25 })).toBe(250);
 });
 

@@ -207,7 +207,7 @@ test('a batch stays small where a sparse filter turns dense, or rows turn large'
 
   expect(batches.reduce((sum, { rows }) => sum + rows, 0)).toBe(10_000);
   expect(batches[0]?.rows).toBeLessThanOrEqual(20);
-  expect(Math.max(...batches.map(({ bytes }) => bytes))).toBeLessThan(9_000_000);
+  expect(Math.max(...batches.map(({ bytes }) => bytes))).toBeLessThan(4_500_000);
 });
 
 describe('row security', () => {
