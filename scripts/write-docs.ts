@@ -1,0 +1,4 @@
+import { writeFileSync } from 'node:fs';
+import { cliReference } from './cli-reference.js';
+
+writeFileSync('docs/cli.md', cliReference());
