@@ -20,7 +20,7 @@ export interface Slice {
 }
 
 /** `elsewhere` is a migration that another runner finished with no help from this one. */
-export type Applied = 'finished' | 'elsewhere' | 'yielded' | 'blocked';
+export type Applied = 'done' | 'elsewhere' | 'yielded' | 'blocked';
 
 /** Runs one job on the real tables, and records it in the ledger. */
 export async function applyJob(
@@ -81,7 +81,7 @@ export async function applyJob(
     result.tables = end === 'finished' ? await withRetries(common, read) : end.counts;
     result.status = finalState(plan.direction);
     workspace.emit({ type: 'finish', result });
-    return 'finished';
+    return 'done';
   } catch (thrown) {
     result.durationMs = Math.round(performance.now() - started);
     const error = failJob(job, thrown);

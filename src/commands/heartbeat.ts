@@ -1,7 +1,9 @@
 import type { Progress } from '../ledger/record.js';
-import { housekeeping } from '../postgres/settings.js';
 import type { RunEvent } from '../runner/run.js';
 import type { Workspace } from './workspace.js';
+
+/** Short, because a beat locks the record, which another runner may need in order to finish. */
+const beatLimits = { timeout: 2000, lockTimeout: 1000 };
 
 /**
  * Writes a run's progress to the ledger once a second, for `status` on other machines. It uses a connection of its
@@ -49,9 +51,7 @@ export class Heartbeat {
   async #beat(leaving: boolean): Promise<void> {
     const { database, ledger } = this.#workspace;
     // A missed beat only makes status less exact. The run itself will meet, and report, whatever is wrong.
-    await database
-      .run(housekeeping, (db) => ledger.beat(db, this.#run, this.#progress, leaving))
-      .catch(() => undefined);
+    await database.run(beatLimits, (db) => ledger.beat(db, this.#run, this.#progress, leaving)).catch(() => undefined);
     this.#beating = undefined;
   }
 }

@@ -63,7 +63,7 @@ export async function mark(options: MarkOptions): Promise<RunResult> {
             transaction,
             { name, target: target.id },
             origin,
-            record !== undefined && isUnfinished(record),
+            chosen.length <= 1000 || (record !== undefined && isUnfinished(record)),
           );
       }
     });

@@ -70,7 +70,7 @@ export async function runMigration<T extends Tables>(
     lockTimeout: parseDuration(options.lockTimeout),
   };
   const plan = planOf(
-    defineMigration(migration) as Migration,
+    defineMigration(migration as unknown as Migration),
     direction,
     { tables: Object.fromEntries(names) },
     limits,

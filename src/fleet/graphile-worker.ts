@@ -18,7 +18,7 @@ const selectionFields = Object.fromEntries(selection.map((name) => [name, sliceF
 const task = 'datamig';
 const waitMs = 1000;
 
-/** A lane is a chain of jobs, each of which adds the next. Its key keeps a second chain from starting beside it. */
+/** A lane is a chain of jobs, each of which adds the next. Its key merges a second chain into the first. */
 function addToLane(addJob: AddJobFunction, options: EnqueueOptions, lane: number, delay: number): Promise<unknown> {
   const { name, to, schema, table } = options;
   const jobKey = `${task} ${lane} ${createHash('sha256')
@@ -58,7 +58,7 @@ export function createTaskList(options: TaskListOptions = {}): TaskList {
 }
 
 /**
- * Adds the jobs that apply all pending migrations, one for each of `workers` (default 1). Calling it again is harmless.
+ * Adds the jobs that apply all pending migrations, one for each of `workers` (default 1). Calling it again repeats no row.
  *
  * @example
  * const utils = await makeWorkerUtils({ connectionString });

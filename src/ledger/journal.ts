@@ -5,6 +5,8 @@ import { addCounts, type Counts } from '../postgres/write-counter.js';
 /** What a step was when it began. A migration may be edited halfway as long as its steps still fit. */
 export interface StepShape {
   digest: string;
+  /** How many steps had that digest. Steps that one function made differ only in what they close over. */
+  alike: number;
   /** The scanned table and its key columns with their types; absent for `once`. */
   table?: string | undefined;
   key?: string[] | undefined;

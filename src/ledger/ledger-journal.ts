@@ -24,7 +24,8 @@ export function paused(name: string): DatamigError {
   });
 }
 
-export interface Run extends RecordKey {
+/** Which run of which file this runner has joined. */
+interface Membership extends RecordKey {
   run: string;
   checksum: string;
   direction: Direction;
@@ -33,9 +34,9 @@ export interface Run extends RecordKey {
 /** Progress in the ledger. Every lock here ends with its transaction, so there is never anything to unlock. */
 export class LedgerJournal implements Journal {
   readonly #tables: LedgerTables;
-  readonly #run: Run;
+  readonly #run: Membership;
 
-  constructor(tables: LedgerTables, run: Run) {
+  constructor(tables: LedgerTables, run: Membership) {
     this.#tables = tables;
     this.#run = run;
   }

@@ -15,6 +15,9 @@ export interface LedgerContents {
   paused: Set<string>;
 }
 
+/** As `startedCheckpoints` has it. */
+const hasStarted = '(done or scanned > 0)';
+
 /** A runner beats once a second; one that has been silent this long is taken to be gone. */
 const heartbeatLife = '10 seconds';
 
@@ -59,7 +62,8 @@ export class Ledger {
       await usingLedger(this.tables, transaction.query(insert, values));
     }
     const [seen] = await this.#records(transaction, [key]);
-    if (seen && isUnfinished(seen) && seen.checksum !== origin.checksum) await this.#takeOver(transaction, key);
+    if (seen && isUnfinished(seen) && !seen.live && seen.checksum !== origin.checksum)
+      await this.#takeOver(transaction, key);
     await usingLedger(
       this.tables,
       transaction.query(`select from ${records} where name = $1 and target = $2 for no key update`, [
@@ -71,10 +75,14 @@ export class Ledger {
     if (!record || record.state === finalState(direction)) return undefined;
     const fresh = !isUnfinished(record);
     if (!fresh && record.direction !== direction) throw halfFinished(record);
-    if (record.checksum !== origin.checksum) {
+    if (!fresh && record.checksum !== origin.checksum) {
+      // Two versions of a file must not take turns, as they would on the machines of a rolling deploy.
+      if (record.live) throw stillRunning(key);
+      // The checksum may have changed since the first look, which came first only to keep to the order of the locks.
+      await this.#takeOver(transaction, key);
       await transaction.query(
         `delete from ${checkpoints} where run = $1
-         and step not in (select step from ${checkpoints} where run = $1 and (done or scanned > 0))`,
+         and step not in (select step from ${checkpoints} where run = $1 and ${hasStarted})`,
         [record.run],
       );
     }
@@ -117,7 +125,7 @@ export class Ledger {
       [run],
     );
     if (!untouched) return;
-    const started = await select(db, `select from ${checkpoints} where run = $1 and (done or scanned > 0)`, [run]);
+    const started = await select(db, `select from ${checkpoints} where run = $1 and ${hasStarted}`, [run]);
     if (started.length > 0) return;
     await db.query(`delete from ${checkpoints} where run = $1`, [run]);
     await db.query(`update ${records} set state = 'applied', direction = 'up', run = default where run = $1`, [run]);
@@ -175,7 +183,7 @@ export class Ledger {
              where locktype = 'advisory' and granted and pid <> pg_backend_pid()
                and database = (select oid from pg_database where datname = current_database()))
          end as live,
-         exists (select from ${checkpoints} where run = r.run and (done or scanned > 0)) as partial
+         exists (select from ${checkpoints} where run = r.run and ${hasStarted}) as partial
        from ${records} r ${keys ? 'where (name, target) in (select unnest($1::text[]), unnest($2::text[]))' : ''}
        order by finished_at, name`,
       keys && [keys.map(({ name }) => name), keys.map(({ target }) => target)],

@@ -98,6 +98,9 @@ function valuesOf(tables: Tables, table: string, given: unknown): Map<string, Op
         );
       }
       const operand: unknown = typeof value === 'function' ? value(eb) : value;
+      if (isExpression(operand) && columns[name]?.spec.clamp && columns[name].spec.array) {
+        throw invalid(`set() cannot clamp ${name}: the server would flatten the array`, 'Use map() for this column.');
+      }
       return [name, isExpression(operand) ? operand.toOperationNode() : ValueNode.create(operand)];
     }),
   );

@@ -8,7 +8,7 @@ import type {
   SqlBool,
   UpdateObject,
 } from 'kysely';
-import type { Exact, Patch, Selected } from '../schema/row-types.js';
+import type { OnlyColumns, Patch, Selected } from '../schema/row-types.js';
 import type { ColumnsOf, Context, KyselyTables } from './context.js';
 import type { Tables } from './table.js';
 
@@ -45,17 +45,17 @@ export interface Scan<T extends Tables, Key extends keyof T & string> {
   ): Scan<T, Key>;
   where(condition: ExpressionOrFactory<KyselyTables<T>, Key, SqlBool>): Scan<T, Key>;
   /** Updates each row with the patch that `callback` returns. Rows and columns that did not change are not written. */
-  map<P extends Patch<ColumnsOf<T, Key>> | Unchanged>(
-    callback: (row: Selected<ColumnsOf<T, Key>>, context: Context<T>) => Awaitable<Exact<P, ColumnsOf<T, Key>>>,
+  map<Result extends Awaitable<Patch<ColumnsOf<T, Key>> | Unchanged>>(
+    callback: ((row: Selected<ColumnsOf<T, Key>>, context: Context<T>) => Result) &
+      OnlyColumns<Awaited<Result>, ColumnsOf<T, Key>>,
   ): Step;
   /** Does anything with each batch. Its rows are locked until the transaction ends. */
   eachBatch(callback: (rows: Selected<ColumnsOf<T, Key>>[], context: Context<T>) => unknown): Step;
   /** Updates the rows inside the server. */
   set<Values extends UpdateObject<KyselyTables<T>, Key>>(
-    values:
-      | ((eb: ExpressionBuilder<KyselyTables<T>, Key>) => Exact<Values, ColumnsOf<T, Key>>)
-      | (Exact<Values, ColumnsOf<T, Key>> & { call?: never }),
+    values: ((eb: ExpressionBuilder<KyselyTables<T>, Key>) => Values) & OnlyColumns<Values, ColumnsOf<T, Key>>,
   ): Step;
+  set(values: UpdateObject<KyselyTables<T>, Key> & { call?: never }): Step;
   /** Deletes the rows inside the server. */
   delete(): Step;
 }

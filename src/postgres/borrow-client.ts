@@ -23,7 +23,12 @@ export async function borrowClient<T>(
   }
   if ('totalCount' in client) {
     const pooled = await client.connect();
-    return borrowClient(pooled, use).finally(() => pooled.release());
+    let borrowed: Connection | undefined;
+    const using: typeof use = (connection, inTransaction) => {
+      borrowed = connection;
+      return use(connection, inTransaction);
+    };
+    return borrowClient(pooled, using).finally(() => pooled.release(!borrowed || borrowed.lost !== undefined));
   }
   const result = (turns.get(client) ?? Promise.resolve()).then(async () => {
     const connection = new Connection(client);

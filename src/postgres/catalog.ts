@@ -41,7 +41,8 @@ export interface LiveTable {
   family: string[];
   /** Whether this role may select all of its columns. */
   readable: boolean;
-  canLock: boolean;
+  /** Whether this role can update or delete its rows. If not, it can lose no write, and its reads need no lock. */
+  writable: boolean;
   /** The columns of each unique index that covers all rows, the primary key first. */
   uniqueKeys: { columns: string[]; primary: boolean }[];
   /** Columns that an `UPDATE OF` trigger watches. */
@@ -84,7 +85,8 @@ const columnsOfTable = `
 const tablesByOid = `
   select c.oid, case when n.oid = pg_my_temp_schema() then 'pg_temp' else n.nspname end as schema, c.relname as name,
     c.relkind as kind, pg_table_is_visible(c.oid) as visible, f.family,
-    c.relkind in ('r', 'p') and has_any_column_privilege(c.oid, 'update') as "canLock",
+    (c.relkind in ('r', 'p') or pg_relation_is_updatable(c.oid, true) & 20 <> 0)
+      and (has_any_column_privilege(c.oid, 'update') or has_table_privilege(c.oid, 'delete')) as writable,
     (select bool_and(has_column_privilege(c.oid, attnum, 'select')) from pg_attribute
      where attrelid = c.oid and attnum > 0 and not attisdropped) is not false as readable,
     array(

@@ -28,6 +28,7 @@ export class Connection {
   lost: DatamigError | undefined;
   readonly lossListeners = new Set<(error: DatamigError) => void>();
   readonly #client: pg.ClientBase;
+  #lastWords: Error | undefined;
   #turn: Promise<unknown> = Promise.resolve();
 
   constructor(client: pg.ClientBase) {
@@ -71,12 +72,15 @@ export class Connection {
         }
       });
       query.on('end', (results: pg.QueryResult | pg.QueryResult[]) => {
+        this.#lastWords = undefined;
         if (thrown) return reject(thrown);
         const last = [results].flat().at(-1);
         resolve({ rows, fields: last?.fields ?? [], command: last?.command ?? '', count: last?.rowCount ?? 0 });
       });
       query.on('error', (error) => {
-        if (!isServerError(error) || /^(08|57P0|25P0[34])/.test(error.code)) this.#lose(error);
+        if (!isServerError(error) || /^(57P0|25P0[34])/.test(error.code)) this.#lose(error);
+        // A pooler says goodbye with class 08, which the server also uses for faults that leave the connection open.
+        else if (error.code.startsWith('08')) this.#lastWords = error;
         reject(this.lost ?? error);
       });
       this.#client.query(query);
@@ -104,8 +108,9 @@ export class Connection {
     (this.#client as unknown as Wire).connection?.stream?.destroy();
   }
 
-  readonly #lose = (cause: Error): void => {
+  readonly #lose = (error: Error): void => {
     if (this.lost) return;
+    const cause = this.#lastWords ?? error;
     this.lost = new DatamigError('CONNECTION_LOST', `The connection to the database was lost: ${messageOf(cause)}`, {
       hint: 'Run the command again once the server is back. It goes on from what was committed.',
       cause,

@@ -69,7 +69,13 @@ export class Database extends RealTransactions {
 
   constructor(config: pg.ClientConfig) {
     super();
-    const full = { fallback_application_name: 'datamig', connectionTimeoutMillis: 15_000, keepAlive: true, ...config };
+    const full = {
+      fallback_application_name: 'datamig',
+      connectionTimeoutMillis: 15_000,
+      keepAlive: true,
+      keepAliveInitialDelayMillis: 10_000,
+      ...config,
+    };
     const { user, host, port, database } = new pg.Client(full);
     this.address = `${user ?? ''}@${host.includes(':') ? `[${host}]` : host}:${port}/${database ?? ''}`;
     // Each worker holds one connection at a time, so the pool needs no limit of its own.

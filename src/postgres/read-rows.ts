@@ -9,7 +9,7 @@ import type { Scope } from './scope.js';
 export const rowLock = 'for no key update';
 
 function selectAll(table: BoundTable, rest: string, lock: boolean): string {
-  const locking = lock && table.live.canLock ? rowLock : '';
+  const locking = lock && table.live.writable ? rowLock : '';
   return `select ${columnList(table.columns.values(), 't')} from ${table.sql} as t ${rest} ${locking}`;
 }
 
@@ -36,7 +36,12 @@ export async function findRows(
 }
 
 export async function* streamRows(scope: Scope, table: BoundTable, lock: boolean): AsyncGenerator<Row> {
-  for await (const { rows } of fetchAll(scope, selectAll(table, '', lock), [])) yield* decodeRows(scope, table, rows);
+  // A cursor that locks as it goes would drop rows that this transaction writes before it reaches them.
+  // The count makes the server lock and keep them all before it hands over the first.
+  const locking = `with locked as materialized (${selectAll(table, '', true)})
+    select * from locked where (select count(*) from locked) > 0`;
+  for await (const { rows } of fetchAll(scope, lock ? locking : selectAll(table, '', false), []))
+    yield* decodeRows(scope, table, rows);
 }
 
 let cursors = 0;

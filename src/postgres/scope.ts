@@ -1,10 +1,11 @@
 import { setImmediate } from 'node:timers/promises';
-import type { Warning } from '../errors/datamig-error.js';
+import { DatamigError, type Warning } from '../errors/datamig-error.js';
 import type { BoundTable, BoundTables } from './bound-table.js';
 import type { Result } from './query.js';
 import { Secrets } from './secrets.js';
 import { failedStatements, isServerError } from './server-error.js';
-import { refusalOf } from './statement-guard.js';
+import { changedFormat } from './settings.js';
+import { formatChanged, refusalOf } from './statement-guard.js';
 import { lateQuery, type Transaction } from './transaction.js';
 
 /** The rows that a step has read and locked, in key order. */
@@ -68,8 +69,21 @@ export class Scope {
   async execute(text: string, values: readonly unknown[]): Promise<Result> {
     const refusal = refusalOf(text);
     if (refusal) throw this.fail(refusal);
+    if (values.length > 65_535) {
+      throw new DatamigError(
+        'INVALID_VALUE',
+        `The statement has ${values.length} values, and PostgreSQL takes 65,535`,
+        {
+          hint: 'Use the table handles, which take any number of rows.',
+        },
+      );
+    }
     try {
-      return await this.query(text, values);
+      const result = await this.query(text, values);
+      const changed =
+        result.command === 'SET' || /set_config|set\s+local/i.test(text) ? await changedFormat(this) : undefined;
+      if (changed) throw this.fail(formatChanged(changed));
+      return result;
     } catch (error) {
       const isShowable = isServerError(error) && !failedStatements.has(error) && this.secrets.redact(text) === text;
       if (isShowable) failedStatements.set(error, text);

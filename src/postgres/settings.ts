@@ -1,3 +1,4 @@
+import type { Queryable } from './query.js';
 import { quoteText } from './quote.js';
 
 /** How one transaction runs. Durations are in milliseconds, and a `timeout` of 0 is no limit. */
@@ -15,20 +16,30 @@ export const housekeeping: TransactionOptions = { timeout: 60_000, lockTimeout: 
 
 // The codecs read and write values in exactly this text.
 const textFormat = {
-  timezone: 'UTC',
   datestyle: 'ISO',
   intervalstyle: 'iso_8601',
   extra_float_digits: '3',
   bytea_output: 'hex',
   array_nulls: 'on',
   standard_conforming_strings: 'on',
+  client_encoding: 'UTF8',
 };
+
+/** The name of a setting that the codecs rely on and that no longer has its value. */
+export async function changedFormat(db: Queryable): Promise<string | undefined> {
+  const { rows } = await db.query(
+    'select name from unnest($1::text[], $2::text[]) as wanted(name, value) where not starts_with(current_setting(name), value)',
+    [Object.keys(textFormat), Object.values(textFormat)],
+  );
+  return rows[0]?.[0] ?? undefined;
+}
 
 export type Settings = Record<string, string | number>;
 
 export function settingsFor({ lockTimeout, rowSecurity, searchPath }: TransactionOptions): Settings {
   return {
     ...textFormat,
+    timezone: 'UTC',
     // Compiling costs more than a batch takes, and a skewed estimate is enough to set it off.
     jit: 'off',
     row_security: rowSecurity ? 'on' : 'off',

@@ -39,3 +39,9 @@ export function transactionControl(statement: string): DatamigError {
     hint: "datamig owns the transaction. To commit as you go, set transaction: 'per-batch'. Savepoints are allowed.",
   });
 }
+
+export function formatChanged(setting: string): DatamigError {
+  return new DatamigError('TRANSACTION_CONTROL', `A migration cannot change ${setting}`, {
+    hint: 'Values would be misread from then on. Format them with to_char or encode instead.',
+  });
+}

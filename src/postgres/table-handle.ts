@@ -4,10 +4,10 @@ import { describeType } from '../schema/codec.js';
 import type {
   ColumnName,
   Columns,
-  Exact,
   Inserted,
   KeyedPatch,
   KeyName,
+  OnlyColumns,
   Selected,
   Written,
 } from '../schema/row-types.js';
@@ -19,6 +19,7 @@ import type { Scope } from './scope.js';
 import { undeclaredTable } from './undeclared-table.js';
 import { deleteRows, updateRows } from './update-rows.js';
 
+type Rows<Row, C extends Columns> = readonly Row[] & OnlyColumns<Row, C>;
 type Names<C extends Columns> = readonly ColumnName<C>[];
 type Picked<C extends Columns, Name extends ColumnName<C>> = { [K in Name]: Selected<C>[K] };
 type SoleKey<C extends Columns, K = KeyName<C>> = K extends keyof C
@@ -49,19 +50,19 @@ export interface TableHandle<C extends Columns> {
   readonly name: string;
   /** The bound name, for a `sql` template. */
   readonly ref: RawBuilder<unknown>;
-  insert<R extends Inserted<C>>(rows: readonly Exact<R, C>[]): Promise<number>;
+  insert<R extends Inserted<C>>(rows: Rows<R, C>): Promise<number>;
   insert<R extends Inserted<C>, Name extends ColumnName<C> = ColumnName<C>>(
-    rows: readonly Exact<R, C>[],
+    rows: Rows<R, C>,
     options: { returning: readonly Name[] | true },
   ): Promise<Picked<C, Name>[]>;
   /** Each patch has its row's key. Patches may set different columns. */
-  update<P extends KeyedPatch<C>>(patches: readonly Exact<P, C>[]): Promise<number>;
+  update<P extends KeyedPatch<C>>(patches: Rows<P, C>): Promise<number>;
   /** With no column left to replace, rows that exist are left alone, and are neither counted nor returned. */
   upsert<R extends Inserted<C>, Name extends ColumnName<C> = ColumnName<C>>(
-    rows: readonly Exact<R, C>[],
+    rows: Rows<R, C>,
     options: OnConflict<C> & { returning: readonly Name[] | true },
   ): Promise<Picked<C, Name>[]>;
-  upsert<R extends Inserted<C>>(rows: readonly Exact<R, C>[], options: OnConflict<C>): Promise<number>;
+  upsert<R extends Inserted<C>>(rows: Rows<R, C>, options: OnConflict<C>): Promise<number>;
   /** Takes rows, or bare values where the key has one column. */
   delete(keys: readonly (Pick<Written<C>, KeyName<C>> | SoleKey<C>)[]): Promise<number>;
   /** The rows whose column has one of the values, in key order. */

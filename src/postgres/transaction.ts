@@ -2,7 +2,7 @@ import { DatamigError } from '../errors/datamig-error.js';
 import type { Connection, Request } from './connection.js';
 import { showDuration } from './duration.js';
 import type { Queryable, Result, TextRow } from './query.js';
-import { explainServerError, isServerError } from './server-error.js';
+import { explainServerError, isServerError, serverErrorOf } from './server-error.js';
 import { serverLimits, setLocal, settingsFor, type TransactionOptions } from './settings.js';
 
 /** A source of transactions. The runner cannot tell real ones from those of a sandbox. */
@@ -114,7 +114,7 @@ export class Transaction implements Queryable {
       this.abort(explained);
       this.#ended = true;
       await this.#rollBack();
-      throw explained;
+      throw (serverErrorOf(explained)?.code.startsWith('08') && this.connection.lost) || explained;
     } finally {
       clearTimeout(timer);
       signal?.removeEventListener('abort', interrupt);

@@ -4,10 +4,12 @@ import { digestOf } from '../migration/build-steps.js';
 import type { BoundRun } from './run.js';
 
 export function shapesOf({ plan, binding }: BoundRun): StepShape[] {
-  return plan.steps.map((step) => {
+  const digests = plan.steps.map(digestOf);
+  return plan.steps.map((step, index) => {
+    const digest = digests[index] as string;
     const table = step.kind === 'once' ? undefined : binding.tables.get(step.table);
     const key = (table?.scanKey ?? table?.primaryKey)?.map(({ name, live }) => `${name} ${keyType(live.elementName)}`);
-    return { digest: digestOf(step), table: table?.label, key };
+    return { digest, alike: digests.filter((other) => other === digest).length, table: table?.label, key };
   });
 }
 
@@ -29,10 +31,12 @@ export function assertFit(checkpoints: readonly Checkpoint[], shapes: readonly S
     let change: string | undefined;
     if (movedTo >= 0 && !wasThere) change = `has become step ${movedTo + 1}`;
     else if (!now) change = 'is gone';
+    else if (now.digest === shape.digest && now.alike !== shape.alike)
+      change = 'cannot be told from a step that was added or removed';
     else if (describe(now) !== describe(shape)) change = `was ${describe(shape)} and is now ${describe(now)}`;
     if (!change) continue;
     throw new DatamigError('CHECKPOINT_MISMATCH', `It is half finished, and its step ${step} ${change}`, {
-      hint: 'Put the steps that have begun back in place; new ones can go after them. To start over instead, run datamig mark --as pending.',
+      hint: 'Put the steps that have begun back in place; new ones can go after them, with callbacks of their own. To start over instead, run datamig mark --as pending.',
     });
   }
 }

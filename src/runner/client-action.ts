@@ -1,6 +1,7 @@
+import { DatamigError } from '../errors/datamig-error.js';
 import type { Context } from '../migration/context.js';
 import type { ScanStep } from '../migration/steps.js';
-import { type BoundTable, columnList } from '../postgres/bound-table.js';
+import { type BoundColumn, type BoundTable, columnList, showKey } from '../postgres/bound-table.js';
 import { asRow, ColumnArrays, columnOf } from '../postgres/column-arrays.js';
 import { keyOfRow, type Row, rowDecoder } from '../postgres/decode-rows.js';
 import { compileFilters } from '../postgres/filter.js';
@@ -37,7 +38,7 @@ export function clientAction(run: BoundRun, step: ClientStep, { table, key }: Ke
     await transaction.query(
       `select ${columnList(table.columns.values(), alias)} from ${table.sql} as ${alias}
        where ${inRange(alias, key, window, parameters)} and ${filter} order by ${columnList(key, alias)}
-       ${limit ? `limit ${limit + 1}` : ''} ${table.live.canLock ? `${rowLock} of ${alias}` : ''}`,
+       ${limit ? `limit ${limit + 1}` : ''} ${table.live.writable ? `${rowLock} of ${alias}` : ''}`,
       parameters.values,
       (text) => {
         overflows ||= limit !== undefined && (rows.length + texts.length >= limit || bytes > byteLimit);
@@ -52,6 +53,7 @@ export function clientAction(run: BoundRun, step: ClientStep, { table, key }: Ke
     );
     const matched = rows.length + texts.length;
     if (overflows) return { overflow: matched };
+    if (table.live.kind === 'r' && table.live.family.length > 1) assertUniqueKeys(table, key, keys);
     if (matched > 0) {
       await callMigration(run, scope, (context) =>
         step.kind === 'map' ? mapRows(step, table, texts, context, scope) : step.callback(rows, context),
@@ -59,6 +61,21 @@ export function clientAction(run: BoundRun, step: ClientStep, { table, key }: Ke
     }
     return { matched, bytes };
   };
+}
+
+/** A unique index does not reach into the tables that inherit from its own. */
+function assertUniqueKeys(table: BoundTable, key: readonly BoundColumn[], keys: readonly string[][]): void {
+  const repeat =
+    keys[0]?.findIndex((_, index) => index > 0 && keys.every((texts) => texts[index] === texts[index - 1])) ?? -1;
+  if (repeat < 0) return;
+  throw new DatamigError('DUPLICATE_KEY', 'Two rows have this key, in tables that inherit from one another', {
+    hint: 'Migrate the inheriting tables one by one, with --table.',
+    table: table.label,
+    row: showKey(
+      key,
+      keys.map((texts) => texts[repeat]),
+    ),
+  });
 }
 
 async function mapRows(

@@ -76,13 +76,7 @@ function valueFor(column: BoundColumn, node: OperationNode, compiler: BindingCom
   if (ValueNode.is(node)) return parameters.add(column.encode(node.value), live.plainType);
   const value = compiler.fragment(ParensNode.create(node), parameters);
   if (!spec.clamp) return value;
-  const [low, high] = spec.clamp.map((limit) =>
-    parameters.add(column.encode(spec.array ? [limit] : limit), live.plainType),
-  );
+  const [low, high] = spec.clamp.map((limit) => parameters.add(column.encode(limit), live.plainType));
   // LEAST and GREATEST skip NULL, which must stay NULL.
-  const clamped = (element: string, suffix: string): string =>
-    `case when ${element} is not null then least(greatest(${element}, (${low})${suffix}), (${high})${suffix}) end`;
-  return spec.array
-    ? `(select case when list is not null then array(select ${clamped('item', '[1]')} from unnest(list) as item) end from (select ${value} offset 0) as computed(list))`
-    : `(select ${clamped('item', '')} from (select ${value} offset 0) as computed(item))`;
+  return `(select least(greatest(item, ${low}), ${high}) from (select ${value} offset 0) as computed(item) where item is not null)`;
 }

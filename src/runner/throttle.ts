@@ -1,4 +1,5 @@
 import { DatamigError, messageOf } from '../errors/datamig-error.js';
+import type { Hold } from '../ledger/journal.js';
 import { showDuration } from '../postgres/duration.js';
 import { selectOne } from '../postgres/query.js';
 import { housekeeping } from '../postgres/settings.js';
@@ -13,6 +14,9 @@ export interface ThrottleOptions {
   /** Gives a reason to wait, true to wait with none, or anything false to go on. */
   ask?: (() => unknown) | undefined;
 }
+
+/** Runs every so often during a wait, to notice a pause, or that another runner has finished. */
+type CheckIn = () => Promise<Hold>;
 
 const pollMs = 500;
 
@@ -31,13 +35,16 @@ export class Throttle {
     return maxRowsPerSecond && Math.max(1, Math.floor(maxRowsPerSecond / 4));
   }
 
-  async beforeBatch(run: Run, checkIn: () => Promise<unknown>): Promise<void> {
+  /** False where it is still holding back at `until`. */
+  async beforeBatch(run: Run, until: number, checkIn: CheckIn): Promise<boolean> {
     for (let reason = await this.#reasonToWait(run); reason; reason = await this.#reasonToWait(run)) {
-      await wait(run, reason, pollMs, checkIn);
+      if ((await wait(run, reason, pollMs, checkIn)) === 'finished') break;
+      if (performance.now() > until) return false;
     }
+    return true;
   }
 
-  async afterBatch(run: Run, rows: number, startedAt: number, checkIn: () => Promise<unknown>): Promise<void> {
+  async afterBatch(run: Run, rows: number, startedAt: number, checkIn: CheckIn): Promise<void> {
     const { sleep: fixed = 0, maxRowsPerSecond } = this.#options;
     if (maxRowsPerSecond) this.#nextBatchAt = Math.max(this.#nextBatchAt, startedAt) + (1000 * rows) / maxRowsPerSecond;
     const capped = this.#nextBatchAt - performance.now();
@@ -54,13 +61,13 @@ export class Throttle {
   }
 }
 
-/** `checkIn` runs every so often, so that a pause is noticed during a long wait. */
-async function wait(run: Run, reason: string, milliseconds: number, checkIn: () => Promise<unknown>): Promise<void> {
+async function wait(run: Run, reason: string, milliseconds: number, checkIn: CheckIn): Promise<'finished' | undefined> {
   run.emit({ type: 'wait', reason });
   for (let left = milliseconds; left > 0; left -= pollMs) {
     await sleep(Math.min(left, pollMs), run.stop);
-    if (left >= pollMs) await checkIn();
+    if (left >= pollMs && (await checkIn()) === 'finished') return 'finished';
   }
+  return undefined;
 }
 
 async function untilStopped({ stop }: Run, ask: () => unknown): Promise<unknown> {

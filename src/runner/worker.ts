@@ -1,5 +1,5 @@
 import { asDatamigError, type DatamigError } from '../errors/datamig-error.js';
-import type { Checkpoint } from '../ledger/journal.js';
+import type { Checkpoint, Hold } from '../ledger/journal.js';
 import { showKey } from '../postgres/bound-table.js';
 import type { Key } from '../postgres/key-range.js';
 import type { Transaction } from '../postgres/transaction.js';
@@ -54,9 +54,9 @@ export class Worker {
 
   async work(): Promise<WorkerEnd> {
     const run = this.#run;
-    const checkIn = (): Promise<unknown> => run.transact((transaction) => run.journal.hold(transaction, 'shared'));
+    const checkIn = (): Promise<Hold> => run.transact((transaction) => run.journal.hold(transaction, 'shared'));
     for (let worked = false; ; worked = true) {
-      await run.throttle?.beforeBatch(run, checkIn);
+      if ((await run.throttle?.beforeBatch(run, run.tally.sliceEndsAt, checkIn)) === false) return 'yielded';
       run.stop?.throwIfAborted();
       const batch = await this.#commitBatch();
       if (batch === 'finished') return batch;

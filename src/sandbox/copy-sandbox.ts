@@ -136,7 +136,8 @@ async function trackCopies(
   const temps = await describeTables(db, names);
   const standIns = new Map<string, Tracked>();
   for (const [index, real] of roots.entries()) {
-    const live = temps[index] as LiveTable;
+    // A view that could not be made again is read as it is, and never locked.
+    const live = temps[index]?.oid === real.oid ? { ...real, writable: false } : (temps[index] as LiveTable);
     const baseline = copied.baselines.get(real.oid);
     const tracker = baseline === undefined ? undefined : new ChangeTracker(live, baseline);
     // A foreign table has no part in our snapshot.

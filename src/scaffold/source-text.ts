@@ -22,7 +22,8 @@ export function literal(value: unknown): string {
 }
 
 export function propertyName(name: string): string {
-  return /^[A-Za-z_$][\w$]*$/.test(name) ? name : literal(name);
+  // Letters beyond the basic plane are identifiers only for some compile targets.
+  return name.length === [...name].length && /^[\p{L}_$][\p{L}\d_$]*$/u.test(name) ? name : literal(name);
 }
 
 export function lineComment(text: string): string {

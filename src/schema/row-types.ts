@@ -23,7 +23,13 @@ export type Inserted<C extends Columns> = Flat<Patch<C> & Omit<Written<C>, Names
 /** A patch with the key of the row that it is for. */
 export type KeyedPatch<C extends Columns> = Flat<Patch<C> & Pick<Written<C>, KeyName<C>>>;
 
-/** TypeScript looks for extra properties only in fresh object literals. This finds them in what a callback returns. */
-export type Exact<T, C extends Columns> = T extends object
-  ? T & { [K in Exclude<keyof T, keyof C>]: `no column named ${K & string}` }
-  : T;
+type ExtraNames<T, C extends Columns> = T extends object
+  ? string extends keyof T
+    ? never
+    : Exclude<keyof T, keyof C>
+  : never;
+
+/** TypeScript looks for extra properties only in fresh object literals. Joined to an argument, this finds them in any `T`. */
+export type OnlyColumns<T, C extends Columns> = [ExtraNames<T, C>] extends [never]
+  ? unknown
+  : { 'the row schema has no column named': ExtraNames<T, C> };

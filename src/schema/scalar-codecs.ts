@@ -75,7 +75,10 @@ export const booleanCodec: Codec = {
 };
 
 export const byteaCodec: Codec = {
-  decode: (text) => Buffer.from(text.slice(2), 'hex'),
+  decode(text) {
+    if (!text.startsWith('\\x')) throw new InvalidValue('bytea_output is no longer hex');
+    return Buffer.from(text.slice(2), 'hex');
+  },
   encode(value) {
     if (!isUint8Array(value)) throw wrongType('a Buffer', value);
     return `\\x${Buffer.from(value.buffer, value.byteOffset, value.byteLength).toString('hex')}`;

@@ -273,6 +273,7 @@ describe('a half-finished migration', () => {
     [`over('counters').where('n', '<', 0).delete(), ${add10}, ${fixed}`, 'step 1 has become step 2'],
     [`${add10}, once(() => {})`, 'step 2 was a scan of public.counters by (id integer) and is now once()'],
     [add10, 'step 2 is gone'],
+    [`${add10}, ${add10}, ${fixed}`, 'step 1 cannot be told from a step that was added'],
   ])('is refused where its checkpoints no longer fit (%#)', async ([list = '', message = '']) => {
     const { db, options, add } = await halfDone();
     add('1_a', steps(list));

@@ -260,3 +260,29 @@ test('stream reads a table with no key, once, whatever is written meanwhile', as
 
   expect(sum).toBe(3_126_250);
 });
+
+test('stream also gives the rows that the migration writes before it reaches them', async () => {
+  const db = await database(counters(100));
+  const seen = await runOnce(db, counterTables, async ({ tables }) => {
+    const ids = [];
+    for await (const { id } of tables.counters.stream()) {
+      if (ids.push(id) <= 10) await tables.counters.update([{ id: id + 90, n: 1 }]);
+    }
+    return ids;
+  });
+  expect(seen).toHaveLength(100);
+});
+
+test('rows are locked through a view, and a role that can delete but not lock is refused', async () => {
+  const db = await database(`${counters(2)} create view shown as select * from counters`);
+  const shown = table('shown', counterTables.counters.schema);
+  const other = await db.connect();
+  await runOnce(db, { shown }, async ({ tables }) => {
+    await tables.shown.findAllBy('id', [1]);
+    expect((await other.query('select id from counters for update skip locked')).rows).toEqual([{ id: 2 }]);
+  });
+
+  const client = await db.connect((await db.role('grant select, delete on counters to ROLE')).url);
+  const read = runOnce({ ...db, client }, counterTables, ({ tables }) => tables.counters.findAllBy('id', [1]));
+  expect((await failure(read)).sqlState).toBe('42501');
+});

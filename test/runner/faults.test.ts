@@ -138,13 +138,20 @@ describe('exactly once', () => {
     expect(await db.lines(tally())).toEqual(['1|20']);
   });
 
-  test('a runner with the old file stops when another takes over with an edit', async () => {
+  test('an edited file waits for a live runner, and one that seemed gone stops when it is taken over', async () => {
     const db = await database(counters(20));
     const fields = "transaction: 'per-batch', batchSize: 5";
     const old = project(db, { '1_count': incrementSource(fields) });
     const edited = project(db, { '1_count': incrementSource(fields, 'if (rows[0].id > 10) throw new Error("stop");') });
     let asked = 0;
-    const throttle = async () => ++asked === 2 && !(await failure(up(edited.options)));
+    const throttle = async () => {
+      if (++asked !== 2) return;
+      expect((await failure(up(edited.options))).code).toBe('STILL_RUNNING');
+      await db.exec(`create function silence() returns trigger language plpgsql as 'begin new.heartbeat_at := null; return new; end';
+        create trigger silence before update on datamig.ledger_records for each row execute function silence();
+        update datamig.ledger_records set heartbeat_at = null`);
+      await failure(up(edited.options));
+    };
 
     expect((await failure(up({ ...old.options, throttle }))).code).toBe('LEDGER_CHANGED');
 

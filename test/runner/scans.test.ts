@@ -459,3 +459,12 @@ describe('transactions', () => {
     expect(await db.lines('select n from counters for update nowait')).toEqual(['0', '0']);
   });
 });
+
+test('rows of inheriting tables that share a key are refused, not mixed up', async () => {
+  const db = await database(`${counters(1)} create table kid () inherits (counters); insert into kid values (1, 500)`);
+  expect(await failure(up(project(db, { '1_count': increment() }).options))).toMatchObject({
+    code: 'DUPLICATE_KEY',
+    place: { row: 'id=1' },
+  });
+  expect(await db.lines(tally())).toEqual(['0|1', '500|1']);
+});

@@ -109,10 +109,10 @@ describe('rules', () => {
 
   test('clamp what the server computes, and leave NULL alone', async () => {
     const db = await database(setup);
-    await runSteps(db, tables, ({ over }) => [
-      over('t').set((eb) => ({ level: eb('level', '-', 5), levels: eb.ref('levels') })),
-    ]);
-    expect(await db.lines('select level, levels from t order by id')).toEqual(['10|{0,NULL,10}', '∅|∅', '0|{}']);
+    await runSteps(db, tables, ({ over }) => [over('t').set((eb) => ({ level: eb('level', '-', 5) }))]);
+    expect(await db.lines('select level from t order by id')).toEqual(['10', '∅', '0']);
+    const onArray = runSteps(db, tables, ({ over }) => [over('t').set((eb) => ({ levels: eb.ref('levels') }))]);
+    expect((await failure(onArray)).hint).toContain('map()');
   });
 });
 

@@ -14,7 +14,7 @@ declare module 'vitest' {
 
 export default async function setup(project: TestProject) {
   for (const name of Object.keys(process.env)) if (/^(PG|DATABASE_URL$)/.test(name)) delete process.env[name];
-  const given = process.env.DATAMIG_TEST_URL;
+  const given = process.env.DATAMIG_TEST_URL || undefined;
   const server = given
     ? undefined
     : await startServer({ settings: { full_page_writes: 'off', max_connections: '200' } });
