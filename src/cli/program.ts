@@ -84,7 +84,7 @@ export function createProgram(chosen: (invocation: Invocation) => void): Command
   add('init', 'write a config, the folder and an example', ['init']);
   add('new <name>', 'write a migration and its test', ['new backfill_names --table users --columns name,full_name'])
     .option('--table <name>', "freeze this live table's schema (repeats)", repeated)
-    .option('--columns <list>', 'only these columns, and the key', repeated)
+    .option('--columns <list>', 'narrow their tables to these and the key', repeated)
     .addOption(new Option('--test-runner <name>', "default: the project's").choices(['vitest', 'jest', 'node']))
     .addOption(new Option('--language <name>', "default: the project's").choices(['ts', 'js']));
   withRunOptions(

@@ -65,7 +65,7 @@ export class Reporter {
         this.note(err.style('dim', `Database: ${printable(event.database)}`));
         break;
       case 'warning':
-        this.note(err.paragraph(`${err.style('yellow', 'warning:')} ${printable(event.message)}`));
+        this.note(err.paragraph(`${err.style('yellow', `warning ${event.code}:`)} ${printable(event.message)}`));
         break;
       case 'log':
       case 'retry':

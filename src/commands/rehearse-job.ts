@@ -79,7 +79,12 @@ function warnIfIdle({ warn }: Workspace, { result }: Job, { matched, counts }: T
   const who = result.target ? `${result.name} on ${result.target}` : result.name;
   const idle = matched.flatMap((rows, index) => (rows === 0 ? index + 1 : []));
   if (!matched.some(Boolean) && Object.values(counts).every((table) => totalOf(table) === 0)) {
-    warn({ code: 'NO_ROWS', message: `${who} saw no rows, so nothing was exercised.` });
+    warn({
+      code: 'NO_ROWS',
+      message: matched.includes(undefined)
+        ? `${who} wrote no rows, so it may not have been exercised.`
+        : `${who} saw no rows, so nothing was exercised.`,
+    });
   } else if (idle.length > 0) {
     warn({ code: 'NO_ROWS', message: `Step ${idle.join(' and ')} of ${who} saw no rows, and so was not exercised.` });
   }

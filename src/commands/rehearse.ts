@@ -8,6 +8,7 @@ import type { Transaction } from '../postgres/transaction.js';
 import { smallerBatch } from '../runner/worker.js';
 import { openCopySandbox, tableToCopy } from '../sandbox/copy-sandbox.js';
 import { assertSandboxPossible } from '../sandbox/guard.js';
+import { notRehearsed } from '../sandbox/not-rehearsed.js';
 import { isSkipped } from '../sandbox/triggers.js';
 import { failJob, type Job, locate, type RunOptions } from './job.js';
 import { rehearseJob } from './rehearse-job.js';
@@ -23,6 +24,13 @@ interface Lessons {
 export async function rehearse(workspace: Workspace, jobs: readonly Job[], options: RunOptions): Promise<void> {
   if (jobs.length === 0) return;
   await workspace.database.read(assertSandboxPossible, { signal: workspace.stop });
+  if (!(await workspace.database.read((db) => workspace.ledger.isWritable(db)))) {
+    workspace.warn(
+      notRehearsed(
+        `privileges; the real run writes the ledger in schema ${workspace.ledger.tables.schema}, which this role cannot`,
+      ),
+    );
+  }
   const bySchema = new Map<string | undefined, Job[]>();
   for (const job of jobs) bySchema.set(job.target.schema, [...(bySchema.get(job.target.schema) ?? []), job]);
   const triggers = new Set<string>();
@@ -100,7 +108,10 @@ async function rehearseTogether(
       return;
     } catch (thrown) {
       const error = asDatamigError(thrown);
-      if (!current) throw error.code === 'DRIFT' ? locate(jobs[0] as Job, error) : error.at({ target: target.id });
+      if (!current)
+        throw error.code === 'DRIFT' || jobs.length === 1
+          ? locate(jobs[0] as Job, error)
+          : error.at({ target: target.id });
       const [size, oid] = [smallerBatch.get(error), tableToCopy(error)];
       if (size === undefined && (oid === undefined || lessons.alsoCopy.includes(oid))) throw failJob(current, error);
       isFinal = false;

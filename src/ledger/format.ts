@@ -108,6 +108,19 @@ export async function installLedger(transaction: Transaction, tables: LedgerTabl
   await usingLedger(tables, transaction.script(statements));
 }
 
+/** Whether this role could write to the ledger, or make it where there is none. */
+export async function canWriteLedger(db: Queryable, tables: LedgerTables): Promise<boolean> {
+  const { rows } =
+    (await readFormat(db, tables)) > 0
+      ? await db.query(`select has_table_privilege($1, 'update')`, [tables.records])
+      : await db.query(
+          `select coalesce((select has_schema_privilege(oid, 'create') from pg_namespace where nspname = $1),
+             has_database_privilege(current_database(), 'create'))`,
+          [tables.schema],
+        );
+  return rows[0]?.[0] === 't';
+}
+
 /** Says what to grant where the role may not use the ledger. */
 export async function usingLedger<T>({ schema }: LedgerTables, work: Promise<T>): Promise<T> {
   try {

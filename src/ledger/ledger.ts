@@ -4,7 +4,7 @@ import type { Direction } from '../migration/plan.js';
 import { type Queryable, select } from '../postgres/query.js';
 import { isServerError } from '../postgres/server-error.js';
 import type { Transaction } from '../postgres/transaction.js';
-import { installLedger, type LedgerTables, ledgerTables, readFormat, usingLedger } from './format.js';
+import { canWriteLedger, installLedger, type LedgerTables, ledgerTables, readFormat, usingLedger } from './format.js';
 import type { Checkpoint } from './journal.js';
 import { lockId, readCheckpoints } from './ledger-journal.js';
 import { finalState, isUnfinished, type LedgerRecord, type Origin, type Progress, type RecordKey } from './record.js';
@@ -31,6 +31,10 @@ export class Ledger {
 
   install(transaction: Transaction): Promise<void> {
     return installLedger(transaction, this.tables);
+  }
+
+  isWritable(db: Queryable): Promise<boolean> {
+    return canWriteLedger(db, this.tables);
   }
 
   /** All records or those of some targets, in the order in which they were finished. */

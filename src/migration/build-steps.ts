@@ -16,6 +16,7 @@ function invalid(reason: string, hint: string): DatamigError {
 /** Calls `up` or `down`, and checks that it returns exactly the steps that it built. */
 export function buildSteps(direction: string, tables: Tables, build: (builders: StepBuilders) => unknown): Step[] {
   const built = new Set<unknown>();
+  const unused = new Set<unknown>();
   const keep = (step: Step): Step => {
     if ('callback' in step && typeof step.callback !== 'function') {
       throw invalid(`${step.kind}() takes a function, not ${describeType(step.callback)}`, 'Pass the function itself.');
@@ -24,9 +25,16 @@ export function buildSteps(direction: string, tables: Tables, build: (builders: 
     return step;
   };
   const scan = (table: string, filters: readonly OperationNode[]): object => {
-    const end = (action: Action): Step => keep({ ...action, table, filters });
+    if (filters.length > 0) unused.add(filters);
+    const end = (action: Action): Step => {
+      unused.delete(filters);
+      return keep({ ...action, table, filters });
+    };
     return {
-      where: (...condition: unknown[]) => scan(table, [...filters, filterOf(condition)]),
+      where(...condition: unknown[]) {
+        unused.delete(filters);
+        return scan(table, [...filters, filterOf(condition)]);
+      },
       map: (callback: never) => end({ kind: 'map', callback }),
       eachBatch: (callback: never) => end({ kind: 'eachBatch', callback }),
       set: (values: unknown) => end({ kind: 'set', values: valuesOf(tables, table, values) }),
@@ -64,11 +72,20 @@ export function buildSteps(direction: string, tables: Tables, build: (builders: 
       `${direction} builds a ${lost.kind} step but does not return it`,
       'Put it in the array that is returned.',
     );
+  if (unused.size > 0) {
+    throw invalid(
+      `${direction} calls where() and drops its result, so that filter would not apply`,
+      'where() returns a new scan: write scan = scan.where(…).',
+    );
+  }
   return steps as Step[];
 }
 
 function filterOf(condition: unknown[]): OperationNode {
   const [first] = condition;
+  if (condition[2] === null && /^(=|!=|<>)$/.test(String(condition[1]))) {
+    throw invalid(`where() compares with null by ${condition[1]}, which no row passes`, "Use 'is' or 'is not'.");
+  }
   if (condition.length === 3) return eb(...(condition as [string, '=', unknown])).toOperationNode();
   const expression: unknown = typeof first === 'function' ? first(eb) : first;
   if (condition.length === 1 && isExpression(expression)) return expression.toOperationNode();

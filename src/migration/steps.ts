@@ -8,7 +8,7 @@ import type {
   SqlBool,
   UpdateObject,
 } from 'kysely';
-import type { OnlyColumns, Patch, Selected } from '../schema/row-types.js';
+import type { ColumnName, OnlyColumns, Patch, Selected, Written } from '../schema/row-types.js';
 import type { ColumnsOf, Context, KyselyTables } from './context.js';
 import type { Tables } from './table.js';
 
@@ -42,6 +42,16 @@ export interface Scan<T extends Tables, Key extends keyof T & string> {
     left: Left,
     operator: ComparisonOperatorExpression,
     right: OperandValueExpressionOrList<KyselyTables<T>, Key, Left>,
+  ): Scan<T, Key>;
+  where<Name extends ColumnName<ColumnsOf<T, Key>>>(
+    left: Name,
+    operator: '=' | '!=' | '<>' | '<' | '<=' | '>' | '>=',
+    right: NonNullable<Written<ColumnsOf<T, Key>>[Name]>,
+  ): Scan<T, Key>;
+  where(
+    left: ColumnName<ColumnsOf<T, Key>>,
+    operator: '?' | '?|' | '?&',
+    keys: string | readonly string[],
   ): Scan<T, Key>;
   where(condition: ExpressionOrFactory<KyselyTables<T>, Key, SqlBool>): Scan<T, Key>;
   /** Updates each row with the patch that `callback` returns. Rows and columns that did not change are not written. */

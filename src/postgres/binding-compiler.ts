@@ -137,6 +137,10 @@ export class BindingCompiler extends PostgresQueryCompiler {
       this.append(operator === 'in' ? 'false' : 'true');
       return;
     }
+    if (list && (operator === '?|' || operator === '?&')) {
+      super.visitBinaryOperation({ ...node, rightOperand: ValueNode.create(list.values) });
+      return;
+    }
     const spec = comparisons.test(operator) ? this.#resolve(node.leftOperand)?.spec : undefined;
     if (!spec) {
       super.visitBinaryOperation(node);

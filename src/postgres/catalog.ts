@@ -15,6 +15,8 @@ export interface LiveColumn {
   /** The OIDs of its type and of each type beneath it. */
   typeOids: string[];
   array: boolean;
+  /** The schema of its type's own operators, where the search path does not find them. */
+  hiddenOperators: string | null;
   labels: string[] | null;
   /** By the column or by its domain. */
   notNull: boolean;
@@ -55,6 +57,7 @@ const columnsOfTable = `
     format_type(t.plain, -1) as "plainType", t.oids as "typeOids", t.array,
     case when e.typtype = 'e' then 'enum' else e.typname end as "elementName",
     format_type(e.oid, t.modifier) as "elementType",
+    case when e.typtype = 'b' and not pg_type_is_visible(e.oid) then e.typnamespace::regnamespace::text end as "hiddenOperators",
     (select array_agg(enumlabel order by enumsortorder) from pg_enum where enumtypid = e.oid) as labels,
     a.attnotnull or t.not_null as "notNull", a.attnotnull as "declaredNotNull",
     pg_get_expr(d.adbin, d.adrelid) as "defaultSql",

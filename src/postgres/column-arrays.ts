@@ -149,7 +149,7 @@ export function asRow(table: BoundTable, value: unknown): Record<string, unknown
     return value as Record<string, unknown>;
   }
   throw new DatamigError('INVALID_VALUE', `A row must be an object of columns, not ${describeType(value)}`, {
-    hint: 'Give an object such as { name: value }.',
+    hint: 'Give an object such as { name: value }. A map leaves a row alone by returning undefined.',
     table: table.label,
   });
 }

@@ -51,6 +51,11 @@ async function findDrift(
     if (!column) {
       const others = live.columns.map((other) => other.name).filter((other) => !Object.hasOwn(schema.columns, other));
       differences.push(`${label} has no column ${showName(columnName)}.${suggest(columnName, others)}`);
+    } else if (spec.primaryKey && column.hiddenOperators) {
+      // A citext key would be sorted in one order and compared in another.
+      differences.push(
+        `${label}.${showName(columnName)} is a key, so schema ${column.hiddenOperators} must be on the search path`,
+      );
     } else if (!(await roundTrips(db, spec, column))) {
       const declared = `${spec.pgType}${spec.array ? '[]' : ''}`;
       differences.push(`${label}.${showName(columnName)} is ${column.type}, but is declared as ${declared}`);

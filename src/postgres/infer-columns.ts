@@ -45,20 +45,23 @@ export function keyOf({ uniqueKeys, columns }: LiveTable): string[] {
 
 export function inferColumns(table: LiveTable): InferredColumn[] {
   const key = keyOf(table);
-  return table.columns.map((live) => {
-    const calls = [typeCall(live)];
-    if (live.array) calls.push(['array']);
-    const value = live.computed ? undefined : constantDefault(live, makeColumn(calls).spec);
-    const isOwnKey = key.length === 1 && key[0] === live.name;
-    if (key.includes(live.name)) calls.push(['primaryKey']);
-    if (!isOwnKey && table.uniqueKeys.some(({ columns }) => columns.length === 1 && columns[0] === live.name))
-      calls.push(['unique']);
-    if (!live.notNull) calls.push(['nullable']);
-    if (value !== undefined) calls.push(['default', value]);
-    else if (live.hasDefault && table.kind !== 'v' && !live.defaultSql?.startsWith('NULL')) calls.push(['generated']);
-    if (live.comment) calls.push(['describe', live.comment]);
-    return { live, calls };
-  });
+  // A row is an object, in which this name is not a property.
+  return table.columns
+    .filter(({ name }) => name !== '__proto__')
+    .map((live) => {
+      const calls = [typeCall(live)];
+      if (live.array) calls.push(['array']);
+      const value = live.computed ? undefined : constantDefault(live, makeColumn(calls).spec);
+      const isOwnKey = key.length === 1 && key[0] === live.name;
+      if (key.includes(live.name)) calls.push(['primaryKey']);
+      if (!isOwnKey && table.uniqueKeys.some(({ columns }) => columns.length === 1 && columns[0] === live.name))
+        calls.push(['unique']);
+      if (!live.notNull) calls.push(['nullable']);
+      if (value !== undefined) calls.push(['default', value]);
+      else if (live.hasDefault && table.kind !== 'v' && !live.defaultSql?.startsWith('NULL')) calls.push(['generated']);
+      if (live.comment) calls.push(['describe', live.comment]);
+      return { live, calls };
+    });
 }
 
 export function makeColumn(calls: readonly Call[]): ColumnTypes {

@@ -6,6 +6,11 @@ export interface TableName {
   name: string;
 }
 
+const namePattern = String.raw`(?:"(?:[^"]|"")+"|[\p{L}_][\p{L}\p{N}_$]*)`;
+
+/** The source of a Unicode pattern for a table's name in SQL. */
+export const qualifiedName: string = String.raw`${namePattern}(?:\.${namePattern})?`;
+
 export function quoteName(name: string): string {
   return pg.escapeIdentifier(name);
 }

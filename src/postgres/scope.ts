@@ -5,7 +5,7 @@ import type { Result } from './query.js';
 import { Secrets } from './secrets.js';
 import { failedStatements, isServerError } from './server-error.js';
 import { changedFormat } from './settings.js';
-import { formatChanged, refusalOf } from './statement-guard.js';
+import { formatChanged, refusalInSandbox, refusalOf } from './statement-guard.js';
 import { lateQuery, type Transaction } from './transaction.js';
 
 /** The rows that a step has read and locked, in key order. */
@@ -67,7 +67,7 @@ export class Scope {
 
   /** Runs a statement that the migration wrote itself. */
   async execute(text: string, values: readonly unknown[]): Promise<Result> {
-    const refusal = refusalOf(text);
+    const refusal = refusalOf(text) ?? (await refusalInSandbox(this, text));
     if (refusal) throw this.fail(refusal);
     if (values.length > 65_535) {
       throw new DatamigError(

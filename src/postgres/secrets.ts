@@ -19,11 +19,15 @@ export class Secrets {
     } else if (value !== '') {
       // A stream can read any number of rows, so only the latest are kept.
       if (this.#newer.size >= remembered) [this.#older, this.#newer] = [this.#newer, new Set()];
-      this.#newer.add(String(value));
+      // Printing an object breaks a string at its line ends.
+      for (const part of [String(value), ...String(value).split('\n')]) if (part.trim()) this.#newer.add(part);
     }
   }
 
-  redact(text: string): string {
+  redact(given: string): string {
+    if (!this.any) return given;
+    // JSON.parse quotes a few characters of what it was given.
+    const text = given.replace(/Unexpected token .*? is not valid JSON/gs, '[hidden] is not valid JSON');
     const found = [...this.#older, ...this.#newer]
       .flatMap((secret) => [secret, JSON.stringify(secret).slice(1, -1)])
       .filter((secret) => text.includes(secret))

@@ -36,6 +36,11 @@ export function explainServerError(error: ServerError): DatamigError {
       hint: 'A policy would hide rows from the migration. Connect as a role with BYPASSRLS, or set rowSecurity: true in the config to work on the visible rows only.',
     });
   }
+  if (error.code === '22P02' && error.message.endsWith('type json')) {
+    const hint =
+      'If this is a JavaScript array in an expression, it was sent as a SQL array. Pass JSON.stringify(value).';
+    return new DatamigError('SQL_ERROR', error.message, { ...details, hint });
+  }
   const hint = hints.find(([pattern]) => pattern.test(error.code))?.[1] ?? 'Correct the migration, then run it again.';
   const serverHint = error.hint && error.routine !== 'exec_stmt_raise' && error.code.startsWith('42') ? error.hint : '';
   return new DatamigError('SQL_ERROR', `${error.message}${pointAt(error)}`, { ...details, hint: serverHint || hint });

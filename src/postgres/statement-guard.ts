@@ -1,4 +1,6 @@
 import { DatamigError } from '../errors/datamig-error.js';
+import type { Queryable } from './query.js';
+import { qualifiedName } from './quote.js';
 
 /** The first words of a statement, in lower case, past any comments. Block comments nest in PostgreSQL. */
 function leadingWords(text: string): string {
@@ -44,4 +46,23 @@ export function formatChanged(setting: string): DatamigError {
   return new DatamigError('TRANSACTION_CONTROL', `A migration cannot change ${setting}`, {
     hint: 'Values would be misread from then on. Format them with to_char or encode instead.',
   });
+}
+
+/** Read-only mode lets LOCK and ANALYZE through, though one stalls the application and the other outlasts a rollback. */
+export async function refusalInSandbox(db: Queryable, text: string): Promise<DatamigError | undefined> {
+  const command = /^(lock|analy[sz]e)\b/.exec(leadingWords(text))?.[0];
+  if (!command) return undefined;
+  const { rows } = await db.query(
+    `select current_setting('transaction_read_only') = 'on' and bool_or(relpersistence <> 't') is not false
+     from pg_class where oid = any(array(select to_regclass(unnest($1::text[]))))`,
+    [text.match(new RegExp(qualifiedName, 'gu'))],
+  );
+  if (rows[0]?.[0] !== 't') return undefined;
+  return new DatamigError(
+    'SANDBOX_WRITE',
+    `${command.toUpperCase()} on a real table is refused in a dry run or a test`,
+    {
+      hint: "Declare the table in the migration's tables, and name it by tables.KEY.ref.",
+    },
+  );
 }

@@ -28,7 +28,13 @@ export async function updateRows(scope: Scope, patches: ColumnArrays): Promise<n
   const written = await writeArrays(scope, rows, watched, (some, parameters) => {
     const assignments = upkeep(table, 't');
     for (const column of [...some.cells.keys()].filter(isSet)) {
-      assignments.set(column, some.expressionFor(column, assignments.get(column) ?? `t.${column.sql}`));
+      const [stored, stamp] = [`t.${column.sql}`, assignments.get(column)];
+      const given = some.expressionFor(column, stored);
+      // The old time that comes along in a spread row is no wish to keep it.
+      assignments.set(
+        column,
+        stamp ? `case when ${given} is distinct from ${stored} then ${given} else ${stamp} end` : given,
+      );
     }
     const current = versions.map(
       (column) => ` and t.${column.sql} is not distinct from ${some.expressionFor(column, `t.${column.sql}`)}`,

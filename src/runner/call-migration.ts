@@ -31,10 +31,18 @@ export async function callMigration<T>(
     dryRun: run.dryRun,
   };
   try {
-    return await scope.call(() => code(context));
+    const value = await scope.call(() => code(context));
+    if (!isQuery(value)) return value;
+    throw new DatamigError('UNAWAITED_QUERY', 'The callback returned a query that was never run', {
+      hint: 'End it with .execute().',
+    });
   } catch (error) {
     throw blame(scope, error, {});
   }
+}
+
+function isQuery(value: unknown): boolean {
+  return typeof value === 'object' && value !== null && 'toOperationNode' in value;
 }
 
 /** Describes what a callback threw. The server's errors pass, since the transaction explains those. */

@@ -1,4 +1,4 @@
-import { DatamigError } from '../errors/datamig-error.js';
+import { DatamigError, type Warning } from '../errors/datamig-error.js';
 import type { Context } from '../migration/context.js';
 import type { ScanStep } from '../migration/steps.js';
 import { type BoundColumn, type BoundTable, columnList, showKey } from '../postgres/bound-table.js';
@@ -95,9 +95,14 @@ async function mapRows(
     );
   for (const [index, text] of texts.entries()) {
     try {
-      let result = callback(decode(text), context);
+      const read = decode(text);
+      const row = { ...read };
+      let result = callback(row, context);
       if (typeof (result as PromiseLike<unknown> | undefined)?.then === 'function') result = await result;
-      if (result === undefined) continue;
+      if (result === undefined) {
+        for (const name in read) if (!Object.is(read[name], row[name])) scope.warn(changedInPlace(table));
+        continue;
+      }
       const patch = asRow(table, result);
       for (const name in patch) {
         const column = columnOf(table, name);
@@ -111,4 +116,11 @@ async function mapRows(
     }
   }
   await updateRows(scope, patches);
+}
+
+function changedInPlace({ label }: BoundTable): Warning {
+  return {
+    code: 'ROW_NOT_RETURNED',
+    message: `A map changed a row of ${label} in place and returned nothing, so that was not written.`,
+  };
 }

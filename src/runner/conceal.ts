@@ -4,6 +4,9 @@ import { serverErrorOf } from '../postgres/server-error.js';
 /** Classes of error whose messages name objects and never values. */
 const namesOnly = /^(08|23|25|28|40|44|53|54|55|57|42501)/;
 
+/** Those that a type's input function raises, quoting what it was given. */
+const inputErrors = /^(22|3F|XX|4260[12]|42704|42883|42P01)/;
+
 /**
  * Takes row values out of a server's message. We cannot tell which column a value came from, so with a `sensitive`
  * column in play any message that might hold one is cut.
@@ -12,9 +15,9 @@ export function conceal(error: DatamigError, sensitive: boolean): void {
   const server = serverErrorOf(error);
   if (!server || (error.code !== 'SQL_ERROR' && !sensitive)) return;
   const raised = server.routine === 'exec_stmt_raise' || server.routine === 'exec_stmt_assert';
-  const isSafe = raised
-    ? !sensitive
-    : namesOnly.test(server.code) || Boolean(server.position) || (!sensitive && !server.code.startsWith('22'));
+  const isInStatement = Boolean(server.position ?? (sensitive ? undefined : server.internalPosition));
+  const mayQuoteValue = sensitive ? !namesOnly.test(server.code) : inputErrors.test(server.code);
+  const isSafe = raised ? !sensitive : isInStatement || !mayQuoteValue;
   let message = server.message;
   if (!isSafe) {
     message = raised

@@ -26,6 +26,10 @@ export interface Blueprint extends LiveTable {
   rules: string[];
   hasPolicies: boolean;
   lacksReplicaIdentity: boolean;
+  /** Whether a function takes or returns its row type. */
+  isUsedAsType: boolean;
+  /** Sequences in its defaults that this role may not draw on. */
+  barredSequences: string[];
   mayInsert: boolean;
   mayUpdate: boolean;
   mayDelete: boolean;
@@ -72,6 +76,15 @@ export async function readBlueprints(db: Queryable, roots: readonly LiveTable[])
          and exists (select from pg_publication p join pg_publication_tables t using (pubname)
                      where (p.pubupdate or p.pubdelete) and schemaname = n.nspname and tablename = c.relname)
          as "lacksReplicaIdentity",
+       exists (select from pg_depend where refclassid = 'pg_type'::regclass and refobjid = c.reltype
+               and classid = 'pg_proc'::regclass) as "isUsedAsType",
+       array(
+         select refobjid::regclass::text from pg_attrdef d, lateral (
+           select refobjid from pg_depend
+           where classid = 'pg_attrdef'::regclass and objid = d.oid and refclassid = 'pg_class'::regclass offset 0) as used
+         where adrelid = c.oid
+           and (select not has_sequence_privilege(seqrelid, 'usage, update') from pg_sequence where seqrelid = refobjid)
+       ) as "barredSequences",
        has_any_column_privilege(c.oid, 'insert') as "mayInsert", has_any_column_privilege(c.oid, 'update') as "mayUpdate",
        has_table_privilege(c.oid, 'delete') as "mayDelete"
      from unnest($1::oid[]) with ordinality as wanted(oid, position),

@@ -161,7 +161,7 @@ function preferencesOf({ tables, steps }: Plan, live: LiveTables): Preference[] 
   const bound = new Map(bindable);
   return steps.flatMap((step) => {
     const table = step.kind === 'once' ? undefined : bound.get(step.table);
-    if (step.kind === 'once' || !table || step.filters.length === 0) return [];
+    if (step.kind === 'once' || !table) return [];
     try {
       const parameters = new Parameters();
       const condition = compileFilters(bound, table, step.filters, parameters);
@@ -187,6 +187,6 @@ async function countScans(db: Queryable, tables: readonly LiveTable[]): Promise<
 }
 
 function realRead(table: LiveTable): Warning {
-  const message = `The real ${showTable(table)} was read, by SQL, a view or a function that names it with its schema. That read did not see the dry run's changes.`;
+  const message = `The real ${showTable(table)} was read, without the dry run's changes. Something names it with its schema, or is bound to it: a view, a function, or a table that it inherits from.`;
   return { code: 'REAL_TABLE_READ', message };
 }

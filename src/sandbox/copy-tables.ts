@@ -10,6 +10,7 @@ import { readBlueprints } from './blueprint.js';
 import {
   type Copies,
   type Copy,
+  castStatements,
   constraintStatements,
   createStatements,
   isAttached,
@@ -18,9 +19,9 @@ import {
 } from './copy.js';
 import { fillWhole } from './fill.js';
 import { foreignKeyStatements, isRebuilt, type KeyTrigger, readKeyTriggers } from './foreign-keys.js';
-import { canMirror, mirrorStatements } from './key-mirrors.js';
-import { gapOfKey, gapsOfTable, notRehearsed } from './not-rehearsed.js';
-import { addParents, fillSample, joinsCopy, type Preference } from './sample.js';
+import { canMirror, keysWithOrphans, mirrorStatements } from './key-mirrors.js';
+import { gapOfKey, gapOfOrphans, gapsOfTable, notRehearsed } from './not-rehearsed.js';
+import { addRelatives, fillSample, type Preference } from './sample.js';
 import { defaultStatements, readSequences } from './sequences.js';
 import { inTemp, type TempNames } from './temp-names.js';
 import { isSkipped, type TriggerHost, triggerStatements } from './triggers.js';
@@ -91,6 +92,7 @@ export async function copyTables(
     triggers: real.triggers.filter(({ forEachRow }) => !forEachRow || real.kind !== 'p'),
   }));
   await transaction.script([
+    ...castStatements(copies, names),
     ...constraintStatements(copies, names),
     ...defaultStatements(copies, sequences, names),
     ...foreignKeyStatements(rebuilt, copies),
@@ -115,6 +117,7 @@ export async function copyTables(
   for (const warning of [
     ...[...copies.values()].flatMap(({ real }) => gapsOfTable(real)),
     ...others.filter((key) => !canMirror(key, copies)).map(gapOfKey),
+    ...(await keysWithOrphans(transaction, others, copies)).map(gapOfOrphans),
     ...skipped.map((trigger) => notRehearsed(`trigger ${trigger}, which was skipped`)),
     ...guessed.map((name) =>
       notRehearsed(
@@ -230,25 +233,20 @@ async function fill(
       continue;
     }
     const { family } = copy.real;
-    // Children of the parents that are sampled already let cascades and refusals happen.
-    const children = keys
-      .filter(
-        ({ action, child, parent }) => action.endsWith('del') && family.includes(child.oid) && scales.has(parent.oid),
-      )
-      .map(({ child, parent }) => ({
-        oid: child.oid,
-        alias: 't',
-        condition: joinsCopy(child, parent, copies),
-        values: [],
-      }));
     const own = preferences.filter(
       ({ oid }) => copies.get(oid)?.real.family.includes(copy.real.oid) || family.includes(oid),
     );
-    const rows = await fillSample(transaction, copy, copies, sample, [...own, ...children]);
+    const rows = await fillSample(transaction, copy, copies, sample, own);
     await transaction.query(`analyze ${copy.sql}`);
     for (const oid of family) scales.set(oid, Math.max(estimate / Math.max(rows, 1), 1));
     advance(rows);
   }
-  if (sample !== undefined) await addParents(transaction, copies, keys);
+  if (sample !== undefined)
+    await addRelatives(
+      transaction,
+      copies,
+      keys,
+      preferences.map(({ oid }) => oid),
+    );
   return scales;
 }

@@ -71,6 +71,19 @@ export function createStatements(copies: Copies): string[] {
   });
 }
 
+/** A copy has a row type of its own. This lets it be passed to functions that take the real table's. */
+export function castStatements(copies: Copies, names: TempNames): string[] {
+  return [...copies.values()]
+    .filter(({ real }) => real.isUsedAsType && real.readable)
+    .flatMap(({ real, sql }) => {
+      const convert = `${inTemp(names.spare())}(${sql})`;
+      return [
+        `create function ${convert} returns ${quoteTable(real)} immutable language sql as 'select $1.*'`,
+        `create cast (${sql} as ${quoteTable(real)}) with function ${convert} as implicit`,
+      ];
+    });
+}
+
 /** Checks and indexes. Children come first, so that a parent adopts what they have instead of making its own. */
 export function constraintStatements(copies: Copies, names: TempNames): string[] {
   return [...copies.values()].reverse().flatMap((copy) => {

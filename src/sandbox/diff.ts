@@ -21,6 +21,8 @@ export interface Comparison {
   declared: readonly string[];
   declaredKey: readonly string[];
   sensitive: ReadonlySet<string>;
+  /** Whether what is not declared may hold a sensitive value. */
+  wary: boolean;
 }
 
 function keyOf({ after, declaredKey }: Comparison): LiveColumn[] {
@@ -78,8 +80,8 @@ export async function listChanges(db: Queryable, comparison: Comparison, limit: 
 }
 
 /** A column that is undeclared or computed may have been derived from a sensitive one. */
-function isHidden({ declared, sensitive }: Comparison, { name, computed }: LiveColumn): boolean {
-  return sensitive.has(name) || (sensitive.size > 0 && (computed !== '' || !declared.includes(name)));
+function isHidden({ declared, sensitive, wary }: Comparison, { name, computed }: LiveColumn): boolean {
+  return sensitive.has(name) || (wary && (computed !== '' || !declared.includes(name)));
 }
 
 /** Hidden values never leave the server. */

@@ -1,11 +1,11 @@
 import { DatamigError } from '../errors/datamig-error.js';
+import { qualifiedName } from '../postgres/quote.js';
 import { failedStatements, serverErrorOf } from '../postgres/server-error.js';
 import { transactionControl } from '../postgres/statement-guard.js';
 import type { TriggerHost } from './triggers.js';
 
-const namePattern = String.raw`(?:"(?:[^"]|"")+"|[\p{L}_][\p{L}\p{N}_$]*)`;
 const writePattern = new RegExp(
-  String.raw`\b(?:insert\s+into|update|delete\s+from|merge\s+into)\s+(?:only\s+)?(${namePattern}(?:\.${namePattern})?)`,
+  String.raw`\b(?:insert\s+into|update|delete\s+from|merge\s+into)\s+(?:only\s+)?(${qualifiedName})`,
   'iu',
 );
 
@@ -39,7 +39,7 @@ export function explainRefusal(
     const reason = `Trigger ${culprit.name} on ${culprit.label} tried ${act}, which has no copy that it can reach, and the dry run refused it`;
     return new DatamigError('SANDBOX_WRITE', reason, {
       ...details,
-      hint: `Declare that table in the migration's tables (the trigger must name it without a schema), or leave the trigger out with --skip-trigger ${culprit.name}.`,
+      hint: `Declare that table in the migration's tables, or leave the trigger out with --skip-trigger ${culprit.name}. Only skipping helps if the function names the table's schema, or has pg_temp last in its own search_path.`,
     });
   }
   const through = frames.length > 0 ? ` in function ${frames[0]}` : '';

@@ -25,6 +25,10 @@ export interface KeyTrigger {
   constraint: string;
   child: End;
   parent: End;
+  /** The equality of each column, named in full: an extension's may be off the search path. */
+  operators: string[];
+  /** A cascade fires these on the child even when it reaches no row. */
+  hasStatementTriggers: boolean;
   matchFull: boolean;
   /** The columns of `ON DELETE SET NULL (…)`, where it lists some. */
   setColumns: string[];
@@ -64,6 +68,9 @@ export function readKeyTriggers(db: Queryable, copies: Copies): Promise<KeyTrigg
     `select tgname as name, tgrelid as table, substring(tgfoid::regproc::text from 'RI_FKey_(\\w+)') as action,
        tgdeferrable as deferrable, tginitdeferred as deferred, c.conname as constraint,
        ${end('c.conrelid', 'c.conkey')} as child, ${end('c.confrelid', 'c.confkey')} as parent,
+       array(select format('operator(%s.%s)', oprnamespace::regnamespace, oprname)
+             from unnest(c.conpfeqop) with ordinality as used(oid, position) join pg_operator using (oid) order by position) as operators,
+       exists (select from pg_trigger where tgrelid = c.conrelid and tgtype & 1 = 0 and tgtype & 24 <> 0) as "hasStatementTriggers",
        c.confmatchtype = 'f' as "matchFull", ${columnNames('c.conrelid', setNumbers)} as "setColumns",
        to_jsonb(c) ->> 'conperiod' is not distinct from 'true' as temporal,
        c.confrelid <> r.confrelid and c.confupdtype not in ('a', 'r') as "mayMove",

@@ -1,3 +1,4 @@
+import type { Queryable } from '../postgres/query.js';
 import { quoteName, quoteNames, quoteTable, quoteText } from '../postgres/quote.js';
 import { type Copies, ownRows } from './copy.js';
 import type { End, KeyTrigger } from './foreign-keys.js';
@@ -58,6 +59,33 @@ function fields(record: string, { columns }: End): string {
   return columns.map((column) => `${record}.${quoteName(column)}`).join(', ');
 }
 
+function joined({ operators }: KeyTrigger, left: string, leftEnd: End, right: string, rightEnd: End): string {
+  const field = (record: string, { columns }: End, index: number): string =>
+    `${record}.${quoteName(columns[index] as string)}`;
+  return operators
+    .map((equals, index) => `${field(left, leftEnd, index)} ${equals} ${field(right, rightEnd, index)}`)
+    .join(' and ');
+}
+
+/** The NOT VALID keys that some copied row breaks. */
+export async function keysWithOrphans(
+  db: Queryable,
+  triggers: readonly KeyTrigger[],
+  copies: Copies,
+): Promise<KeyTrigger[]> {
+  const broken: KeyTrigger[] = [];
+  for (const trigger of triggers) {
+    const { child, parent, action, root } = trigger;
+    if (action !== 'check_upd' || root.valid || !parent.readable) continue;
+    const { count } = await db.query(
+      `select from ${ownRows(child.kind, copies.get(child.oid)?.sql as string)} as c where num_nulls(${fields('c', child)}) = 0
+       and not exists (select from ${ownRows(parent.kind, quoteTable(parent))} as p where ${joined(trigger, 'p', parent, 'c', child)}) limit 1`,
+    );
+    if (count > 0) broken.push(trigger);
+  }
+  return broken;
+}
+
 function keyChanges(trigger: KeyTrigger): string {
   const own = trigger.action.startsWith('check') ? trigger.child : trigger.parent;
   return eventOf(trigger) === 'UPDATE'
@@ -75,7 +103,8 @@ function actionOf(trigger: KeyTrigger, { copies, sampleOf, serverVersion }: Mirr
   const key = action === 'check' ? fields('new', child) : fields('old', parent);
   const rowsOf = (end: End, table = copies.get(end.oid)?.sql ?? quoteTable(end)): string =>
     `${ownRows(end.kind, table)} as t`;
-  const matching = (end: End): string => `where (${fields('t', end)}) = (${key})`;
+  const [record, source] = action === 'check' ? ['new', child] : ['old', parent];
+  const matching = (end: End): string => `where ${joined(trigger, 't', end, record, source)}`;
   const has = (end: End, table?: string): string => `exists (select from ${rowsOf(end, table)} ${matching(end)})`;
   // Both ends are looked at, since by the time that a deferred check runs either may have changed again.
   const isOrphan = `not ${has(parent)} and ${has(child)}`;
@@ -96,7 +125,7 @@ function actionOf(trigger: KeyTrigger, { copies, sampleOf, serverVersion }: Mirr
   };
   const onlyRefuses = (action === 'noaction' || action === 'restrict') && !trigger.mayMove;
   if (!onlyRefuses && !copies.has(child.oid)) {
-    return `if ${has(child)} then ${raise(needsCopyState, `a cascade reached "${child.name}", which has no copy`, child.oid)} end if;`;
+    return `if ${trigger.hasStatementTriggers} or ${has(child)} then ${raise(needsCopyState, `a cascade reached "${child.name}", which has no copy`, child.oid)} end if;`;
   }
   if (action === 'noaction') return refuse(isOrphan, false);
   if (action === 'restrict') return refuse(has(child), serverVersion >= 180000);

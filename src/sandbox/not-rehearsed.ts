@@ -32,6 +32,7 @@ export function gapsOfPrivileges(table: Blueprint, { inserted, updated, deleted 
     inserted > 0 && !table.mayInsert && 'INSERT',
     updated > 0 && !table.mayUpdate && 'UPDATE',
     deleted > 0 && !table.mayDelete && 'DELETE',
+    ...(inserted > 0 && table.mayInsert ? table.barredSequences.map((sequence) => `USAGE of ${sequence}`) : []),
   ].filter(Boolean);
   if (lacking.length === 0) return [];
   return [
@@ -39,4 +40,9 @@ export function gapsOfPrivileges(table: Blueprint, { inserted, updated, deleted 
       `privileges; the real run needs ${lacking.join(' and ')} on ${showTable(table)}, which this role lacks`,
     ),
   ];
+}
+
+export function gapOfOrphans({ root, child }: KeyTrigger): Warning {
+  const why = 'the server checks such a row again when one transaction updates it twice';
+  return notRehearsed(`NOT VALID foreign key ${root.name}, which rows of ${showTable(child)} break; ${why}`);
 }

@@ -6,7 +6,7 @@ import { type Copies, type Copy, fillStatement, ownRows } from './copy.js';
 import { storageOf } from './fill.js';
 import type { End, KeyTrigger } from './foreign-keys.js';
 
-/** Rows that a sample should hold if it can: a condition on the real table, which goes by `alias`. */
+/** The rows that a step picks, which a sample should hold if it can: a condition on the real table, which goes by `alias`. */
 export interface Preference {
   oid: string;
   alias: string;
@@ -50,8 +50,13 @@ export async function fillSample(
   }
   await pick({ alias: 't', condition: 'true', values: [] }, size);
 
+  return fillPicked(transaction, copy, [...picked.values()]);
+}
+
+/** Copies rows by their `tableoid` and `ctid`. */
+async function fillPicked(transaction: Transaction, copy: Copy, picked: readonly TextRow[]): Promise<number> {
   const parameters = new Parameters();
-  const [tables, places] = [0, 1].map((column) => [...picked.values()].map((row) => row[column]));
+  const [tables, places] = [0, 1].map((column) => picked.map((row) => row[column]));
   const tids = parameters.add(places, 'tid[]');
   const condition = `t.ctid = any(${tids}) and (t.tableoid, t.ctid) in (select unnest(${parameters.add(tables, 'oid[]')}), unnest(${tids}))`;
   return (await transaction.query(fillStatement(copy, condition), parameters.values)).count;
@@ -79,23 +84,42 @@ async function search(
   return rows;
 }
 
-/** A condition on `t`, one end of a key: that the copy of the other end has a row that it is joined to. */
-export function joinsCopy(own: End, other: End, copies: Copies): string {
-  const list = (alias: string, { columns }: End): string =>
-    columns.map((column) => `${alias}.${quoteName(column)}`).join(', ');
-  return `(${list('t', own)}) in (select ${list('o', other)} from ${copies.get(other.oid)?.sql} as o)`;
+function columnsOf(alias: string, { columns }: End): string {
+  return columns.map((column) => `${alias}.${quoteName(column)}`).join(', ');
 }
 
-/** Adds the rows that sampled rows refer to, where their table is sampled too. */
-export async function addParents(transaction: Transaction, copies: Copies, keys: readonly KeyTrigger[]): Promise<void> {
-  const checks = keys.filter(({ action, parent }) => action === 'check_ins' && copies.has(parent.oid));
+/** A condition on `t`, a real row at one end of a key: that the other end's copy is joined to it, and its own is not yet. */
+function isWanted(own: End, other: End, copies: Copies): string {
+  const [ownCopy, otherCopy] = [own, other].map((end) => ownRows(end.kind, copies.get(end.oid)?.sql as string));
+  return `(${columnsOf('t', own)}) in (select ${columnsOf('o', other)} from ${otherCopy} as o)
+    and not exists (select from ${ownCopy} as c where (${columnsOf('c', own)}) = (${columnsOf('t', own)}))`;
+}
+
+/**
+ * Adds a child for each sampled row of the scanned tables that has some, and so on down, so that cascades and
+ * refusals happen. Then adds all parents.
+ */
+export async function addRelatives(
+  transaction: Transaction,
+  copies: Copies,
+  keys: readonly KeyTrigger[],
+  scanned: readonly string[],
+): Promise<void> {
+  const between = keys.filter(({ child, parent }) => copies.has(child.oid) && copies.has(parent.oid));
+  const holding = (oid: string): KeyTrigger[] =>
+    between.filter(({ action, table }) => action.endsWith('del') && copies.get(oid)?.real.family.includes(table));
+  // A set's iterator also reaches what is added on the way.
+  const reached = new Set(scanned.flatMap(holding));
+  for (const { child, parent } of reached) {
+    for (const key of holding(child.oid)) reached.add(key);
+    const query = `select distinct on (${columnsOf('t', child)}) t.tableoid, t.ctid
+      from ${ownRows(child.kind, quoteTable(child))} as t where ${isWanted(child, parent, copies)}`;
+    await fillPicked(transaction, copies.get(child.oid) as Copy, await search(transaction, query, [], searchMs));
+  }
   for (let [round, added] = [0, 1]; added > 0 && round < parentRounds; round += 1) {
     added = 0;
-    for (const { child, parent } of checks) {
-      const copy = copies.get(parent.oid) as Copy;
-      const same = parent.columns.map((column) => `p.${quoteName(column)} = t.${quoteName(column)}`).join(' and ');
-      const isMissing = `not exists (select from ${ownRows(parent.kind, copy.sql)} as p where ${same})`;
-      added += (await transaction.query(fillStatement(copy, `${joinsCopy(parent, child, copies)} and ${isMissing}`)))
+    for (const { child, parent } of between.filter(({ action }) => action === 'check_ins')) {
+      added += (await transaction.query(fillStatement(copies.get(parent.oid) as Copy, isWanted(parent, child, copies))))
         .count;
     }
   }

@@ -1,5 +1,5 @@
 import type { DatamigError, Warning } from '../errors/datamig-error.js';
-import type { Plan } from '../migration/plan.js';
+import { hasSensitiveColumn, type Plan } from '../migration/plan.js';
 import type { LabelledTable } from '../postgres/bound-table.js';
 import type { Queryable } from '../postgres/query.js';
 import type { Transactions } from '../postgres/transaction.js';
@@ -71,6 +71,7 @@ export async function watchStage(
         declared: columns.map(([name]) => name),
         declaredKey: columns.filter(([, { spec }]) => spec.primaryKey).map(([name]) => name),
         sensitive: sensitive(label),
+        wary: sensitive(label).size > 0 || (!tables.has(key) && hasSensitiveColumn(plan)),
       };
       // The server counts a row that moves to another partition as deleted and inserted.
       if (updated > 0 || (inserted > 0 && deleted > 0)) report.columns = await countColumns(db, comparison);

@@ -7,6 +7,8 @@ interface Use {
   table: string;
   column: string;
   identity: boolean;
+  /** Whether `pg_get_serial_sequence` finds the sequence by this column. */
+  owns: boolean;
 }
 
 export interface Sequence {
@@ -59,7 +61,8 @@ export async function readSequences(
        format('increment %s minvalue %s maxvalue %s start %s %scycle', seqincrement, seqmin, seqmax, seqstart,
          case when not seqcycle then 'no ' end) as options,
        has_sequence_privilege(c.oid, 'select') and has_schema_privilege(n.oid, 'usage') as readable,
-       array(select json_build_object('table', attrelid, 'column', attname, 'identity', identity)
+       array(select json_build_object('table', attrelid, 'column', attname, 'identity', identity,
+               'owns', pg_get_serial_sequence(attrelid::regclass::text, attname) = format('%I.%I', n.nspname, c.relname))
              from uses where sequence = c.oid) as uses
      from (select sequence from uses union select sequence from loose) as wanted,
        lateral (select * from pg_sequence where seqrelid = sequence offset 0) s,
@@ -108,6 +111,9 @@ export function defaultStatements(copies: Copies, sequences: readonly Sequence[]
            add generated ${always ? 'always' : 'by default'} as identity (sequence name ${temp} ${sequence.options})`
         : `create temp sequence ${temp} as ${sequence.type} ${sequence.options}`,
     );
+    for (const { table, column } of owner ? [] : sequence.uses.filter(({ owns }) => owns)) {
+      statements.push(`alter sequence ${temp} owned by ${copies.get(table)?.sql}.${quoteName(column)}`);
+    }
     const { value, called } = sequence.position ?? {};
     // A guessed position can lie outside the sequence's range.
     if (value) {

@@ -3,15 +3,21 @@ import type { Plan } from '../migration/plan.js';
 import type { Table } from '../migration/table.js';
 import { type BoundTable, bindTable } from '../postgres/bound-table.js';
 import { insertNew } from '../postgres/insert-rows.js';
+import { NestedTransactions } from '../postgres/nested-transactions.js';
+import type { Queryable } from '../postgres/query.js';
 import { quoteTable } from '../postgres/quote.js';
 import { Scope } from '../postgres/scope.js';
+import { housekeeping } from '../postgres/settings.js';
 import type { Transaction } from '../postgres/transaction.js';
 import { arbitrary } from '../schema/arbitrary.js';
+import { isOptional } from '../schema/column-spec.js';
+import { customText } from '../schema/sample-value.js';
 import { ChangeTracker } from './change-tracker.js';
 import { baselineStatement } from './copy-tables.js';
 import { explainRefusal } from './explain-refusal.js';
 import { createFrozenTables } from './frozen-tables.js';
 import { raiseGuard } from './guard.js';
+import { madeUpValue } from './made-up-value.js';
 import type { Sandbox, Tracked } from './sandbox.js';
 import { inTemp, TempNames } from './temp-names.js';
 
@@ -67,11 +73,28 @@ async function generateRows(
   seed: number,
 ): Promise<void> {
   const scope = new Scope(transaction, new Map(), () => undefined);
-  const rows = arbitrary(schema);
+  const rows = arbitrary(schema, await standInsForUnknownTypes(transaction, table));
   for (let [made, round, barren] = [0, 0, 0]; made < count && barren < barrenRounds; round += 1) {
     const sample = fc.sample(rows, { numRuns: Math.min(count - made, rowsAtOnce), seed: seed + round });
     const added = await insertNew(scope, table, sample);
     made += added;
     barren = added === 0 ? barren + 1 : 0;
   }
+}
+
+/** One value that the server accepts, for each required column of a type that has no generator. */
+async function standInsForUnknownTypes(
+  { connection }: Transaction,
+  table: BoundTable,
+): Promise<Record<string, fc.Arbitrary<unknown>>> {
+  const trials = new NestedTransactions(connection, { savepoints: true, checks: [] });
+  const db: Queryable = { query: (...args) => trials.probe(housekeeping, (trial) => trial.query(...args)) };
+  const generators: Record<string, fc.Arbitrary<unknown>> = {};
+  for (const column of table.columns.values()) {
+    const { kind, pgType, oneOf } = column.spec;
+    if (kind !== 'custom' || oneOf || isOptional(column.spec) || customText(pgType, 1) !== undefined) continue;
+    const value = await madeUpValue(db, column, 1);
+    if (value !== undefined) generators[column.name] = fc.constant(value);
+  }
+  return generators;
 }

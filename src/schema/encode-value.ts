@@ -1,5 +1,7 @@
 import { InvalidValue } from './codec.js';
 import type { ColumnSpec } from './column-spec.js';
+import { digitsOf, JsonNumber } from './json-number.js';
+import { kinds } from './kinds.js';
 import { brokenRules, clampValue, hasRules } from './rules.js';
 
 /** Turns a value into the text to write, or null for SQL NULL. Throws {@link InvalidValue}. */
@@ -14,12 +16,20 @@ export function encoderFor(spec: ColumnSpec): Encoder {
       if (nullable) return null;
       throw new InvalidValue('must not be null, as the column is not declared nullable()');
     }
-    const value = clamp ? clampValue(spec, given) : given;
+    const plain = typeof given === 'object' ? fromJsonNumber(spec, given) : given;
+    const value = clamp ? clampValue(spec, plain) : plain;
     const text = codec.encode(value);
     const broken = ruled ? brokenRules(spec, value) : undefined;
     if (broken?.length) throw new InvalidValue(broken.join(', and '));
     return text;
   };
+}
+
+/** A number out of a JSON document may go to a numeric column, whichever form it was read in. */
+function fromJsonNumber({ kind }: ColumnSpec, value: object): unknown {
+  const digits = kinds[kind].measure === 'number' ? digitsOf(value) : undefined;
+  if (digits === undefined || kind === 'numeric') return digits ?? value;
+  return kind === 'bigint' && /^-?\d+$/.test(digits) ? BigInt(digits) : new JsonNumber(digits).valueOf();
 }
 
 /** Whether writing `value` would leave a cell that reads as `stored` as it is. Rules are not asked. */

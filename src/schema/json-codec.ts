@@ -40,7 +40,12 @@ function stringify(value: unknown, parents: object[]): string {
     throw new InvalidValue(`holds ${typeof value === 'number' ? value : describeType(value)}, which JSON cannot`);
   }
   const digits = digitsOf(value);
-  if (digits !== undefined) return digits;
+  if (digits !== undefined) {
+    if (Object.keys(value).length === 1) return digits;
+    throw new InvalidValue(
+      'holds a JsonNumber that was spread into an object; test for one with instanceof JsonNumber',
+    );
+  }
   if (parents.includes(value)) throw new InvalidValue('holds itself, which JSON cannot');
   parents.push(value);
   const text = stringifyObject(value, parents);

@@ -11,7 +11,8 @@ export const looseCodec: Codec = {
     if (typeof value === 'string') return kinds.text.codec.encode(value);
     if (isDate(value)) return kinds.timestamptz.codec.encode(value);
     if (isUint8Array(value)) return kinds.bytea.codec.encode(value);
-    if (Array.isArray(value)) return looseArrayCodec.encode(value);
+    // `{}` is also JSON, so an empty array sent to jsonb would turn into an object. JSON allows no form feed.
+    if (Array.isArray(value)) return value.length === 0 ? '{\f}' : looseArrayCodec.encode(value);
     return typeof value === 'object' || value === jsonNull ? jsonbCodec.encode(value) : String(value);
   },
 };

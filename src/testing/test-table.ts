@@ -6,10 +6,9 @@ import { decodeRows, type Row } from '../postgres/decode-rows.js';
 import { insertRows } from '../postgres/insert-rows.js';
 import type { Scope } from '../postgres/scope.js';
 import { type TableHandle, tableHandle } from '../postgres/table-handle.js';
-import { columnOfType } from '../schema/column-of-type.js';
+import { madeUpValue } from '../sandbox/made-up-value.js';
 import { isOptional } from '../schema/column-spec.js';
 import type { Columns, Patch, Selected } from '../schema/row-types.js';
-import { sampleValue } from '../schema/sample-value.js';
 
 interface CreateOptions {
   /** False skips `min`, `max`, `oneOf`, `clamp` and JSON schemas, to set up the bad rows that a migration repairs. */
@@ -36,11 +35,6 @@ export interface TestTable<C extends Columns> extends TableHandle<C> {
   all(): Promise<Selected<C>[]>;
 }
 
-/** Texts to offer the server for a type whose syntax we do not know: geometry, ranges, composites and the like. */
-const guesses = ['0', 'empty', '{}', '0/0', '$', '((0,0),(1,1))', '<(0,0),1>', '{1,1,1}', 'POINT(0 0)', '1:1:'].concat(
-  Array.from({ length: 32 }, (_, commas) => `(${','.repeat(commas)})`),
-);
-
 /** Each call is a transaction of its own, so that one which fails leaves the test able to go on. */
 export function testTable(table: BoundTable, outer: Scope, within: Within): TestTable<Columns> {
   const columns = [...table.columns.values()];
@@ -53,31 +47,19 @@ export function testTable(table: BoundTable, outer: Scope, within: Within): Test
       ]),
     ),
   };
-  const guessed = new Map<BoundColumn, string | undefined>();
   let made = 0;
 
-  const accepts = (column: BoundColumn, text: string): Promise<boolean> =>
-    within((scope) => scope.query(`select $1::${column.live.type}`, [text])).then(
-      () => true,
-      () => false,
-    );
   const makeUp = async (column: BoundColumn, n: number): Promise<unknown> => {
-    const { name, spec, live } = column;
-    const value = sampleValue(name, spec, n);
+    const value = await madeUpValue(
+      { query: (...args) => within((scope) => scope.query(args[0], args[1])) },
+      column,
+      n,
+    );
     if (value !== undefined) return value;
-    if (spec.kind === 'custom') {
-      // A domain, or a type that is gone and has become text.
-      const base = columnOfType(live.elementType).spec;
-      const plain = live.labels?.[0] ?? sampleValue(name, base, n);
-      if (plain !== undefined && !live.array) return spec.codec.decode(base.codec.encode(plain));
-      for (const guess of guesses)
-        if (!guessed.has(column) && (await accepts(column, guess))) guessed.set(column, guess);
-      if (guessed.has(column)) return spec.codec.decode(guessed.get(column) as string);
-    }
     throw new DatamigError('INVALID_VALUE', 'No value can be made up for this required column', {
       hint: 'Pass one to create().',
       table: table.label,
-      column: name,
+      column: column.name,
     });
   };
   const createAll = async (overrides: readonly unknown[], { rules = true }: CreateOptions = {}): Promise<Row[]> => {
@@ -93,7 +75,15 @@ export function testTable(table: BoundTable, outer: Scope, within: Within): Test
       }
       rows.push(row);
     }
-    return (await within((scope) => insertRows(scope, rules ? table : lenient, rows, columns))) as Row[];
+    return within(async (scope) => {
+      const stored = (await insertRows(scope, rules ? table : lenient, rows, columns)) as Row[];
+      // As in a real table, ids that the migration makes must come after those that the test chose.
+      for (const { name, sql } of columns.filter(({ live }) => live.identity)) {
+        const highest = `select setval(pg_get_serial_sequence($1, $2), max(${sql})) from ${table.sql} having max(${sql}) > 0`;
+        if (rows.some((row) => row[name] !== undefined)) await scope.query(highest, [table.sql, name]);
+      }
+      return stored;
+    });
   };
   const all = (): Promise<Row[]> =>
     within(async (scope) => {

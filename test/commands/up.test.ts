@@ -131,6 +131,20 @@ describe('files', () => {
       'Did you mean counters?',
       11,
     ],
+    [
+      incrementSource(
+        "up: ({ over }) => { const all = over('counters'); all.where('n', '=', 1); return [all.delete()]; }",
+      ),
+      'INVALID_MIGRATION',
+      'drops its result',
+      undefined,
+    ],
+    [
+      incrementSource("up: ({ over }) => [over('counters').where('n', '=', null).delete()]"),
+      'INVALID_MIGRATION',
+      'no row passes',
+      11,
+    ],
     [incrementSource().replace('.primaryKey()', ''), 'INVALID_MIGRATION', 'needs a key to scan by', 6],
   ] as const)('a broken file stops up before anything is written (%#)', async ([content, code, message, line]) => {
     const db = await database(counters(1));

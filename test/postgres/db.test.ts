@@ -306,3 +306,31 @@ test("a pool's client that is lost does not go back to the pool", async () => {
   ]);
   await pool.end();
 });
+
+test('an array in an expression is a SQL array, and never turns into a JSON object', async () => {
+  const db = await database(`${setup} update "odd.schema"."a.b" set doc = '{"a": 1}' where id = 2`);
+  await runSteps(db, tables, ({ over }) => [
+    over('docs')
+      .where('doc', '?&', ['a'])
+      .set({ moods: sql`coalesce(null, ${[]}::mood[])` }),
+  ]);
+  expect(await db.lines('select moods from "odd.schema"."a.b" order by id')).toEqual(['{ok}', '{}']);
+
+  const error = await failure(
+    runSteps(db, tables, ({ over }) => [over('docs').set((eb) => ({ doc: eb.fn.coalesce(eb.val([]), 'doc') }))]),
+  );
+  expect(error.hint).toContain('JSON.stringify');
+});
+
+test('a query that is returned but never run is an error, and a row that is changed but not returned a warning', async () => {
+  const db = await database(counters(1));
+  const unrun = runSteps(db, counterTables, ({ once }) => [once(({ db }) => db.deleteFrom('counters'))]);
+  expect((await failure(unrun)).hint).toBe('End it with .execute().');
+  const { warnings } = await runSteps(db, counterTables, ({ over }) => [
+    over('counters').map((read) => {
+      read.n = 1;
+      return undefined;
+    }),
+  ]);
+  expect(warnings).toMatchObject([{ code: 'ROW_NOT_RETURNED' }]);
+});

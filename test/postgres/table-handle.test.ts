@@ -117,7 +117,7 @@ describe('update', () => {
     const write = () => runOnce(db, tables, ({ tables }) => tables.users.update([{ ...read, id: 1, email: 'new' }]));
 
     expect(await write()).toBe(1);
-    expect(await db.value('select shout, version from users where id = 1')).toBe('NEW|2');
+    expect(await db.value(`select shout, version, updated_at > '2021-01-01' from users where id = 1`)).toBe('NEW|2|t');
     expect((await failure(write())).code).toBe('STALE_ROW');
   });
 

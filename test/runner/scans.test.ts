@@ -468,3 +468,13 @@ test('rows of inheriting tables that share a key are refused, not mixed up', asy
   });
   expect(await db.lines(tally())).toEqual(['0|1', '500|1']);
 });
+
+test('a key whose operators are off the search path is refused', async () => {
+  const db = await database(
+    'create schema e; create extension citext schema e; create table t (id e.citext primary key)',
+  );
+  const running = runSteps(db, { t: table('t', row({ id: col.text().primaryKey() })) }, ({ over }) => [
+    over('t').delete(),
+  ]);
+  expect((await failure(running)).message).toContain('schema e must be on the search path');
+});

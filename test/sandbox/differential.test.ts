@@ -37,7 +37,9 @@ test.for(Object.entries(pairs))('%s', async ([, pair], { skip }) => {
   const { end, dry } = await compareRuns(db, options);
 
   expect(end).toBe(pair.end);
-  expect(dry.warnings.filter(({ code }) => code !== 'NO_ROWS')).toEqual([]);
+  expect(dry.warnings.filter(({ code }) => code !== 'NO_ROWS')).toMatchObject(
+    pair.warns ? [{ message: expect.stringContaining(pair.warns) }] : [],
+  );
 });
 
 test('later migrations see what earlier ones did, also in a table that one creates', async () => {

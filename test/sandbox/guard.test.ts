@@ -37,6 +37,8 @@ describe('a dry run cannot write', () => {
     ['insert into other default values', 'INSERT on other', 'Declare the table'],
     ['select from public.counters for update', 'SELECT FOR UPDATE', 'tables.KEY.ref'],
     [`select nextval('other_id_seq')`, 'nextval()', 'real sequences'],
+    ['lock counters, public.counters', 'LOCK on a real table', 'tables.KEY.ref'],
+    ['analyze', 'ANALYZE on a real table', 'tables.KEY.ref'],
     ['truncate other', 'TRUNCATE', 'read-only transaction'],
     ['create index on counters (n)', 'CREATE INDEX', 'schema migration'],
   ])('%s is refused with advice', async ([statement = '', what = '', advice = '']) => {
@@ -267,11 +269,21 @@ describe('roles', () => {
 
     expect(migrations[0]?.tables).toMatchObject({ counters: { updated: 3 }, parted: { inserted: 1 } });
     expect(warnings.map(({ message }) => message)).toEqual([
+      expect.stringContaining('writes the ledger in schema datamig'),
       expect.stringMatching(/foreign key parted_owner_id_fkey .* cannot read all of public.owners/),
       expect.stringContaining('position of sequence public.parted_id_seq'),
       expect.stringContaining('needs UPDATE on public.counters'),
       expect.stringContaining('needs INSERT on public.parted'),
     ]);
+  });
+
+  test('a sequence that the real run may not use is reported', async () => {
+    const db = await database(related);
+    const writer = await db.role(
+      `grant all on all tables in schema public to ROLE; grant select on parted_id_seq to ROLE; grant create on database ${db.name} to ROLE`,
+    );
+    const { warnings } = await up({ ...project(writer, { '1_both': migration }).options, dryRun: true });
+    expect(warnings).toMatchObject([{ message: expect.stringContaining('USAGE of parted_id_seq') }]);
   });
 
   test.for([

@@ -10,6 +10,8 @@ export interface Pair {
   transaction?: 'per-batch';
   end: string;
   since?: number;
+  /** Part of the one warning that the dry run gives. */
+  warns?: string;
 }
 
 const trigger = (name: string, when: string, body: string, rest = 'for each row') =>
@@ -66,6 +68,34 @@ export const pairs: Record<string, Pair> = {
     schema: 'create table t (id int generated always as identity (maxvalue 2))',
     steps: ['insert into t select from generate_series(1, 3)'],
     end: '2200H',
+  },
+  'a serial is moved past its rows by pg_get_serial_sequence': {
+    schema: 'create table t (id serial primary key); insert into t values (1)',
+    steps: [`select setval(pg_get_serial_sequence('t', 'id'), max(id)) from t`, 'insert into t default values'],
+    end: 't 1/0/0',
+  },
+  "an index and a trigger pass rows to a function of the table's type": {
+    schema: `${numbers} create function half(t) returns int immutable language sql as 'select $1.n / 2'; create unique index on t (half(t)) where id > 2;
+      ${trigger('odd', 'before update on t', 'return case when half(new) > 0 then new end')}`,
+    steps: ['update t set n = n'],
+    end: 't 0/2/0',
+  },
+  'a cascade that reaches no row still fires a statement trigger': {
+    schema: `${family('on delete cascade')} ${trigger('keep', 'before delete on c', `raise 'kept'`, 'for each statement')}`,
+    tables: ['p'],
+    steps: ['delete from p where id = 3'],
+    end: 'P0001',
+  },
+  "a key is compared by its extension's operator, off the search path": {
+    schema: `create schema e; create extension citext schema e; create table p (k e.citext primary key); insert into p values ('Abc');
+      create table t (v e.citext references p)`,
+    steps: [`insert into t values ('ABC')`],
+    end: 't 1/0/0',
+  },
+  'LOCK and ANALYZE land on the copy': {
+    schema: numbers,
+    steps: ['lock table t in exclusive mode; analyze {t} (n); delete from t'],
+    end: 't 0/0/3',
   },
   'two tables share a sequence': {
     schema: `create sequence s; create table t (id int default nextval('s')); create table u (id int default nextval('s') check (id = 3)); insert into t default values`,
@@ -400,6 +430,7 @@ export const pairs: Record<string, Pair> = {
     tables: ['c', 'p'],
     steps: ['update c set id = id + 100; delete from p where id = 1'],
     end: 'c 0/4/2, p 0/0/1',
+    warns: 'NOT VALID foreign key c_p_id_fkey',
   },
   'a partitioned child lacks its parent': {
     schema: `${ranged} create table p (id int primary key); insert into p values (0); alter table t add foreign key (n) references p`,

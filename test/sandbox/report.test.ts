@@ -205,6 +205,10 @@ describe('sensitive values', () => {
       define(({ over }) => [over('users').map(({ token }) => Promise.reject(new Error(`bad token ${token}`)))]),
     ],
     [
+      'a parser that quotes a part',
+      define(({ over }) => [over('users').map(({ token }) => JSON.parse(`[1, 2, 3, 4, ${token}`))]),
+    ],
+    [
       "a built-in's error",
       define(({ over }) => [over('users').map(({ token }) => ({ plain: String(BigInt(token)) }))]),
     ],
@@ -228,6 +232,12 @@ test("without --diff, a value in the server's message is left out too", async ()
     'row id=1: invalid input syntax for type integer: "[hidden]"',
   );
   expect((await failure(up({ ...options, dryRun: true, diff: true }))).message).toContain('"private"');
+  const named = project(db, {
+    '1_name': increment({ up: ({ over }) => [over('counters').set({ n: sql`note::regclass::int` })] }),
+  });
+  expect((await failure(up({ ...named.options, dryRun: true }))).message).toContain(
+    'relation "[hidden]" does not exist',
+  );
 });
 
 describe('big tables', () => {
@@ -345,6 +355,12 @@ describe('big tables', () => {
       });
     });
 
+    test('sees a child outside the first rows hold its parent', async () => {
+      expect((await failure(sampled(({ over }) => [over('teams').where('id', '=', 1500).delete()]))).sqlState).toBe(
+        '23503',
+      );
+    });
+
     test('still refuses a parent that does not exist', async () => {
       expect((await failure(sampled(({ over }) => [over('counters').set({ team_id: 9999 })]))).sqlState).toBe('23503');
     });
@@ -363,7 +379,7 @@ describe('big tables', () => {
 
 describe('--synthetic', () => {
   const source = (body: string) => `${imports}
-    const User = row({ id: col.uuid().primaryKey(), name: col.text().nullable(), mood: col.enum('gone', ['a', 'b']), length: col.integer().nullable() });
+    const User = row({ id: col.uuid().primaryKey(), name: col.text().nullable(), mood: col.enum('gone', ['a', 'b']), length: col.integer().nullable(), area: col.custom('circle') });
     export default defineMigration({ tables: { users: table('users', User) }, up: ({ over }) => [over('users').map(${body})] });`;
 
   test('rehearses on an empty database, with the same rows for the same seed', async () => {

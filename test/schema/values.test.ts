@@ -185,3 +185,18 @@ test('NULL in a column that is not declared nullable is read, with a warning', a
   expect(warnings).toEqual([{ code: 'UNEXPECTED_NULL', message: expect.stringContaining('public.t.v') }]);
   expect(await db.value('select v from t')).toBe('x');
 });
+
+test('a JSON number goes to a numeric column exactly, and cannot be spread into an object', async () => {
+  const db = await database(`create table t (id int primary key, doc jsonb, d float8, n numeric, b bigint);
+    insert into t values (1, '{"p": 1.50, "big": 9007199254740993}')`);
+  const [d, n, b] = [col.double().nullable(), col.numeric().nullable(), col.bigint().nullable()];
+  const tables = { t: table('t', row({ id, doc: col.jsonb<Record<string, never>>(), d, n, b })) };
+
+  await runSteps(db, tables, ({ over }) => [over('t').map(({ doc }) => ({ d: doc.p, n: doc.p, b: doc.big }))]);
+
+  expect(await db.value('select d, n, b from t')).toBe('1.5|1.50|9007199254740993');
+  const spread = runSteps(db, tables, ({ over }) => [
+    over('t').map(({ doc }) => ({ doc: { p: { ...(doc.p as object), unit: 'kg' } } as never })),
+  ]);
+  expect((await failure(spread)).message).toContain('instanceof JsonNumber');
+});

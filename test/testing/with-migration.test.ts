@@ -43,7 +43,9 @@ describe('the factory', () => {
         inserted_at: expect.stringMatching(/^\d{4}-.*Z$/),
       });
       expect(await tables.users.createMany(20, (index) => ({ age: 20 + index }))).toHaveLength(20);
-      expect(await tables.users.all()).toHaveLength(22);
+      await tables.users.create({ number: 50n });
+      expect((await tables.users.create()).number).toBe(51n);
+      expect(await tables.users.all()).toHaveLength(24);
     }));
 
   test('enforces keys, unique columns, labels and rules, and the test goes on', () =>

@@ -59,6 +59,16 @@ const migration = defineMigration({
     over('users').where('age', '=', 'one').delete(),
     // @ts-expect-error a value of the wrong type
     over('users').map(() => ({ age: 'one' })),
+    over('users').map(({ age }) => (age ? { age: 1 } : {})),
+    over('users').where('created_at', '<', new Date()).where('prefs', '?', 'size').delete(),
+    // @ts-expect-error a wrong column alone
+    over('users').map(({ name }) => ({ nope: name })),
+    // @ts-expect-error a wrong column alone
+    over('users').map(async () => ({ nope: 1 })),
+    // @ts-expect-error a wrong column alone
+    over('users').set(() => ({ nope: 1 })),
+    // @ts-expect-error a wrong column alone
+    over('users').set({ nope: 1 }),
     // @ts-expect-error not a label
     over('users').map(() => ({ mood: 'glad' })),
     // @ts-expect-error not nullable
