@@ -119,7 +119,7 @@ const connectionFields = Object.fromEntries(
 );
 
 export function configProblems(config: unknown): string[] {
-  if (!anObject[1](config)) return ['it must be an object, such as export default defineConfig({ … })'];
+  if (!anObject[1](config)) return ['it is empty or not an object; write export default defineConfig({ … })'];
   const section = (name: 'dryRun' | 'connection', known: Record<string, Check>): string[] => {
     const value = (config as Config)[name];
     return value && anObject[1](value) ? checkFields(value, known).map((problem) => `${name}.${problem}`) : [];

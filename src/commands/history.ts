@@ -4,7 +4,7 @@ import { compareNames, versionOf } from '../migration/find-migrations.js';
 import { type Entry, type Folder, isApplied, isUnderWay } from './survey.js';
 
 /** What to add to a command in a hint so that it reaches the entry's target. */
-export function targetFlags({ target }: Entry): string {
+function targetFlags({ target }: Entry): string {
   return target.id === '' ? '' : ' (with the same --schema or --table)';
 }
 

@@ -26,7 +26,9 @@ function loader(parse: (path: string, text: string) => unknown): Loader {
       // Parsers quote the text around a mistake, and a config may hold a password.
       const why = loadFailure(cause).replace(/, (\.\.\.)?".*|\w+:\/\/\S+/s, '');
       throw new DatamigError('INVALID_CONFIG', `Cannot load ${path}: ${why}`, {
-        hint: 'Correct the file.',
+        hint: /\.json$/i.test(path)
+          ? 'Correct the file. JSON allows no comments and no trailing commas.'
+          : 'Correct the file.',
         source: sourceOf(cause, path),
       });
     }
@@ -42,11 +44,15 @@ const yaml = loader((path, text) => {
   }
 });
 const script = loader((path, text) => importDefault(path, text, { defineConfig }));
-const loaders = {
+const byExtension = {
   ...Object.fromEntries(['.js', '.mjs', '.cjs', '.ts', '.mts', '.cts'].map((extension) => [extension, script])),
   '.json': loader((_, text) => JSON.parse(text)),
   '.yaml': yaml,
   '.yml': yaml,
+};
+const loaders = {
+  ...byExtension,
+  ...Object.fromEntries(Object.entries(byExtension).map(([extension, load]) => [extension.toUpperCase(), load])),
   noExt: yaml,
 };
 
@@ -68,7 +74,8 @@ export async function loadProject(cwd: string, given: string | Config | undefine
     });
   }
   const found = typeof given === 'object' ? { config: given, filepath: undefined } : await findConfig(cwd, top, named);
-  const config: unknown = found?.config ?? {};
+  // An empty file is refused. Taking it for no config could send a run to another database.
+  const config: unknown = found ? found.config : {};
   const path = found?.filepath;
   const problems = configProblems(config);
   if (problems.length > 0) {
@@ -102,6 +109,7 @@ async function findConfig(
       searchPlaces,
       searchStrategy: top === cwd ? 'none' : 'project',
       cache: false,
+      ignoreEmptySearchPlaces: false,
     });
     return await (named ? explorer.load(named) : explorer.search(cwd));
   } catch (cause) {

@@ -1,7 +1,7 @@
 import type { ErrorReport, Warning } from '../errors/datamig-error.js';
 import type { Progress } from '../ledger/record.js';
 import type { RunEvent } from '../runner/run.js';
-import type { CopyProgress } from '../sandbox/copy-tables.js';
+import type { CopyProgress } from '../sandbox/copy-options.js';
 import type { TableReport } from '../sandbox/sandbox.js';
 
 export type MigrationStatus =

@@ -66,7 +66,7 @@ const upgrades: readonly ((tables: LedgerTables) => string[])[] = [
   ],
 ];
 
-export const formatVersion: number = upgrades.length;
+const formatVersion = upgrades.length;
 
 /** The format of the ledger in the database, or 0 where there is none. Refuses a newer one. */
 export async function readFormat(db: Queryable, tables: LedgerTables): Promise<number> {

@@ -36,6 +36,12 @@ export function findMigrations(dir: string): MigrationFolder {
   const found: MigrationFile[] = [];
   for (const entry of listFiles(dir)) {
     const [, name, extension = ''] = modulePattern.exec(entry) ?? [];
+    if (name === undefined && /^\d[^.]*\.([cm]?[jt]sx?|sql)$/i.test(entry)) {
+      warnings.push({
+        code: 'IGNORED_FILE',
+        message: `${entry} is not run: a migration ends in .ts, .mts, .cts, .js, .mjs or .cjs.`,
+      });
+    }
     if (name === undefined || companionPattern.test(name)) continue;
     if (/^\d+([_-].+)?$/.test(name)) {
       found.push({

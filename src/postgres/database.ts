@@ -9,7 +9,7 @@ import { type Frame, Transaction, type Transactions } from './transaction.js';
 type Work<T> = (transaction: Transaction) => Promise<T>;
 
 /** Real transactions on connections from somewhere. */
-export abstract class RealTransactions implements Transactions {
+abstract class RealTransactions implements Transactions {
   abstract readonly recovers: boolean;
 
   protected abstract withConnection<T>(use: (connection: Connection) => Promise<T>): Promise<T>;

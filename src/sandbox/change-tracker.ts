@@ -37,3 +37,8 @@ export class ChangeTracker {
     return Object.values(counts).reduce((sum, table) => sum + totalOf(table), 0);
   }
 }
+
+/** Makes the empty table in which a tracker keeps rows. */
+export function baselineStatement(name: string, tableSql: string): string {
+  return `create temp table ${name} on commit drop as select * from ${tableSql} with no data`;
+}

@@ -1,12 +1,8 @@
-import bytes from 'bytes';
-import { DatamigError, type Warning } from '../errors/datamig-error.js';
 import type { LiveTable } from '../postgres/catalog.js';
-import { estimateRows } from '../postgres/estimate-rows.js';
-import { selectOne } from '../postgres/query.js';
-import { quoteTable, quoteText, showTable } from '../postgres/quote.js';
-import { isServerError } from '../postgres/server-error.js';
+import { showTable } from '../postgres/quote.js';
 import type { Transaction } from '../postgres/transaction.js';
 import { readBlueprints } from './blueprint.js';
+import { baselineStatement } from './change-tracker.js';
 import {
   type Copies,
   type Copy,
@@ -15,38 +11,18 @@ import {
   createStatements,
   isAttached,
   nameCopies,
-  ownRows,
 } from './copy.js';
-import { fillWhole } from './fill.js';
-import { foreignKeyStatements, isRebuilt, type KeyTrigger, readKeyTriggers } from './foreign-keys.js';
+import type { CopyOptions } from './copy-options.js';
+import { fillCopies } from './fill.js';
+import { foreignKeyStatements, isRebuilt, readKeyTriggers } from './foreign-keys.js';
 import { canMirror, keysWithOrphans, mirrorStatements } from './key-mirrors.js';
 import { gapOfKey, gapOfOrphans, gapsOfTable, notRehearsed } from './not-rehearsed.js';
-import { addRelatives, fillSample, type Preference } from './sample.js';
+import { assertCopyable, prepareSession } from './prepare-copy.js';
+import type { Preference } from './sample.js';
 import { defaultStatements, readSequences } from './sequences.js';
 import { inTemp, type TempNames } from './temp-names.js';
 import { isSkipped, type TriggerHost, triggerStatements } from './triggers.js';
 import { readViews, rebuildViews, type View, viewHost } from './views.js';
-
-export interface CopyProgress {
-  /** True for the first, which comes before anything is copied. */
-  starting: boolean;
-  tables: number;
-  /** On disk, with indexes. Absent for a sample. */
-  bytes?: number | undefined;
-  rowsDone: number;
-  rowsTotal: number;
-}
-
-export interface CopyOptions {
-  /** About how many rows of each table to copy; by default all. */
-  sample?: number | undefined;
-  skipTriggers: readonly string[];
-  maxCopyBytes: number;
-  tempBuffers: string;
-  tempTablespace?: string | undefined;
-  onProgress(progress: CopyProgress): void;
-  warn(warning: Warning): void;
-}
 
 export interface Copied {
   copies: Copies;
@@ -79,7 +55,7 @@ export async function copyTables(
   const serverVersion = await prepareSession(transaction, options);
 
   await transaction.script(createStatements(copies));
-  const scales = await fill(transaction, sources, copies, keys, preferences, options);
+  const scales = await fillCopies(transaction, sources, copies, keys, preferences, options);
 
   const baselines = new Map(roots.filter(({ oid }) => copies.has(oid)).map(({ oid }) => [oid, inTemp(names.spare())]));
   const rebuilt = keys.filter((key) => isRebuilt(key, copies, sample !== undefined));
@@ -130,123 +106,6 @@ export async function copyTables(
   return { copies, views: madeViews, hosts: allHosts, baselines, scales };
 }
 
-export function baselineStatement(name: string, tableSql: string): string {
-  return `create temp table ${name} on commit drop as select * from ${tableSql} with no data`;
-}
-
 function grantAll(objects: string): string {
   return `grant all on all ${objects} in schema pg_temp to public`;
-}
-
-function totalBytes(copies: Copies): number {
-  return [...copies.values()].reduce((sum, { real }) => sum + real.bytes, 0);
-}
-
-function assertCopyable(sources: readonly Copy[], copies: Copies, { sample, maxCopyBytes }: CopyOptions): void {
-  const hidden = sources.filter(({ real }) => !real.readable).map(({ real }) => showTable(real));
-  if (hidden.length > 0) {
-    throw new DatamigError(
-      'SANDBOX_UNAVAILABLE',
-      `This role may not read all columns of ${hidden.join(', ')}, so no copy can be made`,
-      {
-        hint: 'Grant it SELECT there.',
-      },
-    );
-  }
-  if (sample !== undefined || totalBytes(copies) <= maxCopyBytes) return;
-  throw new DatamigError(
-    'COPY_TOO_LARGE',
-    `A full dry run would copy ${bytes(totalBytes(copies))}, and the limit is ${bytes(maxCopyBytes)}`,
-    {
-      hint: 'Rehearse on part of the rows with --sample 10000, or raise dryRun.maxCopySize in the config if the server has the disk for it.',
-    },
-  );
-}
-
-async function prepareSession(
-  transaction: Transaction,
-  { tempBuffers, tempTablespace, warn }: CopyOptions,
-): Promise<number> {
-  const server = await selectOne<{ version: number; tablespace: boolean; eventTriggers: string[] }>(
-    transaction,
-    `select current_setting('server_version_num')::int as version,
-       exists (select from pg_tablespace where spcname = $1 and has_tablespace_privilege(oid, 'create')) as tablespace,
-       array(select evtname from pg_event_trigger where evtenabled in ('O', 'A') and evtevent like 'ddl%') as "eventTriggers"`,
-    [tempTablespace ?? null],
-  );
-  if (tempTablespace !== undefined) {
-    // The server would quietly fall back to the default tablespace, which may be the disk that must not fill.
-    if (!server.tablespace) {
-      throw new DatamigError(
-        'SANDBOX_UNAVAILABLE',
-        `Tablespace ${tempTablespace} does not exist, or this role may not create in it`,
-        {
-          hint: 'Correct dryRun.tempTablespace in the config, or grant CREATE on the tablespace.',
-        },
-      );
-    }
-    await transaction.query(`select set_config('temp_tablespaces', quote_ident($1), true)`, [tempTablespace]);
-  }
-  // A pooled connection that has used temp tables before cannot change this, and only speed depends on it.
-  await transaction
-    .script(['savepoint datamig_buffers', `set local temp_buffers = ${quoteText(tempBuffers)}`])
-    .catch((error: unknown) => {
-      if (!isServerError(error)) throw error;
-      return transaction.query('rollback to datamig_buffers');
-    });
-  await transaction.query('release datamig_buffers');
-  if (server.eventTriggers.length > 0) {
-    const message = `Making the copies fires event trigger ${server.eventTriggers.join(', ')}. What that writes is rolled back, but a sequence that it uses moves on.`;
-    warn({ code: 'EVENT_TRIGGER', message });
-  }
-  return server.version;
-}
-
-async function fill(
-  transaction: Transaction,
-  sources: readonly Copy[],
-  copies: Copies,
-  keys: readonly KeyTrigger[],
-  preferences: readonly Preference[],
-  { sample, onProgress }: CopyOptions,
-): Promise<Map<string, number>> {
-  const estimates = new Map<Copy, number>();
-  for (const copy of sources)
-    estimates.set(copy, await estimateRows(transaction, ownRows(copy.real.kind, quoteTable(copy.real))));
-  const rowsTotal = [...estimates.values()].reduce((sum, rows) => sum + Math.min(rows, sample ?? rows), 0);
-  const progress = {
-    tables: sources.length,
-    bytes: sample === undefined ? totalBytes(copies) : undefined,
-    rowsDone: 0,
-    rowsTotal,
-  };
-  const advance = (rows: number): void => {
-    progress.rowsDone += rows;
-    onProgress({ ...progress, starting: false, rowsTotal: Math.max(rowsTotal, progress.rowsDone) });
-  };
-  onProgress({ ...progress, starting: true });
-
-  const scales = new Map<string, number>();
-  for (const [copy, estimate] of estimates) {
-    if (sample === undefined) {
-      await fillWhole(transaction, copy, copies, advance);
-      continue;
-    }
-    const { family } = copy.real;
-    const own = preferences.filter(
-      ({ oid }) => copies.get(oid)?.real.family.includes(copy.real.oid) || family.includes(oid),
-    );
-    const rows = await fillSample(transaction, copy, copies, sample, own);
-    await transaction.query(`analyze ${copy.sql}`);
-    for (const oid of family) scales.set(oid, Math.max(estimate / Math.max(rows, 1), 1));
-    advance(rows);
-  }
-  if (sample !== undefined)
-    await addRelatives(
-      transaction,
-      copies,
-      keys,
-      preferences.map(({ oid }) => oid),
-    );
-  return scales;
 }

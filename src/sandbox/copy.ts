@@ -106,3 +106,12 @@ export function constraintStatements(copies: Copies, names: TempNames): string[]
     return [...checks, ...indexes];
   });
 }
+
+/** The tables that hold a copy's own rows. */
+export function storageOf(copy: Copy, copies: Copies): Copy[] {
+  return copy.real.kind === 'p' ? copy.real.family.flatMap((oid) => copies.get(oid) ?? []) : [copy];
+}
+
+export function totalBytes(copies: Copies): number {
+  return [...copies.values()].reduce((sum, { real }) => sum + real.bytes, 0);
+}

@@ -1,21 +1,67 @@
+import { estimateRows } from '../postgres/estimate-rows.js';
 import type { Queryable } from '../postgres/query.js';
-import { type Copies, type Copy, fillStatement } from './copy.js';
+import { quoteTable } from '../postgres/quote.js';
+import type { Transaction } from '../postgres/transaction.js';
+import { type Copies, type Copy, fillStatement, ownRows, storageOf, totalBytes } from './copy.js';
+import type { CopyOptions } from './copy-options.js';
+import type { KeyTrigger } from './foreign-keys.js';
+import { addRelatives, fillSample, type Preference } from './sample.js';
 
 /** Pages copied by one statement: 32 MB, so that there is progress to show. */
 const chunkPages = 4096;
 
-/** The tables that hold a copy's own rows. */
-export function storageOf(copy: Copy, copies: Copies): Copy[] {
-  return copy.real.kind === 'p' ? copy.real.family.flatMap((oid) => copies.get(oid) ?? []) : [copy];
+/** Fills the copies, and gives for each table how many real rows one copied row stands for. */
+export async function fillCopies(
+  transaction: Transaction,
+  sources: readonly Copy[],
+  copies: Copies,
+  keys: readonly KeyTrigger[],
+  preferences: readonly Preference[],
+  { sample, onProgress }: CopyOptions,
+): Promise<Map<string, number>> {
+  const estimates = new Map<Copy, number>();
+  for (const copy of sources)
+    estimates.set(copy, await estimateRows(transaction, ownRows(copy.real.kind, quoteTable(copy.real))));
+  const rowsTotal = [...estimates.values()].reduce((sum, rows) => sum + Math.min(rows, sample ?? rows), 0);
+  const progress = {
+    tables: sources.length,
+    bytes: sample === undefined ? totalBytes(copies) : undefined,
+    rowsDone: 0,
+    rowsTotal,
+  };
+  const advance = (rows: number): void => {
+    progress.rowsDone += rows;
+    onProgress({ ...progress, starting: false, rowsTotal: Math.max(rowsTotal, progress.rowsDone) });
+  };
+  onProgress({ ...progress, starting: true });
+
+  const scales = new Map<string, number>();
+  for (const [copy, estimate] of estimates) {
+    if (sample === undefined) {
+      await fillWhole(transaction, copy, copies, advance);
+      continue;
+    }
+    const { family } = copy.real;
+    const own = preferences.filter(
+      ({ oid }) => copies.get(oid)?.real.family.includes(copy.real.oid) || family.includes(oid),
+    );
+    const rows = await fillSample(transaction, copy, copies, sample, own);
+    await transaction.query(`analyze ${copy.sql}`);
+    for (const oid of family) scales.set(oid, Math.max(estimate / Math.max(rows, 1), 1));
+    advance(rows);
+  }
+  if (sample !== undefined)
+    await addRelatives(
+      transaction,
+      copies,
+      keys,
+      preferences.map(({ oid }) => oid),
+    );
+  return scales;
 }
 
 /** Copies all rows, a stretch of pages at a time. */
-export async function fillWhole(
-  db: Queryable,
-  copy: Copy,
-  copies: Copies,
-  onRows: (rows: number) => void,
-): Promise<void> {
+async function fillWhole(db: Queryable, copy: Copy, copies: Copies, onRows: (rows: number) => void): Promise<void> {
   const storage = storageOf(copy, copies);
   // A foreign table has no pages of its own to go by.
   const pages = storage.some(({ real }) => real.kind === 'f') ? 0 : Math.max(...storage.map(({ real }) => real.pages));

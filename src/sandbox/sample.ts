@@ -2,8 +2,7 @@ import type { TextRow } from '../postgres/query.js';
 import { Parameters, quoteName, quoteTable } from '../postgres/quote.js';
 import { isServerError } from '../postgres/server-error.js';
 import type { Transaction } from '../postgres/transaction.js';
-import { type Copies, type Copy, fillStatement, ownRows } from './copy.js';
-import { storageOf } from './fill.js';
+import { type Copies, type Copy, fillStatement, ownRows, storageOf } from './copy.js';
 import type { End, KeyTrigger } from './foreign-keys.js';
 
 /** The rows that a step picks, which a sample should hold if it can: a condition on the real table, which goes by `alias`. */

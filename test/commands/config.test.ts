@@ -78,6 +78,7 @@ describe('config files', () => {
     ['.datamigrc.yaml', 'databaseUrl: postgres://u:secret@h/d\n  oops: [', 'on line 2'],
     ['datamig.config.ts', `export default { databaseUrl: 'postgres://u:secret@h/d' oops }`, 'Syntax error'],
     ['package.json', '\uFEFF{ "datamig": { "databaseUrl": "secret" } }', 'byte-order mark'],
+    ['datamig.config.ts', '', 'it is empty'],
     ['.env', 'DATABASE_URL=postgres://u:123#secret@h/d', 'starts a comment'],
     ['.env', 'DATABASE_URL=postgres://u:secret@$' + '{HOST}/d', 'not expanded'],
   ])('a broken %s is named, and its password is not (%#)', async ([name = '', content = '', message = '']) => {

@@ -66,7 +66,10 @@ describe('files', () => {
     remove('data-migrations/1_a.ts');
     add('backfill.ts', source('unnumbered'));
 
-    expect(await up(options)).toMatchObject({ migrations: [], warnings: [{ code: 'IGNORED_FILE' }] });
+    add('2_b.sql', 'select');
+    add('3_c.TS', source('upper case'));
+
+    expect(await up(options)).toMatchObject({ migrations: [], warnings: Array(3).fill({ code: 'IGNORED_FILE' }) });
     expect(await db.lines(tally())).toEqual(['1|1']);
   });
 
