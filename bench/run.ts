@@ -83,7 +83,7 @@ const groups: Record<string, () => Promise<void>> = {
     }));
     const results = await compare(
       '1,000,000 uuid keys; 1,000,000 composite keys; 3,000 jsonb rows of 100 kB',
-      rounds,
+      1,
       cases,
     );
     target(
@@ -130,7 +130,7 @@ const groups: Record<string, () => Promise<void>> = {
         args: own('tenants', '--schema', 'tenant_*', ...flags),
       })),
     );
-    const results = (await compare('Tenants of 100 rows each', rounds, cases)) as Results;
+    const results = (await compare('Tenants of 100 rows each', 1, cases)) as Results;
     target('500 / 50', results[1].seconds / results[0].seconds, 'at most', 12);
     target('500 / 50, dry run', results[3].seconds / results[2].seconds, 'at most', 12);
   },

@@ -56,7 +56,11 @@ export const actions: Record<string, Action> = {
   },
   async pause(options, reporter) {
     const result = await (await import('../commands/pause.js')).pause(options as unknown as PauseOptions);
-    reporter.result(reporter.out.paragraph(`Paused ${nameOf(result)}. Its runners stop after their current batch.`));
+    reporter.result(
+      reporter.out.paragraph(
+        `Paused ${nameOf(result)}. Its runners stop after their current batch; a single transaction rolls back.`,
+      ),
+    );
     return result;
   },
   async resume(options, reporter) {

@@ -99,10 +99,12 @@ export function createProgram(chosen: (invocation: Invocation) => void): Command
     .option('--synthetic <n>', 'use n generated rows in place of copies', whole)
     .option('--seed <n>', 'repeat the rows of an earlier --synthetic', whole);
   withRunOptions(
-    add('down [name]', 'revert the last applied migration', ['down --dry-run', 'down --to suffix_things']).option(
-      '--to <name>',
-      'revert all that are later than this one',
-    ),
+    add('down [name]', 'revert the last applied migration, or the named one', [
+      'down --dry-run',
+      'down --to suffix_things',
+    ])
+      .option('--to <name>', 'revert all that are later than this one')
+      .option('--allow-out-of-order', 'revert one beneath a later one'),
   );
   withTargets(
     add('status [name]', 'show states, and the progress of what is running', ['status --check']).option(

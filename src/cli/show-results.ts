@@ -4,6 +4,7 @@ import type { StatusResult } from '../commands/status.js';
 import type { ErrorReport } from '../errors/datamig-error.js';
 import type { Progress } from '../ledger/record.js';
 import { showDuration } from '../postgres/duration.js';
+import { exactLimit } from '../postgres/estimate-rows.js';
 import type { TableReport } from '../sandbox/sandbox.js';
 import { count, printable, type Style, showPath, type Terminal } from './terminal.js';
 
@@ -33,9 +34,10 @@ export function showProgress({
   timeLeftMs,
   waiting,
 }: Progress): string {
+  const isGuess = rowsTotal >= exactLimit && rowsDone < rowsTotal;
   const parts = [
     steps > 1 && `step ${step}/${steps}`,
-    table === undefined ? 'once' : `${count(rowsDone)}/${count(rowsTotal)} rows (${percent}%)`,
+    table === undefined ? 'once' : `${count(rowsDone)}/${isGuess ? '~' : ''}${count(rowsTotal)} rows (${percent}%)`,
     rowsPerSecond && `${count(rowsPerSecond)} rows/s`,
     timeLeftMs && `${showDuration(Math.ceil(timeLeftMs / 1000) * 1000)} left`,
     waiting && `waiting for ${waiting}`,

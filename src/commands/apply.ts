@@ -1,5 +1,6 @@
 import type { DatamigError } from '../errors/datamig-error.js';
 import { LedgerJournal, paused } from '../ledger/ledger-journal.js';
+import { assertOwnTables, noCounts } from '../ledger/own-tables.js';
 import { finalState } from '../ledger/record.js';
 import { parseDuration } from '../postgres/duration.js';
 import { housekeeping } from '../postgres/settings.js';
@@ -42,10 +43,13 @@ export async function applyJob(
     const binding = await withRetries(common, () =>
       database.read((db) => bindPlan(db, plan), { ...common.settings, signal: stop }),
     );
+    // Where a table has yet to be created, no other record can be for the same ones.
+    const tables = typeof binding === 'function' ? new Map() : binding.tables;
     run = await withRetries(common, () =>
       database.run({ ...housekeeping, signal: cancel }, async (transaction) => {
         await ledger.install(transaction);
-        return ledger.begin(transaction, key, loaded, plan.direction);
+        await assertOwnTables(transaction, ledger.tables, key, plan.direction, tables);
+        return ledger.begin(transaction, key, loaded, plan.direction, noCounts(tables));
       }),
     );
     if (run === undefined) return finishedElsewhere(common, job);
@@ -54,6 +58,8 @@ export async function applyJob(
     if (job.record?.live && !slice) {
       const doing = plan.transaction === 'single' ? 'waiting for it' : 'sharing its batches';
       common.emit({ type: 'log', message: `Another runner (${job.record.runBy}) is at work on it; ${doing}.` });
+    } else if (job.record?.partial && !slice) {
+      common.emit({ type: 'log', message: 'Resuming from its checkpoint. The counts will include earlier runs.' });
     }
     heartbeat = new Heartbeat(workspace, run);
     const { end, worked } = await runPlan({
@@ -106,9 +112,7 @@ async function recordStop(
   heartbeat?: Heartbeat,
 ): Promise<void> {
   const isFailure = error.code !== 'PAUSED' && error.code !== 'INTERRUPTED';
-  if (error.code === 'INTERRUPTED' && plan.transaction === 'single') {
-    error.hint = 'Its one transaction was rolled back. Run the same command again to start it over.';
-  }
+  if (!isFailure && plan.transaction === 'single') error.hint = `Its one transaction was rolled back. ${error.hint}`;
   // If this cannot be written, status shows the run as interrupted, and its checkpoints are right all the same.
   await database
     .run({ timeout: 5000, lockTimeout: 2000 }, async (db) => {

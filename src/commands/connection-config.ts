@@ -15,18 +15,20 @@ export function noDatabase(): DatamigError {
 }
 
 /** Options for pg, from the flag, the config, DATABASE_URL or the PG* variables; undefined where none names a database. */
-export function connectionConfig(
-  flag: string | undefined,
-  { databaseUrl, connection = {} }: Config,
-): pg.ClientConfig | undefined {
+export function connectionConfig(flag: string | undefined, config: Config): pg.ClientConfig | undefined {
+  const { databaseUrl, connection = {} } = config;
   const { connectionString, ...options } = connection;
   const configured = databaseUrl ?? connectionString;
   const hasAddress = Boolean(options.host || options.database);
   const url = flag ?? configured ?? (hasAddress ? undefined : process.env.DATABASE_URL || undefined);
-  if (url === undefined) {
-    const hasVariables = ['PGHOST', 'PGPORT', 'PGDATABASE', 'PGUSER'].some((name) => process.env[name]);
-    return hasAddress || hasVariables ? options : undefined;
+  const hasVariables = ['PGHOST', 'PGPORT', 'PGDATABASE', 'PGUSER'].some((name) => process.env[name]);
+  if ('databaseUrl' in config && (flag ?? configured) === undefined && !hasAddress && (url || hasVariables)) {
+    throw invalid(
+      "The config's databaseUrl is undefined, and the environment names a database that may be another",
+      'Set the variable that the config reads, or take databaseUrl out of it.',
+    );
   }
+  if (url === undefined) return hasAddress || hasVariables ? options : undefined;
   const { ssl, ...fromUrl } = parseUrl(url.trim());
   // The credentials of the config's own database must not be sent to another.
   const own = flag !== undefined && (hasAddress || configured !== undefined) && flag !== configured ? {} : options;

@@ -70,5 +70,13 @@ function chooseEntries({ byTarget, records }: Survey, options: DownOptions): Ent
     .flatMap(([top]) => top ?? [])
     .sort((a, b) => +isReverting(a) - +isReverting(b) || compareNames(a.name, b.name));
   const name = named ?? tops.at(-1)?.name;
-  return stacks.flat().filter((entry) => entry.name === name);
+  return stacks.flatMap((stack) => {
+    const entry = stack.find((candidate) => candidate.name === name);
+    if (!entry || entry === stack[0] || options.allowOutOfOrder) return entry ?? [];
+    throw new DatamigError('OUT_OF_ORDER', `${stack[0]?.name} was applied after it`, {
+      hint: 'Revert that first, or revert this one alone with --allow-out-of-order.',
+      migration: entry.name,
+      target: entry.target.id,
+    });
+  });
 }

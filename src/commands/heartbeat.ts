@@ -28,8 +28,8 @@ export class Heartbeat {
     if (event.type === 'progress') {
       const { type: _, ...progress } = event;
       this.#progress = progress;
-    } else if (event.type === 'wait' && this.#progress) {
-      this.#progress = { ...this.#progress, waiting: event.reason };
+    } else if ((event.type === 'wait' || event.type === 'retry') && this.#progress) {
+      this.#progress = { ...this.#progress, waiting: event.type === 'wait' ? event.reason : 'a retry' };
     }
   }
 

@@ -19,6 +19,8 @@ export interface RunOptions extends CommandOptions, TargetOptions, Pace {
   name?: string | undefined;
   /** For `up`, the last migration to apply. For `down`, the last one to keep. */
   to?: string | undefined;
+  /** Lets a migration run although a later one has, or (for `up`) an earlier one has not. */
+  allowOutOfOrder?: boolean | undefined;
   /** How many rows each batch looks at, whatever the migrations say. */
   batchSize?: number | undefined;
   /** Rehearses on temp copies, in a read-only transaction. */
@@ -37,6 +39,7 @@ export const runFields: Record<keyof RunOptions, Check> = {
   ...paceFields,
   name: aString,
   to: aString,
+  allowOutOfOrder: aBoolean,
   batchSize: aCount,
   dryRun: aBoolean,
   diff: [between(1, 1000)[0], (value) => aBoolean[1](value) || between(1, 1000)[1](value)],
@@ -49,7 +52,8 @@ export function assertConsistent(options: RunOptions): void {
   const stray = ['diff', 'sample', 'skipTrigger', 'synthetic', 'seed'].find(
     (name) => (Reflect.get(options, name) ?? false) !== false,
   );
-  if (stray && !options.dryRun) throw usage(`${stray} works only in a dry run`, 'Add --dry-run. Nothing was run.');
+  if (stray && !options.dryRun)
+    throw usage(`--${stray.replace('Trigger', '-trigger')} works only in a dry run`, 'Add --dry-run. Nothing was run.');
   if (options.name !== undefined && options.to !== undefined) throw usage('Give a name or --to, not both');
 }
 

@@ -1,6 +1,7 @@
 import { asDatamigError } from '../errors/datamig-error.js';
 import type { Checkpoint } from '../ledger/journal.js';
 import { MemoryJournal } from '../ledger/memory-journal.js';
+import { assertOwnTables } from '../ledger/own-tables.js';
 import { scannedKeys } from '../migration/plan.js';
 import { parseDuration, showDuration } from '../postgres/duration.js';
 import { showTable } from '../postgres/quote.js';
@@ -31,6 +32,8 @@ export async function rehearseJob(
   const { checkpoints, maxBatchSize } = rehearsal;
   const diff = rehearsal.diff === true ? 5 : rehearsal.diff || undefined;
   const stage = await sandbox.stage(plan);
+  if (sandbox.mirrorsDatabase)
+    await assertOwnTables(transaction, workspace.ledger.tables, result, plan.direction, stage.tables);
   const report = await watchStage(transaction, plan, stage, {
     diff,
     sensitive: (label) => sensitiveColumns(rehearsal.jobs, label),

@@ -40,6 +40,13 @@ export async function status(options: StatusOptions = {}): Promise<StatusResult>
     // Whoever asks from another machine may not know the flags with which a run was started.
     const isSelective = options.schema !== undefined || options.table !== undefined;
     const others = records.filter((record) => !isSelective && !shown.has(record.target) && isUnfinished(record));
+    const unlisted = new Set(
+      records.filter((record) => !isSelective && !shown.has(record.target)).map(({ target }) => target),
+    );
+    if (unlisted.size > 0) {
+      const message = `The ledger also has ${unlisted.size} other target(s), such as ${[...unlisted][0]}. Give --schema or --table to list them in full.`;
+      workspace.warn({ code: 'OTHER_TARGETS', message });
+    }
     const all = [
       ...entries.map(({ name, target, record }) => ({ name, target: target.id, record })),
       ...others.map((record) => ({ name: record.name, target: record.target, record })),

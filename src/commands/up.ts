@@ -1,5 +1,5 @@
 import { randomInt } from 'node:crypto';
-import { aBoolean, between, type Check } from '../errors/check-fields.js';
+import { between, type Check } from '../errors/check-fields.js';
 import { DatamigError } from '../errors/datamig-error.js';
 import { halfFinished } from '../ledger/ledger.js';
 import { isUnfinished } from '../ledger/record.js';
@@ -13,8 +13,6 @@ import { hasTableTargets } from './targets.js';
 import { assertOptions, runCommand, usage, type Workspace } from './workspace.js';
 
 export interface UpOptions extends RunOptions {
-  /** Lets a migration run although a later one has, or an earlier one has not. */
-  allowOutOfOrder?: boolean | undefined;
   /** With `dryRun`: rehearses on this many generated rows for each table, in place of copies. */
   synthetic?: number | undefined;
   /** With `synthetic`: the same seed gives the same rows. */
@@ -23,7 +21,6 @@ export interface UpOptions extends RunOptions {
 
 export const upFields: Record<keyof UpOptions, Check> = {
   ...runFields,
-  allowOutOfOrder: aBoolean,
   synthetic: between(1, 1_000_000),
   seed: between(-(2 ** 31), 2 ** 31 - 1),
 };

@@ -37,6 +37,7 @@ export const exitCodes = {
   OUT_OF_ORDER: 2,
   SANDBOX_UNAVAILABLE: 2,
   STILL_RUNNING: 2,
+  TARGET_MISMATCH: 2,
   UNKNOWN_MIGRATION: 2,
   USAGE: 2,
 

@@ -131,7 +131,7 @@ export async function usingLedger<T>({ schema }: LedgerTables, work: Promise<T>)
       hint:
         cause.code === '25006'
           ? 'Connect to the primary server, as a role whose transactions are not read-only.'
-          : `Grant the role USAGE and CREATE on schema ${schema} and rights on its tables (SELECT is enough for status and dry runs), or choose another ledgerSchema.`,
+          : `Making the ledger needs CREATE on the database, or on a ready-made schema ${schema} (see ledgerSchema). Using it needs USAGE on that schema, and rights on its tables: SELECT to read, and INSERT, UPDATE and DELETE to run, mark or pause.`,
       cause,
       sqlState: cause.code,
     });

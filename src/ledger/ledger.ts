@@ -4,6 +4,7 @@ import type { Direction } from '../migration/plan.js';
 import { type Queryable, select } from '../postgres/query.js';
 import { isServerError } from '../postgres/server-error.js';
 import type { Transaction } from '../postgres/transaction.js';
+import type { Counts } from '../postgres/write-counter.js';
 import { canWriteLedger, installLedger, type LedgerTables, ledgerTables, readFormat, usingLedger } from './format.js';
 import type { Checkpoint } from './journal.js';
 import { lockId, readCheckpoints } from './ledger-journal.js';
@@ -57,6 +58,7 @@ export class Ledger {
     key: RecordKey,
     origin: Origin,
     direction: Direction,
+    counts: Counts,
   ): Promise<string | undefined> {
     const { records, checkpoints } = this.tables;
     const values = [key.name, key.target, origin.checksum, origin.language, runner()];
@@ -93,10 +95,11 @@ export class Ledger {
     const [begun] = await select<{ run: string }>(
       transaction,
       `update ${records} set checksum = $3, language = $4, run_by = $5 || ' as ' || session_user, direction = $6,
-         state = 'running', heartbeat_at = clock_timestamp(), heartbeat_pid = pg_backend_pid(), progress = null
+         state = 'running', heartbeat_at = clock_timestamp(), heartbeat_pid = pg_backend_pid(), progress = null,
+         counts = case when $6 = 'up' then $7 else counts end
          ${fresh ? ', run = default, started_at = default, error = null' : ''}
        where name = $1 and target = $2 returning run`,
-      [...values, direction],
+      [...values, direction, JSON.stringify(counts)],
     );
     return begun?.run;
   }

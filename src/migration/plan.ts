@@ -59,7 +59,7 @@ function stepsOf(migration: Migration, direction: Direction): Step[] {
   const build = migration[direction];
   if (!build) {
     throw new DatamigError('IRREVERSIBLE', 'It has no down, so it cannot be reverted', {
-      hint: 'Write a new migration that undoes it. To change the ledger only, use datamig mark --as pending.',
+      hint: 'Write a new migration that undoes it. To change the ledger only, use datamig mark <name> --as pending.',
     });
   }
   try {

@@ -1,6 +1,7 @@
 import type { Queryable } from './query.js';
 
-const exactLimit = 20_000;
+/** Below this, rows are counted. */
+export const exactLimit = 20_000;
 
 /** The rows in a table: exact for a small one, and the planner's guess for a large one. */
 export async function estimateRows(db: Queryable, tableSql: string): Promise<number> {

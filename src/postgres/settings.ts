@@ -7,6 +7,8 @@ export interface TransactionOptions {
   lockTimeout: number;
   rowSecurity?: boolean | undefined;
   searchPath?: string | undefined;
+  /** Called now and then while a statement waits for a lock. */
+  onBlocked?: ((holders: string) => void) | undefined;
   /** Cancels the transaction at once. */
   signal?: AbortSignal | undefined;
 }

@@ -180,8 +180,9 @@ export class Transaction implements Queryable {
   /** A lock timeout does not say who held the lock, and afterwards it is too late to ask. */
   #watchLocks(pid: string): () => void {
     const { findBlockers } = this.#frame;
-    if (!findBlockers || this.#options.lockTimeout === 0) return () => undefined;
-    const pace = Math.max(this.#options.lockTimeout / 4, 10);
+    if (!findBlockers) return () => undefined;
+    const { lockTimeout, timeout, onBlocked } = this.#options;
+    const pace = Math.max(Math.min(lockTimeout || 4000, timeout || 4000, 4000) / 4, 10);
     let asking = false;
     const timer = setInterval(() => {
       if (asking || performance.now() - (this.#runningSince ?? Number.POSITIVE_INFINITY) < pace) return;
@@ -190,6 +191,7 @@ export class Transaction implements Queryable {
         .catch(() => [])
         .then((blockers) => {
           if (blockers.length > 0) this.#blockers = blockers;
+          if (blockers.length > 0 && !this.#ended) onBlocked?.(blockers.join(' and '));
           asking = false;
         });
     }, pace);
@@ -224,7 +226,9 @@ export class Transaction implements Queryable {
       'TIMEOUT',
       `The transaction ran past its timeout of ${limit}${waiting} and was rolled back`,
       {
-        hint: "Raise `timeout` or --timeout, or do less in each transaction: transaction: 'per-batch', or a smaller batchSize.",
+        hint: waiting
+          ? 'Let that transaction end, then run the command again.'
+          : "Raise `timeout` or --timeout, or do less in each transaction: transaction: 'per-batch', or a smaller batchSize.",
       },
     );
   }

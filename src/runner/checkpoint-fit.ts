@@ -36,7 +36,7 @@ export function assertFit(checkpoints: readonly Checkpoint[], shapes: readonly S
     else if (describe(now) !== describe(shape)) change = `was ${describe(shape)} and is now ${describe(now)}`;
     if (!change) continue;
     throw new DatamigError('CHECKPOINT_MISMATCH', `It is half finished, and its step ${step} ${change}`, {
-      hint: 'Put the steps that have begun back in place; new ones can go after them, with callbacks of their own. To start over instead, run datamig mark --as pending.',
+      hint: 'Put the steps that have begun back in place; new ones can go after them, with callbacks of their own. To start over instead, run datamig mark <name> --as pending.',
     });
   }
 }

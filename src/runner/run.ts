@@ -56,6 +56,7 @@ export interface BoundRun extends Run {
   binding: Binding;
 }
 
-export function transactionOptions({ plan, settings, cancel }: Run): TransactionOptions {
-  return { timeout: plan.timeout, lockTimeout: plan.lockTimeout, ...settings, signal: cancel };
+export function transactionOptions({ plan, settings, cancel, emit }: Run): TransactionOptions {
+  const onBlocked = (holders: string): void => emit({ type: 'wait', reason: `a lock held by ${holders}` });
+  return { timeout: plan.timeout, lockTimeout: plan.lockTimeout, ...settings, signal: cancel, onBlocked };
 }

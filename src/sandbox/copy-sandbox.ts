@@ -117,7 +117,13 @@ export async function openCopySandbox(
     error.reason = names.translate(error.reason);
     return explainRefusal(error.at({}), 'dry run', copied.hosts);
   };
-  return { transactions: await raiseGuard(transaction, 'dry run'), stage, explain, hosts: copied.hosts };
+  return {
+    transactions: await raiseGuard(transaction, 'dry run'),
+    mirrorsDatabase: true,
+    stage,
+    explain,
+    hosts: copied.hosts,
+  };
 }
 
 function existing(live: LiveTables): LiveTable[] {

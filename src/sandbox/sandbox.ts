@@ -26,6 +26,8 @@ export interface Stage {
 /** Temp tables under the read-only guard. */
 export interface Sandbox {
   transactions: Transactions;
+  /** False where the tables stand for none that is real. */
+  mirrorsDatabase: boolean;
   /** Checks the migration for drift, and gives its tables as the migrations before it have left them. */
   stage(plan: Plan): Promise<Stage>;
   /** Rewrites a failure in terms of the real tables. */

@@ -55,6 +55,7 @@ export async function openSyntheticSandbox(
   }
   return {
     transactions: await raiseGuard(transaction, 'dry run'),
+    mirrorsDatabase: false,
     stage: async () => ({ tables, others: [], review: async () => [] }),
     explain(error) {
       error.reason = names.translate(error.reason);

@@ -87,7 +87,7 @@ test('the commands of a life cycle, with their exit codes', async () => {
   }
   expect(transcript).toEqual([
     '3 pending     1_count\n1 pending.',
-    '0 Paused 1_count. Its runners stop after their current batch.',
+    '0 Paused 1_count. Its runners stop after their current batch; a single transaction rolls back.',
     '5',
     '0 1_count is not paused now. Run datamig up to go on; a job queue goes on by itself.',
     '0 applied 1_count\n  public.counters: 2 updated\nApplied 1 migration.',

@@ -135,6 +135,15 @@ describe('the database', () => {
     expect(JSON.stringify(outputs)).not.toMatch(/12(#|%23)|c(@|%40)d/);
   });
 
+  test('is not DATABASE_URL where the config reads a variable that is unset', async () => {
+    const { write, json } = project(await database());
+    write('datamig.config.js', 'export default { databaseUrl: process.env.UNSET_SHOP_URL };');
+    expect(await json('up')).toMatchObject({
+      code: 2,
+      error: { message: expect.stringContaining('databaseUrl is undefined') },
+    });
+  });
+
   test('a password can come from an async function', async () => {
     const db = await database(counters(1));
     const url = new URL(db.url);

@@ -85,7 +85,11 @@ describe('--schema', () => {
     const db = await database(`${setup} alter table t_10.counters add check (n = 0)`);
     const { options } = project(db, { '1_a': increment() });
     await failure(up({ ...options, schema: 't_*' }));
-    expect(listed(await status(options))).toEqual(['/1_a pending', 't_10/1_a failed']);
+    const result = await status(options);
+    expect([listed(result), result.warnings]).toMatchObject([
+      ['/1_a pending', 't_10/1_a failed'],
+      [{ code: 'OTHER_TARGETS' }],
+    ]);
   });
 
   test('a migration that would hit the same rows for every tenant is refused', async () => {
@@ -151,5 +155,36 @@ describe('--table', () => {
       exitCode: 2,
       message: expect.stringContaining(message),
     });
+  });
+});
+
+describe('two ways to one table', () => {
+  const onPath = (url: string) => `${url}?options=${encodeURIComponent('-c search_path=t_1')}`;
+
+  test.for([false, true])('do not migrate it twice, nor half of it (dry run: %s)', async (dryRun) => {
+    const db = await database(
+      `${counters(1)} ${tenant('t_1', 4)} ${tenant('t_2', 4)} alter table t_2.counters add check (n = 0 or id < 3)`,
+    );
+    const { options } = project(db, { '1_a': increment({ transaction: 'per-batch', batchSize: 2 }) });
+    await failure(up({ ...options, schema: 't_*' }));
+
+    for (const way of [
+      { databaseUrl: onPath(db.url) },
+      ...['t_1', 't_2'].map((schema) => ({ name: 'a', table: { counters: `${schema}.counters` } })),
+    ]) {
+      expect(await failure(up({ ...options, ...way, dryRun }))).toMatchObject({
+        code: 'TARGET_MISMATCH',
+        message: expect.stringMatching(/already, as target t_[12]/),
+      });
+    }
+    expect(await sums(db, 't_1.counters', 't_2.counters')).toBe('1|1');
+  });
+
+  test('do not revert another table than the one that was migrated', async () => {
+    const db = await database(`${counters(1)} ${tenant('t_1')}`);
+    const { options } = project(db, { '1_a': increment() });
+    await up({ ...options, databaseUrl: onPath(db.url) });
+    expect((await failure(down(options))).message).toContain('It was applied to t_1.counters');
+    expect(await sums(db, 'counters', 't_1.counters')).toBe('0|1');
   });
 });

@@ -337,6 +337,13 @@ describe('down', () => {
     expect(await db.lines(tally())).toEqual(['4|2']);
   });
 
+  test('reverts one beneath a later one only where that is allowed', async () => {
+    const { options } = project(await database(counters(2)), { '1_a': increment(), '2_b': increment() });
+    await up(options);
+    expect((await failure(down({ ...options, name: 'a' }))).message).toBe('1_a: 2_b was applied after it');
+    expect(names(await down({ ...options, name: 'a', allowOutOfOrder: true }))).toEqual(['1_a']);
+  });
+
   test('is refused before anything is reverted where one has no down', async () => {
     const db = await database(counters(2));
     const { options } = project(db, { '1_a': increment(), '2_b': source('b'), '3_c': increment() });

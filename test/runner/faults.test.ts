@@ -197,6 +197,19 @@ describe('retries', () => {
     expect((await stateOf(options))?.error?.message).toBe(error.message);
   });
 
+  test('status says whose lock a run is waiting for', async () => {
+    const db = await database(counters(20));
+    const app = await db.connect();
+    await app.query('begin; select from counters where id = 7 for update');
+    const { options } = project(db, { '1_count': increment({ ...perBatch, lockTimeout: 0 }) });
+    const running = up(options);
+
+    await expect.poll(async () => (await stateOf(options))?.progress?.waiting).toMatch(/^a lock held by backend \d+/);
+
+    await app.query('commit');
+    await running;
+  });
+
   test('an error of the migration is not retried', async () => {
     const db = await database(`${counters(1)} alter table counters add check (n = 0)`);
     let calls = 0;
