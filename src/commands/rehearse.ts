@@ -6,10 +6,11 @@ import { finalState, isUnfinished } from '../ledger/record.js';
 import { describeCascades, describeOids } from '../postgres/catalog.js';
 import type { Transaction } from '../postgres/transaction.js';
 import { smallerBatch } from '../runner/worker.js';
+import type { CopyOptions } from '../sandbox/copy-options.js';
 import { openCopySandbox, tableToCopy } from '../sandbox/copy-sandbox.js';
 import { assertSandboxPossible } from '../sandbox/guard.js';
 import { notRehearsed } from '../sandbox/not-rehearsed.js';
-import { isSkipped } from '../sandbox/triggers.js';
+import { isSkipped, type TriggerHost } from '../sandbox/triggers.js';
 import { failJob, type Job, locate, type RunOptions } from './job.js';
 import { rehearseJob } from './rehearse-job.js';
 import type { Workspace } from './workspace.js';
@@ -33,35 +34,37 @@ export async function rehearse(workspace: Workspace, jobs: readonly Job[], optio
   }
   const bySchema = new Map<string | undefined, Job[]>();
   for (const job of jobs) bySchema.set(job.target.schema, [...(bySchema.get(job.target.schema) ?? []), job]);
-  const triggers = new Set<string>();
-  const unused = new Set([options.skipTrigger ?? []].flat());
-  for (const group of bySchema.values()) {
-    await rehearseTogether(workspace, group, options, (hosts) => {
-      for (const host of hosts) {
-        for (const trigger of host.triggers) {
-          triggers.add(trigger.name);
-          for (const skip of unused) if (isSkipped(skip, host, trigger)) unused.delete(skip);
-        }
-      }
-    });
-  }
-  for (const skip of unused) {
+  const hosts: TriggerHost[] = [];
+  for (const group of bySchema.values()) hosts.push(...(await rehearseTogether(workspace, group, options)));
+  for (const skip of [options.skipTrigger ?? []].flat()) {
+    if (hosts.some((host) => host.triggers.some((trigger) => isSkipped(skip, host, trigger)))) continue;
+    const known = hosts.flatMap(({ triggers }) => triggers.map(({ name }) => name));
     workspace.warn({
       code: 'NO_SUCH_TRIGGER',
-      message: `No copied table has a trigger ${skip}.${suggest(skip, [...triggers])}`,
+      message: `No copied table has a trigger ${skip}.${suggest(skip, known)}`,
     });
   }
 }
 
-type SeeTriggers = (hosts: Awaited<ReturnType<typeof openCopySandbox>>['hosts']) => void;
+function copyOptions(workspace: Workspace, { sample, skipTrigger = [] }: RunOptions): CopyOptions {
+  const { maxCopySize = '10GB', tempBuffers = '128MB', ...configured } = workspace.config.dryRun ?? {};
+  return {
+    sample,
+    skipTriggers: [skipTrigger, configured.skipTrigger ?? []].flat(),
+    maxCopyBytes: bytes(maxCopySize) as number,
+    tempBuffers: `${Math.ceil((bytes(tempBuffers) as number) / 1024)}kB`,
+    tempTablespace: configured.tempTablespace,
+    onProgress: (progress) => workspace.emit({ type: 'copy', ...progress }),
+    warn: workspace.warn,
+  };
+}
 
 /** With no savepoint for each batch, the only way back from a fault that the real run would get past is to start over. */
 async function rehearseTogether(
   workspace: Workspace,
   jobs: readonly Job[],
   options: RunOptions,
-  see: SeeTriggers,
-): Promise<void> {
+): Promise<readonly TriggerHost[]> {
   const { database, config, stop } = workspace;
   const [{ plan, target }] = jobs as [Job];
   const settings = {
@@ -77,23 +80,10 @@ async function rehearseTogether(
     let current: Job | undefined;
     let isFinal = true;
     try {
-      await database.snapshot(settings, async (transaction) => {
+      return await database.snapshot(settings, async (transaction) => {
         const due = await stillDue(workspace, transaction, jobs);
-        const sandbox = await openCopySandbox(
-          transaction,
-          [...due.keys()].map((job) => job.plan),
-          lessons.alsoCopy,
-          {
-            sample: options.sample,
-            skipTriggers: [options.skipTrigger ?? [], config.dryRun?.skipTrigger ?? []].flat(),
-            maxCopyBytes: bytes(config.dryRun?.maxCopySize ?? '10GB') as number,
-            tempBuffers: `${Math.ceil((bytes(config.dryRun?.tempBuffers ?? '128MB') as number) / 1024)}kB`,
-            tempTablespace: config.dryRun?.tempTablespace,
-            onProgress: (progress) => workspace.emit({ type: 'copy', ...progress }),
-            warn: workspace.warn,
-          },
-        );
-        see(sandbox.hosts);
+        const plans = [...due.keys()].map((job) => job.plan);
+        const sandbox = await openCopySandbox(transaction, plans, lessons.alsoCopy, copyOptions(workspace, options));
         for (const [job, checkpoints] of due) {
           current = job;
           await rehearseJob(workspace, transaction, sandbox, job, {
@@ -104,14 +94,15 @@ async function rehearseTogether(
           });
           done.push(job);
         }
+        return sandbox.hosts;
       });
-      return;
     } catch (thrown) {
       const error = asDatamigError(thrown);
-      if (!current)
-        throw error.code === 'DRIFT' || jobs.length === 1
-          ? locate(jobs[0] as Job, error)
-          : error.at({ target: target.id });
+      if (!current) {
+        // Before any job starts, only the first one's drift is checked.
+        const isFirsts = error.code === 'DRIFT' || jobs.length === 1;
+        throw isFirsts ? locate(jobs[0] as Job, error) : error.at({ target: target.id });
+      }
       const [size, oid] = [smallerBatch.get(error), tableToCopy(error)];
       if (size === undefined && (oid === undefined || lessons.alsoCopy.includes(oid))) throw failJob(current, error);
       isFinal = false;
