@@ -1,5 +1,5 @@
 import { execFileSync, spawnSync } from 'node:child_process';
-import { chmodSync, chownSync, cpSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { chmodSync, cpSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { type DatamigEvent, sql, status, up } from 'datamig';
 import pg from 'pg';
@@ -15,9 +15,7 @@ const hasOpenssl = spawnSync('openssl', ['version']).status === 0;
 
 function giveToServer(path: string) {
   const user = unprivilegedUser();
-  if (!user) return;
-  chownSync(path, user.uid, user.gid);
-  if (statSync(path).isDirectory()) for (const name of readdirSync(path)) giveToServer(join(path, name));
+  if (user) execFileSync('chown', ['-R', `${user.uid}:${user.gid}`, path]);
 }
 
 describe.skipIf(!pgbouncer)('through PgBouncer in transaction mode', () => {
