@@ -41,8 +41,9 @@ try {
   for (const [index, [source, type, language]] of [
     [tarball, 'module', 'ts'],
     [tarball, 'commonjs', 'ts'],
+    [tarball, 'commonjs', 'js'],
+    // Once only: npm installs every development dependency to build a package from git.
     [`git+${pathToFileURL(resolve())}`, 'module', 'js'],
-    [`git+${pathToFileURL(resolve())}`, 'commonjs', 'js'],
   ].entries()) {
     const project = join(scratch, `project${index}`);
     const env = { DATABASE_URL: server.url };
