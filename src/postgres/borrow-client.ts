@@ -1,5 +1,6 @@
 import type pg from 'pg';
 import { DatamigError } from '../errors/datamig-error.js';
+import { checkOut } from './check-out.js';
 import { Connection } from './connection.js';
 
 /** A connected `pg.Client`, a client from a pool, or a `pg.Pool`. */
@@ -21,24 +22,18 @@ export async function borrowClient<T>(
       hint: 'Await client.connect() first.',
     });
   }
+  const lend = async (connection: Connection): Promise<T> => {
+    // The two times are one only in the first statement of a transaction.
+    const { rows } = await connection.send({ text: 'select now() <> statement_timestamp()', script: true });
+    return use(connection, rows[0]?.[0] === 't');
+  };
   if ('totalCount' in client) {
-    const pooled = await client.connect();
-    let borrowed: Connection | undefined;
-    const using: typeof use = (connection, inTransaction) => {
-      borrowed = connection;
-      return use(connection, inTransaction);
-    };
-    return borrowClient(pooled, using).finally(() => pooled.release(!borrowed || borrowed.lost !== undefined));
+    const { connection, release } = await checkOut(client);
+    return lend(connection).finally(release);
   }
-  const result = (turns.get(client) ?? Promise.resolve()).then(async () => {
+  const result = (turns.get(client) ?? Promise.resolve()).then(() => {
     const connection = new Connection(client);
-    try {
-      // The two times are one only in the first statement of a transaction.
-      const { rows } = await connection.send({ text: 'select now() <> statement_timestamp()', script: true });
-      return await use(connection, rows[0]?.[0] === 't');
-    } finally {
-      connection.detach();
-    }
+    return lend(connection).finally(() => connection.detach());
   });
   turns.set(
     client,

@@ -1,6 +1,7 @@
 import pg from 'pg';
 import { DatamigError, messageOf } from '../errors/datamig-error.js';
-import { Connection } from './connection.js';
+import { checkOut } from './check-out.js';
+import type { Connection } from './connection.js';
 import { select } from './query.js';
 import { isServerError } from './server-error.js';
 import { housekeeping, serverLimit, setTransactionTimeout, type TransactionOptions } from './settings.js';
@@ -90,19 +91,17 @@ export class Database extends RealTransactions {
   }
 
   protected async withConnection<T>(use: (connection: Connection) => Promise<T>): Promise<T> {
-    const client = await this.#pool.connect().catch((error: unknown) => {
+    const { connection, release } = await checkOut(this.#pool).catch((error: unknown) => {
       throw new DatamigError('CONNECTION_FAILED', `Cannot connect to ${this.address}: ${messageOf(error)}`, {
         hint: connectionHint(error),
         cause: error,
         sqlState: isServerError(error) ? error.code : undefined,
       });
     });
-    const connection = new Connection(client);
     try {
       return await use(connection);
     } finally {
-      client.release(connection.lost !== undefined);
-      connection.detach();
+      release();
     }
   }
 

@@ -1,5 +1,6 @@
 import { setTimeout } from 'node:timers/promises';
-import { type DatamigEvent, mark, sql, status, up } from 'datamig';
+import { type DatamigEvent, mark, runMigration, sql, status, up } from 'datamig';
+import pg from 'pg';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { atGate, counters, gateAt, increment, incrementSource, tally } from '../support/counters.js';
 import { database } from '../support/database.js';
@@ -82,10 +83,41 @@ describe('exactly once', () => {
     expect(migrations).toMatchObject([{ status: 'applied', tables: { counters: { updated: 20 } } }]);
   });
 
+  test('when a backend is terminated the moment that it is ready', async () => {
+    const db = await database(counters(20));
+    const proxy = await startProxy(db.url);
+    onTestFinished(proxy.close);
+    const terminateTwice = firstTime(12, async () => {
+      proxy.endAtStartUp((pid) => db.exec(`select pg_terminate_backend(${pid})`));
+      await db.exec(`select pg_terminate_backend(pid) from pg_stat_activity
+        where datname = current_database() and application_name = 'datamig'`);
+      await new Promise(() => undefined);
+    });
+    const { seen, onEvent } = recorder('retry');
+
+    await up({ ...project(proxy, { '1_count': increment(perBatch, terminateTwice) }).options, onEvent });
+
+    expect(seen.at(-1)).toMatch(/terminating connection due to administrator command; retry [2-8] of 8 in/);
+    expect([proxy.cuts(), await db.lines(tally())]).toEqual([1, ['1|20']]);
+  });
+
+  test("when that backend is from the caller's pool, the call fails and the next one works", async () => {
+    const db = await database(counters(20));
+    const proxy = await startProxy(db.url);
+    const client = new pg.Pool({ connectionString: proxy.url });
+    onTestFinished(() => client.end().finally(proxy.close));
+    proxy.endAtStartUp((pid) => db.exec(`select pg_terminate_backend(${pid})`));
+    const run = () => runMigration(increment(perBatch), { client });
+
+    await expect(run()).rejects.toMatchObject({ code: 'CONNECTION_LOST', sqlState: '57P01' });
+    await run();
+
+    expect(await db.lines(tally())).toEqual(['1|20']);
+  });
+
   test('when the server crashes and restarts', async () => {
     const server = await startServer();
     onTestFinished(server.stop);
-    const { default: pg } = await import('pg');
     const query = async (text: string) => {
       const client = await new pg.Client(server.url).connect();
       return client.query(text).finally(() => client.end());

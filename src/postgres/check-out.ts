@@ -1,0 +1,27 @@
+import type pg from 'pg';
+import { Connection } from './connection.js';
+
+export interface CheckedOut {
+  connection: Connection;
+  /** Gives the client back to the pool, which closes it if it was lost. */
+  release(): void;
+}
+
+/**
+ * Takes a connection from a pool. The pool stops listening for a client's errors as it hands the client over, and the
+ * server's last words can be next in the same packet. Only its callback runs soon enough to hear them; after awaiting
+ * its promise, they would be an uncaught exception.
+ */
+export function checkOut(pool: pg.Pool): Promise<CheckedOut> {
+  return new Promise((resolve, reject) => {
+    pool.connect((error, client) => {
+      if (!client) return reject(error);
+      const connection = new Connection(client);
+      const release = (): void => {
+        client.release(connection.lost !== undefined);
+        connection.detach();
+      };
+      resolve({ connection, release });
+    });
+  });
+}
