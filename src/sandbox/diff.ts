@@ -47,6 +47,17 @@ function sameKey(key: readonly LiveColumn[]): string {
   return key.map(({ name }) => `b.${quoteName(name)} = a.${quoteName(name)}`).join(' and ');
 }
 
+/**
+ * The rows as they were may have no index. Under a LIMIT the planner bets on an early find, and where there is none,
+ * its nested loop compares each row with each other.
+ */
+export async function withoutNestedLoops(db: Queryable, compare: () => Promise<void>): Promise<void> {
+  const { rows } = await db.query('show enable_nestloop');
+  await db.query('set local enable_nestloop = off');
+  await compare();
+  await db.query(`select set_config('enable_nestloop', $1, true)`, [rows[0]?.[0]]);
+}
+
 /** How many rows have a new value in each column. Columns with none are left out. */
 export async function countColumns(db: Queryable, comparison: Comparison): Promise<Record<string, number>> {
   const { before, after } = comparison;
