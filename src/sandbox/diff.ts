@@ -1,6 +1,7 @@
 import type { LiveColumn, LiveTable } from '../postgres/catalog.js';
-import type { Queryable, TextRow } from '../postgres/query.js';
+import { type Queryable, selectOne, type TextRow } from '../postgres/query.js';
 import { quoteName, quoteTable } from '../postgres/quote.js';
+import { setLocal } from '../postgres/settings.js';
 
 /** A column of a changed row, as the server's text. A hidden one changed, but its values are not shown. */
 export type ValueChange = { before?: string | null; after?: string | null } | { hidden: true };
@@ -47,17 +48,6 @@ function sameKey(key: readonly LiveColumn[]): string {
   return key.map(({ name }) => `b.${quoteName(name)} = a.${quoteName(name)}`).join(' and ');
 }
 
-/**
- * The rows as they were may have no index. Under a LIMIT the planner bets on an early find, and where there is none,
- * its nested loop compares each row with each other.
- */
-export async function withoutNestedLoops(db: Queryable, compare: () => Promise<void>): Promise<void> {
-  const { rows } = await db.query('show enable_nestloop');
-  await db.query('set local enable_nestloop = off');
-  await compare();
-  await db.query(`select set_config('enable_nestloop', $1, true)`, [rows[0]?.[0]]);
-}
-
 /** How many rows have a new value in each column. Columns with none are left out. */
 export async function countColumns(db: Queryable, comparison: Comparison): Promise<Record<string, number>> {
   const { before, after } = comparison;
@@ -75,11 +65,16 @@ export async function countColumns(db: Queryable, comparison: Comparison): Promi
 
 /** Up to `limit` changed rows, with each kind of change among them if there is room. */
 export async function listChanges(db: Queryable, comparison: Comparison, limit: number): Promise<RowChange[]> {
+  // The rows as they were may have no index. Under a LIMIT the planner bets on an early find, and where there is
+  // none, its nested loop compares each row with each other.
+  const { loops } = await selectOne<{ loops: string }>(db, `select current_setting('enable_nestloop') as loops`);
+  await db.query(setLocal({ enable_nestloop: 'off' }));
   const kinds = [
     await listUpdated(db, comparison, limit),
     await listOneSided(db, comparison, limit, 'inserted'),
     await listOneSided(db, comparison, limit, 'deleted'),
   ];
+  await db.query(setLocal({ enable_nestloop: loops }));
   const chosen = new Set(
     kinds
       .flatMap((changes) => changes.map((change, rank) => ({ change, rank })))

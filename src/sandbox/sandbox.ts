@@ -5,7 +5,7 @@ import type { Queryable } from '../postgres/query.js';
 import type { Transactions } from '../postgres/transaction.js';
 import type { Counts, TableCounts } from '../postgres/write-counter.js';
 import type { ChangeTracker } from './change-tracker.js';
-import { countColumns, listChanges, type RowChange, withoutNestedLoops } from './diff.js';
+import { countColumns, listChanges, type RowChange } from './diff.js';
 
 /** A stand-in whose changes can be reported. A view has no tracker. */
 export interface Tracked extends LabelledTable {
@@ -75,11 +75,9 @@ export async function watchStage(
         sensitive: sensitive(label),
         wary: sensitive(label).size > 0 || (!tables.has(key) && hasSensitiveColumn(plan)),
       };
-      await withoutNestedLoops(db, async () => {
-        // The server counts a row that moves to another partition as deleted and inserted.
-        if (updated > 0 || (inserted > 0 && deleted > 0)) report.columns = await countColumns(db, comparison);
-        if (diff !== undefined) report.rows = await listChanges(db, comparison, diff);
-      });
+      // The server counts a row that moves to another partition as deleted and inserted.
+      if (updated > 0 || (inserted > 0 && deleted > 0)) report.columns = await countColumns(db, comparison);
+      if (diff !== undefined) report.rows = await listChanges(db, comparison, diff);
     }
     return Object.fromEntries(reports);
   };
