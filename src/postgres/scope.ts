@@ -5,7 +5,7 @@ import type { Result } from './query.js';
 import { Secrets } from './secrets.js';
 import { failedStatements, isServerError } from './server-error.js';
 import { changedFormat } from './settings.js';
-import { formatChanged, refusalInSandbox, refusalOf } from './statement-guard.js';
+import { formatChanged, refusalOf } from './statement-guard.js';
 import { lateQuery, type Transaction } from './transaction.js';
 
 /** The rows that a step has read and locked, in key order. */
@@ -24,6 +24,7 @@ export class Scope {
   readonly secrets = new Secrets();
   #running = 0;
   #open = true;
+  #lastJudged: Promise<unknown> = Promise.resolve();
 
   constructor(transaction: Transaction, tables: BoundTables, warn: (warning: Warning) => void, batch?: Batch) {
     this.transaction = transaction;
@@ -67,7 +68,10 @@ export class Scope {
 
   /** Runs a statement that the migration wrote itself. */
   async execute(text: string, values: readonly unknown[]): Promise<Result> {
-    const refusal = refusalOf(text) ?? (await refusalInSandbox(this, text));
+    // A statement that waits for the parser must not be overtaken by one that needs none.
+    const judged = this.#lastJudged.then(() => refusalOf(text));
+    this.#lastJudged = judged;
+    const refusal = await judged;
     if (refusal) throw this.fail(refusal);
     if (values.length > 65_535) {
       throw new DatamigError(

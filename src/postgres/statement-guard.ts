@@ -1,37 +1,54 @@
+import type { Node, VariableSetStmt } from 'libpg-query';
 import { DatamigError } from '../errors/datamig-error.js';
-import type { Queryable } from './query.js';
-import { qualifiedName } from './quote.js';
+import { loadParser } from './sql-parser.js';
 
-/** The first words of a statement, in lower case, past any comments. Block comments nest in PostgreSQL. */
-function leadingWords(text: string): string {
-  const words: string[] = [];
-  const token = /\/\*|--[^\n\r]*|[\s;]+|(\w+)/y;
-  const bracket = /\/\*|\*\//g;
-  for (let match = token.exec(text); match && words.length < 4; match = token.exec(text)) {
-    if (match[1]) words.push(match[1].toLowerCase());
-    if (match[0] !== '/*') continue;
-    bracket.lastIndex = token.lastIndex;
-    for (let depth = 1; depth > 0; token.lastIndex = bracket.lastIndex) {
-      const found = bracket.exec(text);
-      if (!found) return words.join(' ');
-      depth += found[0] === '/*' ? 1 : -1;
-    }
-  }
-  return words.join(' ');
+/**
+ * Whether the first word alone shows a text to be a query or a write, so that it needs no parser.
+ * The server takes one statement at a time, so nothing can follow it.
+ */
+export function isPlainQuery(text: string): boolean {
+  return /^\s*(select|insert|update|delete|merge|with)\s/i.test(text);
 }
 
-const controlsTransaction =
-  /^(begin|start|commit|end|abort|prepare transaction|rollback(?! (work |transaction )?to\b)|set (local |session )?(transaction|characteristics|session characteristics))\b/;
-const outlivesTransaction = /^(set(?! (local|constraints)\b)|reset|discard|prepare|listen)\b/;
-
 /** The error for a statement that would end a migration's transaction or outlive it. */
-export function refusalOf(text: string): DatamigError | undefined {
-  const words = leadingWords(text);
-  const control = controlsTransaction.exec(words)?.[0];
-  if (control) return transactionControl(control);
-  const lasting = outlivesTransaction.exec(words)?.[0];
-  if (!lasting) return undefined;
-  return new DatamigError('TRANSACTION_CONTROL', `${lasting.toUpperCase()} would outlive the transaction`, {
+export async function refusalOf(text: string): Promise<DatamigError | undefined> {
+  if (isPlainQuery(text)) return undefined;
+  // What the parser cannot read is left to the server, which points at the mistake.
+  const [statement] = (await loadParser()).statements(text) ?? [];
+  return statement && refusalOfStatement(statement);
+}
+
+const transactionCommands: Record<string, string> = {
+  TRANS_STMT_BEGIN: 'begin',
+  TRANS_STMT_START: 'start',
+  TRANS_STMT_COMMIT: 'commit',
+  TRANS_STMT_ROLLBACK: 'rollback',
+  TRANS_STMT_PREPARE: 'prepare transaction',
+  TRANS_STMT_COMMIT_PREPARED: 'commit prepared',
+  TRANS_STMT_ROLLBACK_PREPARED: 'rollback prepared',
+};
+
+function refusalOfStatement(statement: Node): DatamigError | undefined {
+  if ('TransactionStmt' in statement) {
+    const command = transactionCommands[statement.TransactionStmt.kind ?? ''];
+    return command === undefined ? undefined : transactionControl(command);
+  }
+  if ('VariableSetStmt' in statement) return refusalOfSet(statement.VariableSetStmt);
+  if ('DiscardStmt' in statement) return outlivesTransaction('DISCARD');
+  if ('PrepareStmt' in statement) return outlivesTransaction('PREPARE');
+  if ('ListenStmt' in statement) return outlivesTransaction('LISTEN');
+  return undefined;
+}
+
+function refusalOfSet({ kind, name, is_local: isLocal }: VariableSetStmt): DatamigError | undefined {
+  // The parser gives this kind to SET TRANSACTION and SET SESSION CHARACTERISTICS only.
+  if (kind === 'VAR_SET_MULTI') return transactionControl(`set ${name}`);
+  if (kind === 'VAR_RESET' || kind === 'VAR_RESET_ALL') return outlivesTransaction('RESET');
+  return isLocal ? undefined : outlivesTransaction('SET');
+}
+
+function outlivesTransaction(command: string): DatamigError {
+  return new DatamigError('TRANSACTION_CONTROL', `${command} would outlive the transaction`, {
     hint: 'A pooler may hand the connection to someone else. Use SET LOCAL, and no named statements.',
   });
 }
@@ -46,23 +63,4 @@ export function formatChanged(setting: string): DatamigError {
   return new DatamigError('TRANSACTION_CONTROL', `A migration cannot change ${setting}`, {
     hint: 'Values would be misread from then on. Format them with to_char or encode instead.',
   });
-}
-
-/** Read-only mode lets LOCK and ANALYZE through, though one stalls the application and the other outlasts a rollback. */
-export async function refusalInSandbox(db: Queryable, text: string): Promise<DatamigError | undefined> {
-  const command = /^(lock|analy[sz]e)\b/.exec(leadingWords(text))?.[0];
-  if (!command) return undefined;
-  const { rows } = await db.query(
-    `select current_setting('transaction_read_only') = 'on' and bool_or(relpersistence <> 't') is not false
-     from pg_class where oid = any(array(select to_regclass(unnest($1::text[]))))`,
-    [text.match(new RegExp(qualifiedName, 'gu'))],
-  );
-  if (rows[0]?.[0] !== 't') return undefined;
-  return new DatamigError(
-    'SANDBOX_WRITE',
-    `${command.toUpperCase()} on a real table is refused in a dry run or a test`,
-    {
-      hint: "Declare the table in the migration's tables, and name it by tables.KEY.ref.",
-    },
-  );
 }

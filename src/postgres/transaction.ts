@@ -23,12 +23,21 @@ export interface Frame {
   findBlockers?: ((pid: string) => Promise<string[]>) | undefined;
 }
 
+/** Called around each `query`, in its turn. So it must send its own statements on the connection. */
+export interface Watcher {
+  before?(text: string): Promise<void>;
+  after?(text: string, result: Result): Promise<void>;
+}
+
 /** How long a cancelled statement may take to end before its socket is cut. */
 const cancelGrace = 2000;
 
 /** One transaction, with a wall-clock limit that also counts time spent in JavaScript. */
 export class Transaction implements Queryable {
   readonly connection: Connection;
+  readonly watchers: Set<Watcher> = new Set();
+  /** Whether temp tables stand in for the real ones. */
+  isSandboxed = false;
   readonly #frame: Frame;
   readonly #options: TransactionOptions;
   readonly #controller = new AbortController();
@@ -138,7 +147,7 @@ export class Transaction implements Queryable {
       this.#runningSince = performance.now();
       try {
         await this.#rearm();
-        const result = await this.connection.send(request);
+        const result = await this.#sendWatched(request);
         this.#failure = undefined;
         return result;
       } catch (error) {
@@ -149,6 +158,16 @@ export class Transaction implements Queryable {
         this.#runningSince = undefined;
       }
     });
+  }
+
+  async #sendWatched(request: Request): Promise<Result> {
+    if (request.script) return this.connection.send(request);
+    for (const watcher of this.watchers) await watcher.before?.(request.text);
+    // A cancel that came while a watcher was at work has hit no statement.
+    this.signal.throwIfAborted();
+    const result = await this.connection.send(request);
+    for (const watcher of this.watchers) await watcher.after?.(request.text, result);
+    return result;
   }
 
   /** The server's limits start anew with each statement, so they are lowered as the deadline comes nearer. */

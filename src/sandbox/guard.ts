@@ -4,6 +4,8 @@ import { type Queryable, select, selectOne } from '../postgres/query.js';
 import { quoteName } from '../postgres/quote.js';
 import { setTransactionTimeout } from '../postgres/settings.js';
 import type { Transaction, Transactions } from '../postgres/transaction.js';
+import { guardTransactions } from './guarded-transactions.js';
+import type { Purpose } from './statement-judge.js';
 
 /** Refuses, with the reason, where temp tables cannot be made. */
 export async function assertSandboxPossible(db: Queryable): Promise<void> {
@@ -36,7 +38,7 @@ export async function assertSandboxPossible(db: Queryable): Promise<void> {
  * Makes the transaction read-only, after which PostgreSQL allows writes to temp tables only. Every temp object must
  * exist by now. Gives transactions that run inside it and check deferred constraints where a real one would commit.
  */
-export async function raiseGuard(transaction: Transaction, purpose: 'dry run' | 'test'): Promise<Transactions> {
+export async function raiseGuard(transaction: Transaction, purpose: Purpose): Promise<Transactions> {
   const deferred = await select<{ name: string }>(
     transaction,
     'select distinct conname as name from pg_constraint where connamespace = pg_my_temp_schema() and condeferred',
@@ -57,5 +59,6 @@ export async function raiseGuard(transaction: Transaction, purpose: 'dry run' | 
   ];
   // A migration's SET LOCAL must not reach its next transaction. A test's connection may have settings to keep.
   if (purpose === 'dry run') checks.push('reset all', 'reset role', setTransactionTimeout(0));
-  return new NestedTransactions(transaction.connection, { savepoints: purpose === 'test', checks });
+  const nested = new NestedTransactions(transaction.connection, { savepoints: purpose === 'test', checks });
+  return guardTransactions(transaction, nested, purpose);
 }
