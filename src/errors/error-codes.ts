@@ -9,6 +9,7 @@ export const exitCodes = {
   LOCK_TIMEOUT: 1,
   NO_KEY: 1,
   ROW_SECURITY: 1,
+  ROW_SKIPPED: 1,
   SANDBOX_WRITE: 1,
   SQL_ERROR: 1,
   STALE_ROW: 1,

@@ -1,5 +1,6 @@
 import type { ColumnSpec } from '../schema/column-spec.js';
 import { type Encoder, encoderFor } from '../schema/encode-value.js';
+import { withLiveType } from '../schema/live-type.js';
 import type { AnyRowSchema } from '../schema/row.js';
 import type { LiveColumn, LiveTable } from './catalog.js';
 import { quoteName, quoteTable, showTable, type TableName } from './quote.js';
@@ -44,9 +45,10 @@ export type BoundTables = ReadonlyMap<string, BoundTable>;
 /** The table must have every declared column; the drift check sees to that. */
 export function bindTable(key: string, schema: AnyRowSchema, live: LiveTable, label = showTable(live)): BoundTable {
   const columns = new Map(
-    Object.entries(schema.columns).map(([name, { spec }], index) => {
+    Object.entries(schema.columns).map(([name, declared], index) => {
       const liveColumn = live.columns.find((column) => column.name === name) as LiveColumn;
-      const encode = encoderFor(withLiveScale(spec, liveColumn));
+      const spec = withLiveType(declared.spec, liveColumn);
+      const encode = encoderFor(spec);
       return [name, { name, sql: quoteName(name), index, spec, live: liveColumn, encode }];
     }),
   );
@@ -60,13 +62,6 @@ export function findScanKey(schema: AnyRowSchema, live: LiveTable): string[] | u
   const isUsable = (name: string): boolean =>
     Boolean(schema.columns[name]?.spec?.primaryKey && live.columns.find((column) => column.name === name)?.notNull);
   return live.uniqueKeys.find(({ columns }) => columns.every(isUsable))?.columns;
-}
-
-/** The server rounds to the live scale, whatever the schema says. */
-function withLiveScale(spec: ColumnSpec, live: LiveColumn): ColumnSpec {
-  const scale = /^numeric\(\d+,(-?\d+)\)$/.exec(live.elementType)?.[1];
-  if (spec.kind !== 'numeric' || scale === undefined) return spec;
-  return { ...spec, scale: Math.min(Number(scale), spec.scale ?? Number.POSITIVE_INFINITY) };
 }
 
 export function columnList(columns: Iterable<BoundColumn>, alias?: string): string {

@@ -15,6 +15,10 @@ export interface LiveColumn {
   /** The OIDs of its type and of each type beneath it. */
   typeOids: string[];
   array: boolean;
+  /** What stands between the elements of an array of its type. */
+  delimiter: string;
+  /** For `money`, how the server writes a thousand. */
+  thousand: string | null;
   /** The schema of its type's own operators, where the search path does not find them. */
   hiddenOperators: string | null;
   labels: string[] | null;
@@ -56,7 +60,8 @@ const columnsOfTable = `
   select a.attname as name, a.attnum as number, format_type(a.atttypid, a.atttypmod) as type,
     format_type(t.plain, -1) as "plainType", t.oids as "typeOids", t.array,
     case when e.typtype = 'e' then 'enum' else e.typname end as "elementName",
-    format_type(e.oid, t.modifier) as "elementType",
+    format_type(e.oid, t.modifier) as "elementType", e.typdelim as delimiter,
+    case when e.oid = 'pg_catalog.money'::regtype then 1000::pg_catalog.money::text end as thousand,
     case when e.typtype = 'b' and not pg_type_is_visible(e.oid) then e.typnamespace::regnamespace::text end as "hiddenOperators",
     (select array_agg(enumlabel order by enumsortorder) from pg_enum where enumtypid = e.oid) as labels,
     a.attnotnull or t.not_null as "notNull", a.attnotnull as "declaredNotNull",

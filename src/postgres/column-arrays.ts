@@ -89,14 +89,18 @@ export class ColumnArrays {
     return texts.length === 0 || texts.includes(undefined) ? `#${place + 1}` : showKey(this.table.primaryKey, texts);
   }
 
-  /** A subquery `v` with a column for each of ours; {@link expressionFor} names them. */
-  unnest(parameters: Parameters): string {
+  /**
+   * A subquery `v` with a column for each of ours; {@link expressionFor} names them.
+   * With `numbered`, `v.place` counts the rows from 0.
+   */
+  unnest(parameters: Parameters, numbered = false): string {
     const columns = [...this.cells].flatMap(([column, cells]) => {
       const values = `${unnestCells(column, cells, parameters)} as c${column.index}`;
       if (!cells.includes(undefined)) return values;
       const flags = `{${cells.map((cell) => (cell === undefined ? 'f' : 't')).join(',')}}`;
       return [values, `unnest(${parameters.add(flags, 'boolean[]')}) as has${column.index}`];
     });
+    if (numbered) columns.push(`generate_series(0, ${this.count - 1}) as place`);
     return columns.length > 0 ? `(select ${columns.join(', ')}) as v` : `generate_series(1, ${this.count}) as v`;
   }
 

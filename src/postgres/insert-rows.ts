@@ -3,6 +3,7 @@ import { type BoundColumn, type BoundTable, columnList } from './bound-table.js'
 import { ColumnArrays } from './column-arrays.js';
 import { compileInline } from './compile-inline.js';
 import { decodeRows, type Row } from './decode-rows.js';
+import type { TextRow } from './query.js';
 import type { Parameters } from './quote.js';
 import type { Scope } from './scope.js';
 import { isServerError } from './server-error.js';
@@ -35,8 +36,9 @@ export async function insertRows(
   // DEFAULT cannot be selected, so rows that want the table's own default need a statement that omits the column.
   const alike = [...rows.cells.keys()].filter((column) => column.live.hasDefault && !fallbackOf(column));
   const written = await writeArrays(scope, rows, alike, (some, parameters) =>
-    [insertStatement(some, parameters), returningClause(returning)].join(' '),
+    [insertStatement(some, parameters, returning), returningClause(returning)].join(' '),
   );
+  if (returning) assertAllReturned(scope, rows, written);
   return resultOf(scope, table, written, returning);
 }
 
@@ -52,21 +54,25 @@ export async function upsertRows(
   if (scanKey && !on.includes(scanKey)) throw keyChanged(table, scanKey.name);
   const rows = ColumnArrays.encode(table, given, scope.secrets);
   assertDistinct(rows, on, 'upsert');
+  const replaceable = replace.filter(({ live, spec }) => !live.computed && !spec.lockVersion);
   const written = await writeArrays(scope, rows, [...rows.cells.keys()], (some, parameters) => {
-    const replaced = replace.filter(
-      (column) => some.cells.has(column) && !column.live.computed && !column.spec.lockVersion,
-    );
+    const replaced = replaceable.filter((column) => some.cells.has(column));
     const assignments = upkeep(table, 't');
     for (const column of replaced) assignments.set(column, `excluded.${column.sql}`);
     const action = replaced.length > 0 ? `update set ${assignmentList(assignments)}` : 'nothing';
     const filled = new ColumnArrays(table, some.count);
     for (const [column, cells] of some.cells) filled.cells.set(column, cells);
     fillDefaults(scope, filled);
-    return `${insertStatement(filled, parameters)} on conflict (${columnList(on)}) do ${action} ${returningClause(returning)}`;
+    const insert = insertStatement(filled, parameters, returning);
+    return `${insert} on conflict (${columnList(on)}) do ${action} ${returningClause(returning)}`;
   }).catch((error: unknown) => {
     // Keys that differ as text can still be equal to the server, such as 1.0 and 1.00.
     throw isServerError(error) && error.code === '21000' ? duplicateKey(table, 'upsert') : error;
   });
+  // The rows of a statement give the same columns. Where they replace none, those that exist are left out by design.
+  const replaces = ({ indexes: [first = 0] }: Written): boolean =>
+    replaceable.some((column) => rows.cells.get(column)?.[first] !== undefined);
+  if (returning) assertAllReturned(scope, rows, written.filter(replaces));
   return resultOf(scope, table, written, returning);
 }
 
@@ -109,16 +115,49 @@ function fillDefaults({ secrets }: Scope, rows: ColumnArrays): void {
   }
 }
 
-function insertStatement(rows: ColumnArrays, parameters: Parameters): string {
+/**
+ * RETURNING cannot name the source row, promises no order, and leaves out rows that were skipped.
+ * So each row notes its place in this setting on its way in, and RETURNING reads it from there.
+ */
+const placeSetting = 'datamig.place';
+
+function insertStatement(rows: ColumnArrays, parameters: Parameters, returning?: BoundColumn[]): string {
   const { table } = rows;
   const columns = [...table.columns.values()].filter((column) => rows.cells.has(column) || fallbackOf(column));
   const values = columns.map((column) => rows.expressionFor(column, fallbackOf(column) ?? 'null'));
   const names = columns.length > 0 ? `(${columnList(columns)})` : '';
-  return `insert into ${table.sql} as t ${names} select ${values.join(', ')} from ${rows.unnest(parameters)}`;
+  const insert = `insert into ${table.sql} as t ${names} select ${values.join(', ')}`;
+  if (!returning) return `${insert} from ${rows.unnest(parameters)}`;
+  return `${insert} from ${rows.unnest(parameters, true)}
+    where set_config('${placeSetting}', v.place::text, true) is not null`;
 }
 
 function returningClause(returning: BoundColumn[] | undefined): string {
-  return returning ? `returning ${columnList(returning)}` : '';
+  if (!returning) return '';
+  return `returning ${[...returning.map(({ sql }) => sql), `current_setting('${placeSetting}')`].join(', ')}`;
+}
+
+/** The rows that a statement returned, each with its index among all that were given. */
+function returnedBy({ rows, indexes }: Written): { text: TextRow; index: number }[] {
+  return rows.map((text) => ({ text: text.slice(0, -1), index: indexes[Number(text.at(-1))] as number }));
+}
+
+/** The caller pairs the results with its rows by position, so a gap would pair the rest wrongly. */
+function assertAllReturned(scope: Scope, rows: ColumnArrays, written: readonly Written[]): void {
+  const returned = new Set(written.flatMap(returnedBy).map(({ index }) => index));
+  const missing = written.flatMap(({ indexes }) => indexes).find((index) => !returned.has(index));
+  if (missing === undefined) return;
+  throw scope.fail(
+    new DatamigError(
+      'ROW_SKIPPED',
+      'A trigger or rule skipped this row, so the returned rows do not match those given',
+      {
+        hint: 'Leave out the rows that are skipped, or leave out `returning` and read the rows with findAllBy().',
+        table: rows.table.label,
+        row: rows.identify(missing),
+      },
+    ),
+  );
 }
 
 function resultOf(
@@ -128,13 +167,7 @@ function resultOf(
   returning: BoundColumn[] | undefined,
 ): number | Row[] {
   if (!returning) return countOf(written);
-  const texts = written
-    .flatMap(({ rows, indexes }) => rows.map((text, position) => ({ text, index: indexes[position] as number })))
-    .sort((a, b) => a.index - b.index);
-  return decodeRows(
-    scope,
-    table,
-    texts.map(({ text }) => text),
-    returning,
-  );
+  const returned = written.flatMap(returnedBy).sort((a, b) => a.index - b.index);
+  const texts = returned.map(({ text }) => text);
+  return decodeRows(scope, table, texts, returning);
 }

@@ -1,8 +1,8 @@
 import { type Expression, isExpression } from 'kysely';
 import { DatamigError } from '../errors/datamig-error.js';
-import { arrayCodec } from './array-codec.js';
+import { arrayCodec, nestsArrays } from './array-codec.js';
 import type { ColumnSpec, Limit } from './column-spec.js';
-import { holdsArrays, kinds } from './kinds.js';
+import { kinds } from './kinds.js';
 
 type ArrayOf<T> = (NonNullable<T> | null)[] | Extract<T, null>;
 type ReadonlyArrayOf<T> = readonly (NonNullable<T> | null)[] | Extract<T, null>;
@@ -44,7 +44,7 @@ export class Column<Read, Write = Read, Optional extends boolean = false, Key ex
   /** An array of the type. PostgreSQL lets any element be null. */
   array(): Column<ArrayOf<Read>, ReadonlyArrayOf<Write>, Optional, Key> {
     if (this.spec.array) throw misuse('array() is needed once, whatever the number of dimensions');
-    return new Column({ ...this.spec, array: true, codec: arrayCodec(this.spec.codec, !holdsArrays(this.spec.kind)) });
+    return new Column({ ...this.spec, array: true, codec: arrayCodec(this.spec.codec, nestsArrays(this.spec)) });
   }
 
   /** The database fills it in when an insert leaves it out. */

@@ -34,3 +34,14 @@ export function fitsScale(text: string, scale: number): boolean {
   const decimal = parseDecimal(text);
   return !decimal || decimal.scale <= scale || decimal.units % 10n ** BigInt(decimal.scale - scale) === 0n;
 }
+
+/** The decimal places that a `numeric` with no declared scale keeps of the number. */
+export function placesOf(text: string): number {
+  return Math.max(parseDecimal(text)?.scale ?? 0, 0);
+}
+
+/** The scale of a type such as `numeric(8,2)`. */
+export function scaleOfType(type: string): number | undefined {
+  const scale = /^numeric\(\d+,(-?\d+)\)$/.exec(type)?.[1];
+  return scale === undefined ? undefined : Number(scale);
+}

@@ -9,7 +9,7 @@ export type Encoder = (value: unknown) => string | null;
 
 /** The encoder for writes to a column: it clamps, and enforces the type, nullability and the rules. */
 export function encoderFor(spec: ColumnSpec): Encoder {
-  const { codec, nullable, clamp } = spec;
+  const { codec, nullable, clamp, findLoss } = spec;
   const ruled = hasRules(spec);
   return (given) => {
     if (given === null) {
@@ -21,6 +21,8 @@ export function encoderFor(spec: ColumnSpec): Encoder {
     const text = codec.encode(value);
     const broken = ruled ? brokenRules(spec, value) : undefined;
     if (broken?.length) throw new InvalidValue(broken.join(', and '));
+    const loss = findLoss?.(text);
+    if (loss) throw new InvalidValue(loss);
     return text;
   };
 }
@@ -35,10 +37,18 @@ function fromJsonNumber({ kind }: ColumnSpec, value: object): unknown {
 /** Whether writing `value` would leave a cell that reads as `stored` as it is. Rules are not asked. */
 export function isUnchanged(spec: ColumnSpec, value: unknown, stored: string | null): boolean {
   if (value === null || stored === null) return value === stored;
-  const [before, after] = [spec.codec.decode(stored), clampValue(spec, value)];
-  if (typeof before !== 'object' && typeof after !== 'object') return Object.is(before, after);
+  const { codec, findLoss, isStoredAs } = spec;
+  const before = codec.decode(stored);
+  if (Object.is(before, value) && !spec.clamp) return true;
   try {
-    return spec.codec.encode(after) === spec.codec.encode(before);
+    const after = clampValue(spec, typeof value === 'object' ? fromJsonNumber(spec, value) : value);
+    if (Object.is(before, after)) return true;
+    const arePrimitives = typeof before !== 'object' && typeof before === typeof after;
+    if (arePrimitives && !isStoredAs) return false;
+    const text = codec.encode(after);
+    if (text === stored || (!arePrimitives && text === codec.encode(before))) return true;
+    if (!isStoredAs?.(text, stored)) return false;
+    return findLoss?.(text) === undefined;
   } catch {
     // The write that follows reports what is wrong with the value, and with which row.
     return false;

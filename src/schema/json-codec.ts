@@ -1,6 +1,6 @@
-import { parse } from 'lossless-json';
 import { type Codec, describeType, InvalidValue } from './codec.js';
-import { digitsOf, JsonNumber } from './json-number.js';
+import { digitsOf, type JsonNumber } from './json-number.js';
+import { parseJson } from './json-parse.js';
 import { keepSource } from './keep-source.js';
 
 /**
@@ -14,25 +14,51 @@ export const jsonNull: unique symbol = Symbol.for('datamig.jsonNull');
 /** Any value inside a JSON document. */
 export type JsonValue = string | number | boolean | null | JsonNumber | JsonValue[] | { [key: string]: JsonValue };
 
-const survivesAsNumber = (digits: string): boolean => String(Number(digits)) === digits;
+// This is far more than the server takes with its default `max_stack_depth`.
+const maxDepth = 100_000;
 
-// Also matches inside some strings, which only costs the slower parser.
-// Whole numbers of up to 15 digits are always safe, and are passed over.
-const numberPattern = /(?:^|[:,[])\s*(?!(?:0|-?[1-9]\d{0,14})[\s,}\]])(-?\d[\d.eE+-]*)(?=\s*(?:[,}\]]|$))/g;
-
-function decode(text: string): unknown {
-  for (const [, digits = ''] of text.matchAll(numberPattern)) {
-    if (survivesAsNumber(digits)) continue;
-    return parse(text, undefined, {
-      parseNumber: (number) => (survivesAsNumber(number) ? Number(number) : new JsonNumber(number)),
-      onDuplicateKey: ({ newValue }) => newValue,
-    });
-  }
-  return JSON.parse(text) ?? jsonNull;
+/** An object or array that is being written. */
+interface Container {
+  value: object;
+  /** Each member that is left, the last first, with the text that goes before it. */
+  members: [before: string, member: unknown][];
+  close: string;
 }
 
-/** Unlike `JSON.stringify`, it refuses what JSON cannot hold instead of writing `null` or `{}`. */
-function stringify(value: unknown, parents: object[]): string {
+/**
+ * Unlike `JSON.stringify`, it refuses what JSON cannot hold instead of writing `null` or `{}`.
+ * It does not recurse, as the server stores documents that are deeper than the stack allows.
+ */
+function stringify(document: unknown): string {
+  const parts: string[] = [];
+  const open: Container[] = [{ value: {}, members: [['', document]], close: '' }];
+  const parents = new Set<object>();
+  for (let current = open.at(-1); current; current = open.at(-1)) {
+    const next = current.members.pop();
+    if (!next) {
+      parts.push(current.close);
+      parents.delete(current.value);
+      open.pop();
+      continue;
+    }
+    const [before, member] = next;
+    const value = textOrObject(member);
+    parts.push(before);
+    if (typeof value === 'string') {
+      parts.push(value);
+      continue;
+    }
+    if (parents.has(value)) throw new InvalidValue('holds itself, which JSON cannot');
+    // Objects that `toJSON` or a getter makes anew can go on for ever without a repeat.
+    if (parents.size >= maxDepth) throw new InvalidValue(`is nested more than ${maxDepth} levels deep`);
+    parents.add(value);
+    open.push(containerOf(value, parts));
+  }
+  return parts.join('');
+}
+
+/** The text of a value that has no members, or else the value. */
+function textOrObject(value: unknown): string | object {
   if (value === null || value === jsonNull) return 'null';
   if (typeof value === 'string' || typeof value === 'boolean') return JSON.stringify(value);
   if (typeof value === 'bigint' || Number.isFinite(value)) return String(value);
@@ -40,30 +66,31 @@ function stringify(value: unknown, parents: object[]): string {
     throw new InvalidValue(`holds ${typeof value === 'number' ? value : describeType(value)}, which JSON cannot`);
   }
   const digits = digitsOf(value);
-  if (digits !== undefined) {
-    if (Object.keys(value).length === 1) return digits;
-    throw new InvalidValue(
-      'holds a JsonNumber that was spread into an object; test for one with instanceof JsonNumber',
-    );
-  }
-  if (parents.includes(value)) throw new InvalidValue('holds itself, which JSON cannot');
-  parents.push(value);
-  const text = stringifyObject(value, parents);
-  parents.pop();
-  return text;
+  if (digits === undefined) return value;
+  if (Object.keys(value).length === 1) return digits;
+  throw new InvalidValue('holds a JsonNumber that was spread into an object; test for one with instanceof JsonNumber');
 }
 
-function stringifyObject(value: object, parents: object[]): string {
-  if (Array.isArray(value)) return `[${Array.from(value, (item) => stringify(item, parents)).join(',')}]`;
+/** Adds the opening bracket to `parts`. */
+function containerOf(value: object, parts: string[]): Container {
+  const comma = (index: number): string => (index > 0 ? ',' : '');
+  if (Array.isArray(value)) {
+    parts.push('[');
+    const items = Array.from(value, (item, index): [string, unknown] => [comma(index), item]);
+    return { value, members: items.reverse(), close: ']' };
+  }
   const type = describeType(value);
   if ('toJSON' in value && typeof value.toJSON === 'function') {
     const replacement: unknown = value.toJSON();
     if (replacement === null && type === 'a Date') throw new InvalidValue('holds an invalid Date');
-    return stringify(replacement, parents);
+    return { value, members: [['', replacement]], close: '' };
   }
   if (type !== 'an object') throw new InvalidValue(`holds ${type}, which JSON cannot`);
-  const members = Object.entries(value).filter(([, member]) => member !== undefined);
-  return `{${members.map(([key, member]) => `${JSON.stringify(key)}:${stringify(member, parents)}`).join(',')}}`;
+  parts.push('{');
+  const members = Object.entries(value)
+    .filter(([, member]) => member !== undefined)
+    .map(([key, member], index): [string, unknown] => [`${comma(index)}${JSON.stringify(key)}:`, member]);
+  return { value, members: members.reverse(), close: '}' };
 }
 
 /** Whether `JSON.stringify`, which is several times faster, writes it exactly. The depth limit also ends a cycle. */
@@ -82,8 +109,8 @@ function isPlain(value: unknown, depth: number): boolean {
 }
 
 export const jsonbCodec: Codec = {
-  decode,
-  encode: (value) => (isPlain(value, 0) ? JSON.stringify(value) : stringify(value, [])),
+  decode: (text) => parseJson(text) ?? jsonNull,
+  encode: (value) => (isPlain(value, 0) ? JSON.stringify(value) : stringify(value)),
 };
 
 export const jsonCodec: Codec = keepSource(jsonbCodec, () => true);

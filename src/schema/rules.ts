@@ -1,9 +1,10 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
+import { elementsOf, nestsArrays } from './array-codec.js';
 import { InvalidValue } from './codec.js';
 import type { ColumnSpec, Limit } from './column-spec.js';
 import { compareDecimals, fitsScale } from './decimal.js';
 import { jsonbCodec } from './json-codec.js';
-import { holdsArrays, kinds } from './kinds.js';
+import { kinds } from './kinds.js';
 import { timeOrdinal } from './time-codecs.js';
 
 /** Whether values of the column can break something other than their type. */
@@ -37,7 +38,7 @@ export function clampValue(spec: ColumnSpec, value: unknown): unknown {
 /** The rules that a value of the right type breaks. In an array, they apply to each element. */
 export function brokenRules(spec: ColumnSpec, value: unknown): string[] {
   if (!spec.array) return brokenByElement(spec, value);
-  const elements = (value as unknown[]).flat(holdsArrays(spec.kind) ? 0 : 6).filter((element) => element !== null);
+  const elements = elementsOf(value as unknown[], nestsArrays(spec)).filter((element) => element !== null);
   return [...new Set(elements.flatMap((element) => brokenByElement(spec, element)))];
 }
 

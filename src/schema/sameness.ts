@@ -1,0 +1,130 @@
+import { compareDecimals, isDecimal, placesOf, scaleOfType } from './decimal.js';
+import { parseInterval } from './interval.js';
+import { digitsOf } from './json-number.js';
+import { parseJson } from './json-parse.js';
+import { kinds } from './kinds.js';
+import type { LiveType } from './live-type.js';
+import { timeOrdinal } from './time-codecs.js';
+
+/**
+ * Whether the server, given `text`, would store what it now writes as `stored`. In doubt the answer
+ * is no, which costs only a write. It may throw for a text that is no value of the type.
+ */
+export type Sameness = (text: string, stored: string) => boolean;
+
+/** Gives undefined for a type whose values are the same only if their texts are. */
+export function samenessFor({ elementName, elementType }: LiveType): Sameness | undefined {
+  switch (elementName) {
+    case 'uuid':
+      return (text, stored) => text.toLowerCase().replaceAll('-', '') === stored.replaceAll('-', '');
+    case 'bpchar':
+      return elementType.includes('(') ? isSameWhenPadded : undefined;
+    case 'numeric':
+      return scaleOfType(elementType) === undefined ? isSameWithPlaces : isSameNumber;
+    case 'float4':
+      return isSameReal;
+    case 'date':
+    case 'time':
+    case 'timestamp':
+    case 'timestamptz':
+      return sameTime(elementName, elementType);
+    case 'interval':
+      return sameInterval(elementType);
+    case 'jsonb':
+      return isSameJsonb;
+    default:
+      return undefined;
+  }
+}
+
+function isSameWhenPadded(text: string, stored: string): boolean {
+  return text.padEnd(stored.length) === stored;
+}
+
+function isSameNumber(text: string, stored: string): boolean {
+  // The first test is quick, and settles nearly every value that has changed.
+  return Number(text) === Number(stored) && isDecimal(text) && isDecimal(stored) && compareDecimals(text, stored) === 0;
+}
+
+/** Without a declared scale, the server keeps the decimal places that it is given. */
+function isSameWithPlaces(text: string, stored: string): boolean {
+  return isSameNumber(text, stored) && placesOf(text) === placesOf(stored);
+}
+
+function isSameReal(text: string, stored: string): boolean {
+  if (!isDecimal(text) || !isDecimal(stored)) return false;
+  const real = Math.fround(Number(stored));
+  // Zero and its sign are exact, and the server refuses a number that is too small to tell from it.
+  if (real === 0) return Object.is(Number(text), real);
+  // We round twice and the server once, so a number that is nearly halfway between two reals is in doubt.
+  const roundsTo = (number: number): boolean =>
+    Math.fround(number * (1 - 1e-12)) === real && Math.fround(number * (1 + 1e-12)) === real;
+  return roundsTo(Number(text)) && roundsTo(Number(stored));
+}
+
+/** Whether a difference in microseconds vanishes in a type such as `timestamp(0)`. */
+function roundsAway(type: string): (difference: bigint) => boolean {
+  const unit = 10n ** BigInt(6 - Number(/\((\d)\)/.exec(type)?.[1] ?? 6));
+  return (difference) => 2n * difference < unit && -2n * difference < unit;
+}
+
+function sameTime(kind: 'date' | 'time' | 'timestamp' | 'timestamptz', type: string): Sameness {
+  const { codec } = kinds[kind];
+  const isLost = roundsAway(type);
+  return (text, stored) => {
+    // Without an offset, the instant depends on the session's time zone.
+    if (kind === 'timestamptz' && !/:[\d.]+(Z|[+-][\d:]+)$/.test(text)) return false;
+    const [given, held] = [timeOrdinal(text), timeOrdinal(codec.decode(stored))];
+    if (!isDecimal(given) || !isDecimal(held) || !isLost(BigInt(given) - BigInt(held))) return false;
+    // This throws for a day such as February 30, which has the ordinal of one in March.
+    codec.encode(text);
+    return true;
+  };
+}
+
+function sameInterval(type: string): Sameness {
+  const isLost = roundsAway(type);
+  return (text, stored) => {
+    const [given, held] = [parseInterval(text), parseInterval(stored)];
+    if (!given || !held) return false;
+    return given.months === held.months && given.days === held.days && isLost(given.microseconds - held.microseconds);
+  };
+}
+
+/** `jsonb` forgets the order of keys, and keeps a number as `numeric` does. */
+function isSameJsonb(text: string, stored: string): boolean {
+  // Most changes alter the length, which spares the parsing. Only an exponent makes an equal value shorter.
+  if (lengthWithoutSpaces(text) !== lengthWithoutSpaces(stored) && !/\de[+-]\d/i.test(text)) return false;
+  const pending: [unknown, unknown][] = [[parseJson(text), parseJson(stored)]];
+  for (const [given, held] of pending) {
+    if (given === held) continue;
+    const [givenDigits, heldDigits] = [numberText(given), numberText(held)];
+    if (givenDigits !== undefined || heldDigits !== undefined) {
+      if (isSameWithPlaces(givenDigits ?? '', heldDigits ?? '')) continue;
+      return false;
+    }
+    if (!isObject(given) || !isObject(held) || Array.isArray(given) !== Array.isArray(held)) return false;
+    const keys = Object.keys(given);
+    if (keys.length !== Object.keys(held).length) return false;
+    for (const key of keys) {
+      if (!Object.hasOwn(held, key)) return false;
+      pending.push([given[key], held[key]]);
+    }
+  }
+  return true;
+}
+
+function lengthWithoutSpaces(text: string): number {
+  let length = text.length;
+  for (let at = text.indexOf(' '); at >= 0; at = text.indexOf(' ', at + 1)) length -= 1;
+  return length;
+}
+
+function isObject(value: unknown): value is Record<string, unknown> {
+  return typeof value === 'object' && value !== null;
+}
+
+function numberText(value: unknown): string | undefined {
+  if (typeof value === 'number') return String(value);
+  return isObject(value) ? digitsOf(value) : undefined;
+}
