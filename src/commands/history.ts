@@ -72,6 +72,10 @@ export function outOfOrder(entries: readonly Entry[], due: readonly Entry[]): Da
     );
 }
 
+export function mismatches(entries: readonly Entry[]): DatamigError[] {
+  return entries.flatMap(({ mismatch }) => mismatch ?? []);
+}
+
 export function pendingOf(entries: readonly Entry[]): Entry[] {
   return entries.filter((entry) => entry.file && !isApplied(entry));
 }
@@ -87,5 +91,11 @@ export function refuse(problems: readonly DatamigError[]): void {
 /** Every way in which one target's records and the files disagree. */
 export function historyProblems(folder: Folder, entries: readonly Entry[]): DatamigError[] {
   const { blocking, harmless } = missingFiles(folder, entries);
-  return [...editedFiles(folder, entries), ...blocking, ...harmless, ...outOfOrder(entries, pendingOf(entries))];
+  return [
+    ...mismatches(entries),
+    ...editedFiles(folder, entries),
+    ...blocking,
+    ...harmless,
+    ...outOfOrder(entries, pendingOf(entries)),
+  ];
 }

@@ -36,7 +36,7 @@ export async function status(options: StatusOptions = {}): Promise<StatusResult>
     const folder = openFolder(workspace);
     const { byTarget, records, paused } = await survey(workspace, folder, options);
     const entries = byTarget.flat().filter(({ file, record }) => file || record?.state !== 'reverted');
-    const shown = new Set(byTarget.flatMap(([entry]) => entry?.target.id ?? []));
+    const shown = new Set(byTarget.flat().map(({ target }) => target.id));
     // Whoever asks from another machine may not know the flags with which a run was started.
     const isSelective = options.schema !== undefined || options.table !== undefined;
     const others = records.filter((record) => !isSelective && !shown.has(record.target) && isUnfinished(record));

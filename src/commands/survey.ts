@@ -1,3 +1,4 @@
+import type { DatamigError } from '../errors/datamig-error.js';
 import type { LedgerContents } from '../ledger/ledger.js';
 import { isUnfinished, type LedgerRecord, type Origin } from '../ledger/record.js';
 import {
@@ -10,8 +11,10 @@ import {
   readSource,
 } from '../migration/find-migrations.js';
 import type { LoadedMigration } from '../migration/load-migration.js';
+import { findLeads, findMismatch } from './recorded-tables.js';
 import type { MigrationStatus } from './results.js';
 import { hasTableTargets, resolveTargets, type Target, type TargetOptions } from './targets.js';
+import { shareWithDefault } from './url-target.js';
 import type { Workspace } from './workspace.js';
 
 /** One migration on one target: its file, its record, or both. */
@@ -20,6 +23,8 @@ export interface Entry {
   target: Target;
   file: MigrationFile | undefined;
   record: LedgerRecord | undefined;
+  /** Why the ledger cannot say whether the target's tables have had the migration. */
+  mismatch?: DatamigError | undefined;
 }
 
 /** A folder of migrations. Each file is read and loaded at most once, however many targets there are. */
@@ -80,31 +85,44 @@ export async function survey(
   const only =
     hasTableTargets(options) && options.name !== undefined ? await folder.load(folder.pick(options.name)) : undefined;
   const files = only ? [folder.pick(only.name)] : folder.files;
-  return workspace.database.read(
+  const { targets, contents, leads } = await workspace.database.read(
     async (db) => {
       const targets = await resolveTargets(db, workspace, options, only?.migration.tables);
       const contents = await workspace.ledger.read(db);
-      const entries = new Map(
-        targets.map((target) => [
-          target.id,
-          new Map<string, Entry>(
-            files.map((file) => [file.name, { name: file.name, target, file, record: undefined }]),
-          ),
-        ]),
-      );
-      const byId = new Map(targets.map((target) => [target.id, target]));
-      for (const record of contents.records) {
-        const [own, target] = [entries.get(record.target), byId.get(record.target)];
-        if (!own || !target || (only && record.name !== only.name)) continue;
-        own.set(record.name, { name: record.name, target, file: own.get(record.name)?.file, record });
-      }
-      return {
-        ...contents,
-        byTarget: [...entries.values()].map((own) => [...own.values()].sort((a, b) => compareNames(a.name, b.name))),
-      };
+      const byPath = targets.find(followsPath);
+      const own = contents.records.filter(({ target }) => byPath && (target === '' || target === byPath.id));
+      return { targets, contents, leads: await findLeads(db, own, byPath?.schema) };
     },
     { signal: workspace.stop },
   );
+  const recordsOf = new Map<string, Map<string, LedgerRecord>>();
+  for (const record of contents.records) {
+    if (only && record.name !== only.name) continue;
+    const own = recordsOf.get(record.target) ?? new Map<string, LedgerRecord>();
+    recordsOf.set(record.target, own.set(record.name, record));
+  }
+  const filesByName = new Map(files.map((file) => [file.name, file]));
+  const byTarget: Entry[][] = [];
+  for (const target of targets) {
+    const own = recordsOf.get(target.id);
+    const mayShare = followsPath(target) && target.isFromUrl;
+    const usual = mayShare ? recordsOf.get('') : undefined;
+    const names = new Set([...filesByName.keys(), ...(own?.keys() ?? []), ...(usual?.keys() ?? [])]);
+    const entries: Entry[] = [];
+    for (const name of [...names].sort(compareNames)) {
+      let entry: Entry = { name, target, file: filesByName.get(name), record: own?.get(name) };
+      if (mayShare) entry = await shareWithDefault(folder, entry, usual?.get(name), leads);
+      if (followsPath(target)) entry.mismatch ??= await findMismatch(workspace, folder, entry, leads);
+      entries.push(entry);
+    }
+    byTarget.push(entries);
+  }
+  return { ...contents, byTarget };
+}
+
+/** Whether the target's id leaves it to the search path which tables it stands for. At most one target does. */
+function followsPath({ id, isFromUrl, tables = {} }: Target): boolean {
+  return (id === '' || isFromUrl === true) && Object.keys(tables).length === 0;
 }
 
 export function isApplied({ record }: Pick<Entry, 'record'>): boolean {

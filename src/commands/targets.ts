@@ -1,4 +1,5 @@
 import picomatch from 'picomatch';
+import type { ChosenPath } from '../connection/url-schemas.js';
 import { anObject, type Check, someStrings } from '../errors/check-fields.js';
 import { DatamigError } from '../errors/datamig-error.js';
 import { suggest } from '../errors/suggest.js';
@@ -30,6 +31,8 @@ export interface Target extends Names {
   /** As the ledger and reports have it. */
   id: string;
   searchPath?: string | undefined;
+  /** Whether the URL's schema made it a target, and no pattern. */
+  isFromUrl?: boolean | undefined;
 }
 
 function matcher(pattern: string): (name: string) => boolean {
@@ -58,8 +61,9 @@ export async function resolveTargets(
   declared: Tables | undefined,
 ): Promise<Target[]> {
   const patterns = [options.schema ?? workspace.config.schema ?? []].flat();
-  const schemas =
-    patterns.length > 0 ? await schemaTargets(db, patterns, workspace.ledger.tables.schema) : [{ id: '' }];
+  const { chosenPath } = workspace.database;
+  let schemas = [urlTarget(chosenPath)];
+  if (patterns.length > 0) schemas = await schemaTargets(db, patterns, workspace.ledger.tables.schema, chosenPath);
   if (!hasTableTargets(options)) return schemas;
   if (!declared)
     throw usage(
@@ -69,12 +73,26 @@ export async function resolveTargets(
   return tableTargets(db, schemas, options.table ?? {}, declared);
 }
 
-async function schemaTargets(db: Queryable, patterns: string[], ledgerSchema: string): Promise<Target[]> {
-  const { all, current, path } = await selectOne<{ all: string[]; current: string | null; path: string }>(
+/** A schema in the URL has the records that `--schema` gives it, so that URLs that differ in it can share a ledger. */
+function urlTarget(chosen: ChosenPath | undefined): Target {
+  if (!chosen || chosen.schema === chosen.usual.schema) return { id: '' };
+  return { id: showName(chosen.schema), isFromUrl: true };
+}
+
+async function schemaTargets(
+  db: Queryable,
+  patterns: string[],
+  ledgerSchema: string,
+  chosen: ChosenPath | undefined,
+): Promise<Target[]> {
+  const { all, ...session } = await selectOne<{ all: string[]; current: string | null; path: string }>(
     db,
     `select current_schema() as current, current_setting('search_path') as path,
        array(select nspname from pg_namespace where nspname !~ '^pg_' and nspname <> 'information_schema') as all`,
   );
+  // A schema's record must not depend on which schema the URL names.
+  const current = chosen ? chosen.usual.schema : session.current;
+  const paths = new Set([session.path, chosen?.usual.searchPath]);
   const matched = patterns.flatMap((pattern) => {
     const names = all
       .filter(matcher(pattern))
@@ -86,7 +104,7 @@ async function schemaTargets(db: Queryable, patterns: string[], ledgerSchema: st
     id: schema === current ? '' : showName(schema),
     schema,
     // The usual path stays behind it, for extensions and shared types. Declared tables never fall through to it.
-    searchPath: [quoteName(schema), path].filter(Boolean).join(', '),
+    searchPath: [quoteName(schema), ...paths].filter(Boolean).join(', '),
   }));
 }
 

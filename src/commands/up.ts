@@ -4,7 +4,7 @@ import { DatamigError } from '../errors/datamig-error.js';
 import { halfFinished } from '../ledger/ledger.js';
 import { isUnfinished } from '../ledger/record.js';
 import { compareNames } from '../migration/find-migrations.js';
-import { editedFiles, missingFiles, outOfOrder, pendingOf, refuse } from './history.js';
+import { editedFiles, mismatches, missingFiles, outOfOrder, pendingOf, refuse } from './history.js';
 import { assertConsistent, prepareJobs, type RunOptions, runFields } from './job.js';
 import type { RunResult } from './results.js';
 import { runJobs } from './run-jobs.js';
@@ -79,7 +79,7 @@ export async function findDue(
     const { blocking, harmless } = missingFiles(folder, entries);
     for (const { code, reason, hint, place } of harmless)
       workspace.warn({ code, message: `${place.migration}: ${reason}. ${hint}` });
-    problems.push(...editedFiles(folder, entries), ...blocking);
+    problems.push(...mismatches(entries), ...editedFiles(folder, entries), ...blocking);
     for (const { record } of pending)
       if (record?.direction === 'down' && isUnfinished(record)) problems.push(halfFinished(record));
     if (!options.allowOutOfOrder && !hasTableTargets(options))

@@ -1,6 +1,6 @@
 import { setMaxListeners } from 'node:events';
 import { resolve } from 'node:path';
-import type pg from 'pg';
+import type { ConnectionConfig } from '../connection/resolve-connection.js';
 import { aFunction, anObject, aString, type Check, checkFields } from '../errors/check-fields.js';
 import { asDatamigError, DatamigError, listProblems, type Warning } from '../errors/datamig-error.js';
 import { Ledger } from '../ledger/ledger.js';
@@ -98,7 +98,7 @@ export class Workspace {
     this.#cleanUps.push(stop.release, cancel.release);
   }
 
-  get connectionConfig(): pg.ClientConfig | undefined {
+  get connectionConfig(): ConnectionConfig | undefined {
     return connectionConfig(this.#options.databaseUrl, this.config);
   }
 
@@ -106,7 +106,7 @@ export class Workspace {
     return this.#database ?? this.connect(this.connectionConfig);
   }
 
-  connect(config: pg.ClientConfig | undefined): Database {
+  connect(config: ConnectionConfig | undefined): Database {
     if (!config) throw noDatabase();
     const database = new Database(config);
     this.#database = database;

@@ -1,9 +1,8 @@
-import pg from 'pg';
-import { DatamigError, messageOf } from '../errors/datamig-error.js';
-import { checkOut } from './check-out.js';
+import type { ConnectionConfig } from '../connection/resolve-connection.js';
+import { type ChosenPath, choosePath, type UrlSchemas } from '../connection/url-schemas.js';
 import type { Connection } from './connection.js';
+import { Pool } from './pool.js';
 import { select } from './query.js';
-import { isServerError } from './server-error.js';
 import { housekeeping, serverLimit, setTransactionTimeout, type TransactionOptions } from './settings.js';
 import { type Frame, Transaction, type Transactions } from './transaction.js';
 
@@ -15,6 +14,11 @@ abstract class RealTransactions implements Transactions {
 
   protected abstract withConnection<T>(use: (connection: Connection) => Promise<T>): Promise<T>;
   protected findBlockers: Frame['findBlockers'];
+
+  /** It is set in each transaction, because a pooler refuses it at startup and would share it if set for the session. */
+  protected get searchPath(): string | undefined {
+    return undefined;
+  }
 
   // The level is named because the role's default may differ, and row locks must wait for the newest version.
   run<T>(options: TransactionOptions, work: Work<T>): Promise<T> {
@@ -39,7 +43,10 @@ abstract class RealTransactions implements Transactions {
     // tcp_user_timeout frees a server that is stuck sending rows to a client that no longer reads.
     const begin = `begin isolation level ${mode}; set local tcp_user_timeout = ${limit}; ${setTransactionTimeout(limit)}`;
     const frame = { begin, commit, rollback: 'rollback', findBlockers: this.findBlockers };
-    return this.withConnection((connection) => new Transaction(connection, frame, options).run(work));
+    return this.withConnection((connection) => {
+      const searchPath = options.searchPath ?? this.searchPath;
+      return new Transaction(connection, frame, { ...options, searchPath }).run(work);
+    });
   }
 }
 
@@ -63,42 +70,40 @@ export class BorrowedConnection extends RealTransactions {
 
 /** Transactions on our own pool, which replaces connections that are lost. */
 export class Database extends RealTransactions {
-  /** `user@host:port/database`, with no password. */
-  readonly address: string;
   readonly recovers = true;
-  readonly #pool: pg.Pool;
+  readonly #pool: Pool;
+  readonly #schemas: UrlSchemas | undefined;
+  #chosenPath: ChosenPath | undefined;
 
-  constructor(config: pg.ClientConfig) {
+  constructor({ schemas, ...config }: ConnectionConfig) {
     super();
-    const full = {
-      fallback_application_name: 'datamig',
-      connectionTimeoutMillis: 15_000,
-      keepAlive: true,
-      keepAliveInitialDelayMillis: 10_000,
-      ...config,
-    };
-    const { user, host, port, database } = new pg.Client(full);
-    this.address = `${user ?? ''}@${host.includes(':') ? `[${host}]` : host}:${port}/${database ?? ''}`;
-    // Each worker holds one connection at a time, so the pool needs no limit of its own.
-    this.#pool = new pg.Pool({ ...full, max: Number.POSITIVE_INFINITY, allowExitOnIdle: true });
-    // The pool drops an idle connection that breaks, and the next transaction opens another.
-    this.#pool.on('error', () => undefined);
+    this.#pool = new Pool(config);
+    this.#schemas = schemas;
   }
 
-  async close(): Promise<void> {
-    const patience = new Promise((resolve) => setTimeout(resolve, 1000).unref());
-    await Promise.race([this.#pool.end(), patience]);
+  /** `user@host:port/database`, with no password. */
+  get address(): string {
+    return this.#pool.address;
+  }
+
+  /** The search path that the URL asks for, if any. It is known from the first transaction on. */
+  get chosenPath(): ChosenPath | undefined {
+    return this.#chosenPath;
+  }
+
+  protected override get searchPath(): string | undefined {
+    return this.#chosenPath?.searchPath;
+  }
+
+  close(): Promise<void> {
+    return this.#pool.close();
   }
 
   protected async withConnection<T>(use: (connection: Connection) => Promise<T>): Promise<T> {
-    const { connection, release } = await checkOut(this.#pool).catch((error: unknown) => {
-      throw new DatamigError('CONNECTION_FAILED', `Cannot connect to ${this.address}: ${messageOf(error)}`, {
-        hint: connectionHint(error),
-        cause: error,
-        sqlState: isServerError(error) ? error.code : undefined,
-      });
-    });
+    const { connection, release } = await this.#pool.checkOut();
     try {
+      const schemas = this.#schemas;
+      if (schemas) this.#chosenPath ??= await new BorrowedConnection(connection).read((db) => choosePath(db, schemas));
       return await use(connection);
     } finally {
       release();
@@ -118,14 +123,4 @@ export class Database extends RealTransactions {
       );
       return blockers.map(({ description }) => description);
     });
-}
-
-function connectionHint(error: unknown): string {
-  const message = messageOf(error);
-  if (/password|authentication|SASL/i.test(message)) return 'Check the user and the password.';
-  if (/certificate/i.test(message)) {
-    return "Give the server's CA as sslrootcert=FILE in the URL, or as connection.ssl.ca in the config.";
-  }
-  if (/SSL|encryption/.test(message)) return 'Set sslmode in the URL to what the server expects.';
-  return 'Check that the server is up, and the address in --database-url, the config, DATABASE_URL or the PG* variables.';
 }

@@ -4,13 +4,13 @@ import { join } from 'node:path';
 import { type DatamigEvent, sql, status, up } from 'datamig';
 import pg from 'pg';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { freePort, unprivilegedUser } from '../../src/postgres/embedded-server.js';
+import { unprivilegedUser } from '../../src/postgres/embedded-server.js';
 import { atGate, counters, gateAt, increment, incrementSource, tally } from '../support/counters.js';
-import { database, type TestDatabase } from '../support/database.js';
-import { failure, project, start } from '../support/project.js';
+import { database } from '../support/database.js';
+import { pgbouncer, pooled } from '../support/pgbouncer.js';
+import { failure, project } from '../support/project.js';
 import { startServer, withParts } from '../support/server.js';
 
-const pgbouncer = ['pgbouncer', '/usr/sbin/pgbouncer'].find((path) => spawnSync(path, ['--version']).status === 0);
 const hasOpenssl = spawnSync('openssl', ['version']).status === 0;
 
 function giveToServer(path: string) {
@@ -19,37 +19,6 @@ function giveToServer(path: string) {
 }
 
 describe.skipIf(!pgbouncer)('through PgBouncer in transaction mode', () => {
-  async function pooled(db: TestDatabase, size: number) {
-    const { hostname, port, username, password } = new URL(db.url);
-    const listen = await freePort();
-    const { cwd, write } = project(undefined);
-    chmodSync(cwd, 0o755);
-    write('users.txt', `"${username}" "${decodeURIComponent(password)}"\n`);
-    const settings = {
-      listen_addr: '127.0.0.1',
-      listen_port: listen,
-      unix_socket_dir: '',
-      pool_mode: 'transaction',
-      default_pool_size: size,
-      server_round_robin: 1,
-      auth_type: 'plain',
-      auth_file: 'users.txt',
-    };
-    write(
-      'pgbouncer.ini',
-      `[databases]\n* = host=${hostname} port=${port}\n[pgbouncer]\n${Object.entries(settings)
-        .map((pair) => pair.join(' = '))
-        .join('\n')}\n`,
-    );
-    const { output } = start(
-      pgbouncer as string,
-      [...(unprivilegedUser() ? ['-u', 'nobody'] : []), 'pgbouncer.ini'],
-      cwd,
-    );
-    await expect.poll(() => output.stderr, { interval: 10 }).toContain('process up');
-    return { url: withParts(db.url, { hostname: '127.0.0.1', port: String(listen) }) };
-  }
-
   test.for([1, 3])(
     'two runners and then a third apply once, and leave no lock, setting or object (pool of %i)',
     async (size) => {
