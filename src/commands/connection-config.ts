@@ -13,7 +13,10 @@ export function noDatabase(): DatamigError {
   );
 }
 
-/** The database that the flag, the config, DATABASE_URL or the PG* variables name; undefined where none does. */
+/**
+ * The database that the flag, the config, DATABASE_URL or the PG* variables name; undefined where
+ * none does.
+ */
 export function connectionConfig(flag: string | undefined, config: Config): ConnectionConfig | undefined {
   const { connectionString, ...options } = config.connection ?? {};
   const configuredUrl = config.databaseUrl ?? connectionString;

@@ -17,7 +17,9 @@ interface Lead {
 /** By the name that the records have. */
 export type Leads = ReadonlyMap<string, Lead>;
 
-/** Looks the tables of some records up by their bare names, in `schema` or else on the search path. */
+/**
+ * Looks the tables of some records up by their bare names, in `schema` or else on the search path.
+ */
 export async function findLeads(db: Queryable, records: readonly LedgerRecord[], schema?: string): Promise<Leads> {
   const labels = new Set(records.flatMap(({ counts }) => Object.values(counts).map(({ table }) => table)));
   if (labels.size === 0) return new Map();
@@ -41,14 +43,20 @@ export function hasRun(record: LedgerRecord | undefined): record is LedgerRecord
   return record !== undefined && (record.state === 'applied' || record.partial || record.live);
 }
 
-/** The tables that a record's migration declared. Those that a cascade reached have their own names as keys. */
+/**
+ * The tables that a record's migration declared. Those that a cascade reached have their own names
+ * as keys.
+ */
 export function recordedTables({ counts }: LedgerRecord): LedgerRecord['counts'][string][] {
   return Object.entries(counts)
     .filter(([key, { table }]) => key !== table)
     .map(([, tableCounts]) => tableCounts);
 }
 
-/** An applied migration may import what is long gone. A pending one's fault is reported when it is about to run. */
+/**
+ * An applied migration may import what is long gone. A pending one's fault is reported when it is
+ * about to run.
+ */
 export async function declaredTables(folder: Folder, { file }: Entry): Promise<Tables | undefined> {
   if (!file) return undefined;
   try {
@@ -80,7 +88,8 @@ export async function findMismatch(
         target: target.id,
       });
     }
-    // The table may have been moved to its new schema, or the file that no longer loads may name the old one.
+    // The table may have been moved to its new schema, or the file that no longer loads may name
+    // the old one.
     const advice = 'If that is another table that needs the migration, it has not had it.';
     warn({ code: 'OTHER_TABLES', message: `${name}: ${reason}. ${advice}` });
   }

@@ -120,7 +120,10 @@ export async function survey(
   return { ...contents, byTarget };
 }
 
-/** Whether the target's id leaves it to the search path which tables it stands for. At most one target does. */
+/**
+ * Whether the target's id leaves it to the search path which tables it stands for. At most one
+ * target does.
+ */
 function followsPath({ id, isFromUrl, tables = {} }: Target): boolean {
   return (id === '' || isFromUrl === true) && Object.keys(tables).length === 0;
 }

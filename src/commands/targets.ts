@@ -73,7 +73,10 @@ export async function resolveTargets(
   return tableTargets(db, schemas, options.table ?? {}, declared);
 }
 
-/** A schema in the URL has the records that `--schema` gives it, so that URLs that differ in it can share a ledger. */
+/**
+ * A schema in the URL has the records that `--schema` gives it, so that URLs that differ in it can
+ * share a ledger.
+ */
 function urlTarget(chosen: ChosenPath | undefined): Target {
   if (!chosen || chosen.schema === chosen.usual.schema) return { id: '' };
   return { id: showName(chosen.schema), isFromUrl: true };

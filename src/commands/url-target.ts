@@ -5,8 +5,9 @@ import { declaredTables, hasRun, type Leads, recordedTables } from './recorded-t
 import type { Entry, Folder } from './survey.js';
 
 /**
- * A schema in the URL is a target of its own. But a migration whose tables are the same with or without that schema
- * has one record, the default target's, or it would run on them twice. `usual` is that record, if there is one.
+ * A schema in the URL is a target of its own. But a migration whose tables are the same with or
+ * without that schema has one record, the default target's, or it would run on them twice. `usual`
+ * is that record, if there is one.
  */
 export async function shareWithDefault(
   folder: Folder,

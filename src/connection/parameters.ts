@@ -7,7 +7,10 @@ export function invalidConnection(reason: string, hint: string): DatamigError {
   return new DatamigError('INVALID_CONFIG', reason, { hint });
 }
 
-/** The variables that say where to connect. pg itself reads those for the password, TLS and `options`. */
+/**
+ * The variables that say where to connect. pg itself reads those for the password, TLS and
+ * `options`.
+ */
 export const variables: Readonly<Record<string, string>> = {
   host: 'PGHOST',
   hostaddr: 'PGHOSTADDR',
@@ -27,7 +30,9 @@ export function parametersFromEnvironment(): ConnectionParameters {
   return parameters;
 }
 
-/** What other drivers, or a slip of the hand, call a parameter. Case and punctuation are left out. */
+/**
+ * What other drivers, or a slip of the hand, call a parameter. Case and punctuation are left out.
+ */
 const otherSpellings: Readonly<Record<string, RegExp>> = {
   dbname: /^(pg)?(db|database)(name)?$|^(initial)?catalog$/,
   host: /^(pg)?(host|server)(s|name)?$|^(unix)?sock(et)?(path|dir)?$|^(connectionstring|dsn|url)$/,

@@ -1,4 +1,5 @@
-// No message here repeats the URL: when it is malformed, there is no telling which part is the password.
+// No message here repeats the URL: when it is malformed, there is no telling which part is the
+// password.
 import { type ConnectionParameters, invalidConnection } from './parameters.js';
 
 const encodingHint =
@@ -6,14 +7,16 @@ const encodingHint =
 
 const postgresUrl = /^postgres(?:ql)?:(?:\/\/(?<authority>[^/?]*))?(?:\/(?<path>[^?]*))?(?:\?(?<query>.*))?$/is;
 const socketUrl = /^socket:(?:\/\/(?<authority>[^/?]*))?(?<path>\/[^?]*)(?:\?(?<query>.*))?$/is;
+const pathThenQuery = /^\w+:(\/\/\/|\/*[^/?][^?]*\/)[^?@]*\?\w+=[^#]*$/;
 const hostAndPort = /^(?:\[(?<ipv6>[^\]]+)\]|(?<name>[^:[\]#]*))(?::(?<port>\d*))?$/;
 
 /** These come from drivers that read the query as a form, in which a plus is a space. */
 const formEncoded = ['schema', 'currentSchema', 'search_path', 'searchPath'];
 
 /**
- * Reads a URL as libpq does, which is not as a browser does: `#` and `+` stand for themselves, every part is
- * percent-decoded, the query overrides the other parts, and the last of a repeated parameter counts.
+ * Reads a URL as libpq does, which is not as a browser does: `#` and `+` stand for themselves,
+ * every part is percent-decoded, the query overrides the other parts, and the last of a repeated
+ * parameter counts.
  */
 export function parseUrl(url: string): ConnectionParameters {
   assertWellWritten(url);
@@ -47,7 +50,7 @@ function assertWellWritten(url: string): void {
   }
   let credentials = url.replace(/^\w+:\/*/, '');
   // An @ in a query that follows a path is part of a value, and ends no password.
-  if (/^(\w+:\/\/\/[^?@]*|\w+:\/*[^?]*\/[^?@]*)\?\w+=[^#]*$/.test(url)) credentials = credentials.replace(/\?.*/, '');
+  if (pathThenQuery.test(url)) credentials = credentials.replace(/\?.*/, '');
   const userinfo = credentials.slice(0, Math.max(credentials.lastIndexOf('@'), 0));
   if (/[#/?]|%(?![\da-f]{2})/i.test(userinfo)) {
     throw invalidConnection('The password in the database URL has characters that must be encoded', encodingHint);
@@ -79,7 +82,8 @@ function parseQuery(query: string): ConnectionParameters {
 
 function restoreSpaces(name: string, value: string): string {
   if (formEncoded.includes(name)) return value.replaceAll('+', ' ');
-  // URLSearchParams writes `-c+a=1+-c+b=2`, which means nothing to the server with its plus signs left in.
+  // URLSearchParams writes `-c+a=1+-c+b=2`, which means nothing to the server with its plus signs
+  // left in.
   if (name === 'options' && /(^|\+)-c\+|\+-[c-]/.test(value)) return value.replaceAll('+', ' ');
   return value;
 }

@@ -39,7 +39,10 @@ const passedOn = [
   'keepAliveInitialDelayMillis',
 ];
 
-/** Each parameter comes from the URL, else the config's options, else the service, else its PG* variable. */
+/**
+ * Each parameter comes from the URL, else the config's options, else the service, else its PG*
+ * variable.
+ */
 export function resolveConnection(fromUrl: ConnectionParameters, configured: pg.ClientConfig): ConnectionConfig {
   const fromEnvironment = parametersFromEnvironment();
   const service = fromUrl.service ?? fromEnvironment.service;
@@ -66,7 +69,8 @@ export function resolveConnection(fromUrl: ConnectionParameters, configured: pg.
   // An empty value overrides PGOPTIONS, but pg would take it for no value.
   if (parameters.options === '' && process.env.PGOPTIONS) config.options = ' ';
   if (!isDefaultSocket) return config;
-  // Other Node.js programs take no host to mean localhost, where a server often lets in users that its socket does not.
+  // Other Node.js programs take no host to mean localhost, where a server often lets in users that
+  // its socket does not.
   return { ...config, ssl: false, fallback: { host: 'localhost', ssl } };
 }
 
@@ -83,7 +87,10 @@ function optionsOf(parameters: ConnectionParameters): pg.ClientConfig {
   return options;
 }
 
-/** libpq takes an empty value for its built-in default, and pg for no value, so they would reach different places. */
+/**
+ * libpq takes an empty value for its built-in default, and pg for no value, so they would reach
+ * different places.
+ */
 function assertNoneEmpty(parameters: ConnectionParameters): void {
   const empty = Object.keys(variables).find((name) => parameters[name] === '');
   if (empty) throw invalidConnection(`The connection parameter ${empty} is empty`, 'Give it a value, or take it out.');

@@ -11,7 +11,10 @@ export interface ServerAddress {
   isDefaultSocket?: boolean;
 }
 
-/** libpq has one of these compiled in: the first in the packages of Linux distributions, and the second elsewhere. */
+/**
+ * libpq has one of these compiled in: the first in the packages of Linux distributions, and the
+ * second elsewhere.
+ */
 const socketFolders = ['/var/run/postgresql', '/tmp'];
 
 /** The one server that `host`, `hostaddr` and `port` name. */

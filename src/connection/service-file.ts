@@ -5,7 +5,9 @@ import { messageOf } from '../errors/datamig-error.js';
 import { readText } from '../migration/read-text.js';
 import { type ConnectionParameters, invalidConnection } from './parameters.js';
 
-/** The parameters of a service. As in libpq, the first file that has the service gives all of them. */
+/**
+ * The parameters of a service. As in libpq, the first file that has the service gives all of them.
+ */
 export function readService(service: string, namedFile: string | undefined): ConnectionParameters {
   const { PGSERVICEFILE, PGSYSCONFDIR } = process.env;
   const named = namedFile || PGSERVICEFILE;
@@ -16,7 +18,8 @@ export function readService(service: string, namedFile: string | undefined): Con
     const parameters = findService(path, service);
     if (parameters) return parameters;
   }
-  // The system's folder is compiled into libpq, and a guess at it could find the file of another installation.
+  // The system's folder is compiled into libpq, and a guess at it could find the file of another
+  // installation.
   throw invalidConnection(
     `The service "${service}" (from service or PGSERVICE) is not defined in ${paths.join(' or ')}`,
     'Set PGSERVICEFILE to the file that defines it, or PGSYSCONFDIR to what pg_config --sysconfdir prints.',

@@ -3,7 +3,10 @@ import { type ConnectionParameters, invalidConnection } from './parameters.js';
 
 const isReadOnly = "(pg_is_in_recovery() or current_setting('default_transaction_read_only')::boolean)";
 
-/** What each value of `target_session_attrs` asks of a server. With one host, a preference asks nothing. */
+/**
+ * What each value of `target_session_attrs` asks of a server. With one host, a preference asks
+ * nothing.
+ */
 const conditions = new Map([
   ['any', undefined],
   ['prefer-standby', undefined],
@@ -25,7 +28,10 @@ const jdbcValues = new Map([
   ['slave', 'read-only'],
 ]);
 
-/** A check for each new connection, which throws if the server is not of the kind that the parameters ask for. */
+/**
+ * A check for each new connection, which throws if the server is not of the kind that the
+ * parameters ask for.
+ */
 export function sessionCheck(parameters: ConnectionParameters): (client: pg.ClientBase) => Promise<void> {
   const { target_session_attrs: attrs = 'any', targetServerType: type = 'any' } = parameters;
   if (!conditions.has(attrs)) throw unknownValue('target_session_attrs', conditions);

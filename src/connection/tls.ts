@@ -9,13 +9,16 @@ type Tls = pg.ClientConfig['ssl'];
 
 const tlsParameters = ['ssl', 'sslmode', 'sslcert', 'sslkey', 'sslrootcert', 'sslnegotiation', 'uselibpqcompat'];
 
-/** pg's `ssl` option, from the parameters and the config's own. Undefined leaves it to PGSSLMODE. */
+/**
+ * pg's `ssl` option, from the parameters and the config's own. Undefined leaves it to PGSSLMODE.
+ */
 export function tlsOption(parameters: ConnectionParameters, configured: Tls, certificateName?: string): Tls {
   const ssl = mergeTls(parseTls(parameters), configured);
   if (certificateName === undefined) return ssl;
   const effective = ssl ?? parseTls({ sslmode: process.env.PGSSLMODE ?? '' });
   if (!effective) return effective;
-  // Node checks the certificate against `host` where no `servername` is sent, and that may not be an address.
+  // Node checks the certificate against `host` where no `servername` is sent, and that may not be
+  // an address.
   const field = isIP(certificateName) ? 'host' : 'servername';
   return { [field]: certificateName, ...fieldsOf(effective) };
 }

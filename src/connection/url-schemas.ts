@@ -18,7 +18,10 @@ export interface ChosenPath {
   usual: { schema: string | null; searchPath: string };
 }
 
-/** Prisma's `schema` is one name, exactly as written. The others are search paths, as SQL writes them. */
+/**
+ * Prisma's `schema` is one name, exactly as written. The others are search paths, as SQL writes
+ * them.
+ */
 export function urlSchemas(parameters: ConnectionParameters): UrlSchemas | undefined {
   const given: UrlSchemas[] = [];
   for (const parameter of ['schema', 'currentSchema', 'search_path', 'searchPath']) {
@@ -52,7 +55,10 @@ function parsePath(parameter: string, path: string): string[] {
   });
 }
 
-/** The server passes over a schema that is missing or closed to the role without a word, so those are refused here. */
+/**
+ * The server passes over a schema that is missing or closed to the role without a word, so those
+ * are refused here.
+ */
 export async function choosePath(db: Queryable, { parameter, names }: UrlSchemas): Promise<ChosenPath> {
   const { usable, role, ...usual } = await selectOne<ChosenPath['usual'] & { usable: string[]; role: string }>(
     db,
@@ -70,7 +76,8 @@ export async function choosePath(db: Queryable, { parameter, names }: UrlSchemas
       'Correct the URL, create the schema, or grant USAGE on it.',
     );
   }
-  // Prisma writes schema=public by default. It must not hide the schemas in which a server keeps its extensions.
+  // Prisma writes schema=public by default. It must not hide the schemas in which a server keeps
+  // its extensions.
   const isDefault = names.length === 1 && schema === 'public' && usual.schema === 'public';
   return { schema, usual, searchPath: isDefault ? usual.searchPath : quoteNames(found) };
 }

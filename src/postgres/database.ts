@@ -15,7 +15,10 @@ abstract class RealTransactions implements Transactions {
   protected abstract withConnection<T>(use: (connection: Connection) => Promise<T>): Promise<T>;
   protected findBlockers: Frame['findBlockers'];
 
-  /** It is set in each transaction, because a pooler refuses it at startup and would share it if set for the session. */
+  /**
+   * It is set in each transaction, because a pooler refuses it at startup and would share it if set
+   * for the session.
+   */
   protected get searchPath(): string | undefined {
     return undefined;
   }

@@ -121,6 +121,8 @@ test.skipIf(!hasOpenssl)('TLS with a private CA, and a Unix socket', async () =>
   expect((await failure(connect('?sslmode=no-verify', 'other.crt'))).message).toContain('certificate');
   expect((await failure(connect('?sslmode=disable', 'ca.crt'))).message).toContain('contradict');
   expect((await failure(connect(''))).hint).toContain('sslmode');
+  expect((await connect('?hostaddr=127.0.0.1', 'ca.crt')).ok).toBe(true);
+  expect((await failure(connect('?hostaddr=127.0.0.1&host=127.0.0.1', 'ca.crt'))).message).toContain('altnames');
 
   const socket = `postgres://postgres:${new URL(url).password}@/postgres?host=${server.folder}&port=${server.port}`;
   expect((await status({ cwd, databaseUrl: socket })).database).toBe(
