@@ -29,13 +29,14 @@ export function urlSchemas(parameters: ConnectionParameters): UrlSchemas | undef
     if (!value) continue;
     given.push({ parameter, names: parameter === 'schema' ? [value] : parsePath(parameter, value) });
   }
-  const [first] = given;
-  const other = given.find(({ names }) => quoteNames(names) !== quoteNames(first?.names ?? []));
+  // A URL that Prisma also reads needs `schema`, and can add to it with a path that starts there.
+  const [longest] = given.sort((a, b) => b.names.length - a.names.length);
+  const other = given.find(({ names }) => names.some((name, at) => name !== longest?.names[at]));
   if (other) {
-    const reason = `The connection parameters ${first?.parameter} and ${other.parameter} name different schemas`;
+    const reason = `The connection parameters ${longest?.parameter} and ${other.parameter} name different schemas`;
     throw invalidConnection(reason, 'Keep one of them.');
   }
-  return first;
+  return longest;
 }
 
 const pathEntry = /\s*(?:"((?:[^"]|"")+)"|([^\s,"]+))\s*(?:,(?!$)|$)/gy;

@@ -37,6 +37,7 @@ describe('a schema in the URL', () => {
     ['schema=Shop&schema=shop', '0|1|0'],
     ['currentSchema=Shop', '0|1|0'],
     ['currentSchema=%22Shop%22,public', '0|0|1'],
+    ['schema=bare&currentSchema=bare,shop', '0|1|0'],
     ['search_path=bare,+shop', '0|1|0'],
     ['searchPath=%22$user%22,shop', '0|1|0'],
     [onPath('shop'), '0|1|0'],
