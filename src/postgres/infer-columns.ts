@@ -71,7 +71,9 @@ export function makeColumn(calls: readonly Call[]): ColumnTypes {
 }
 
 /** A domain gets the column of its base type, so that a test does not need the domain to exist. */
-function typeCall({ elementName, elementType, labels }: LiveColumn): Call {
+function typeCall({ elementName, elementType, plainType, labels }: LiveColumn): Call {
+  // Only a domain lets an array hold arrays, so there it cannot be left out.
+  if (elementType.endsWith('[]')) return ['custom', plainType.replace(/\[\]$/, '')];
   if (elementName === 'enum') return ['enum', elementType, labels ?? []];
   if (elementName === 'bpchar') return ['varchar', ...(/\d+/.exec(elementType)?.map(Number) ?? [])];
   if (elementName === 'interval') return ['interval'];
