@@ -7,6 +7,8 @@ import { messageOf } from '../errors/datamig-error.js';
 export async function importDefault(path: string, source: string, datamig: object): Promise<unknown> {
   const { createJiti } = await import('jiti');
   const jiti = createJiti(path, {
+    // The cache would keep a copy that all users can read, of a file that may hold a password.
+    fsCache: false,
     moduleCache: false,
     interopDefault: true,
     virtualModules: { datamig: { ...datamig } },
