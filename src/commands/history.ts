@@ -1,6 +1,7 @@
 import { DatamigError } from '../errors/datamig-error.js';
 import { isEdited } from '../ledger/record.js';
-import { compareNames, versionOf } from '../migration/find-migrations.js';
+import { earlierChecksums } from '../migration/earlier-checksums.js';
+import { compareNames, type MigrationFile, readSource, versionOf } from '../migration/find-migrations.js';
 import { type Entry, type Folder, isApplied, isUnderWay } from './survey.js';
 
 /** What to add to a command in a hint so that it reaches the entry's target. */
@@ -21,6 +22,25 @@ export function editedFiles(folder: Folder, entries: readonly Entry[]): DatamigE
   });
 }
 
+/** A file is compared with each missing record of each target, so these are worked out once. */
+const checksumsByFile = new WeakMap<MigrationFile, Set<string>>();
+
+/** The words after the version, whatever their case and separators. */
+function wordsOf(name: string): string {
+  return name.replace(/^\d+|[_\-\s]/g, '').toLowerCase();
+}
+
+/** Whether a pending file has the version, the words or the code of a record whose file is gone. */
+function mayBeRenamed(folder: Folder, gone: Entry, { name, file }: Entry): boolean {
+  if (!file || !gone.record) return false;
+  if (versionOf(name) === versionOf(gone.name)) return true;
+  if (wordsOf(name) !== '' && wordsOf(name) === wordsOf(gone.name)) return true;
+  if (folder.origin(file).checksum === gone.record.checksum) return true;
+  const checksums = checksumsByFile.get(file) ?? earlierChecksums(readSource(file));
+  checksumsByFile.set(file, checksums);
+  return checksums.has(gone.record.checksum);
+}
+
 /** Records with no file. `blocking` are those past which `up` cannot safely go. */
 export function missingFiles(
   folder: Folder,
@@ -29,18 +49,16 @@ export function missingFiles(
   const missing = entries.filter((entry) => !entry.file && (isApplied(entry) || isUnderWay(entry)));
   const found = { blocking: [] as DatamigError[], harmless: [] as DatamigError[] };
   for (const entry of missing) {
-    const { name, target, record } = entry;
+    const { name, target } = entry;
     const place = { migration: name, target: target.id };
     const forget = `datamig mark ${name} --as pending${targetFlags(entry)}`;
     // Under its new name it would be applied a second time.
-    const renamed = entries.find(
-      (other) =>
-        other.file &&
-        !isApplied(other) &&
-        (versionOf(other.name) === versionOf(name) || folder.origin(other.file).checksum === record?.checksum),
-    );
+    const renamed = pendingOf(entries).find((other) => mayBeRenamed(folder, entry, other));
     if (renamed) {
-      const hint = `Give it its old name back. Or run datamig mark ${renamed.name} --as applied, if it is the same migration, and ${forget}.`;
+      const hint =
+        `If it is the same migration, give it its old name back, or run datamig mark ${renamed.name} ` +
+        `--as applied and then ${forget}. If ${renamed.name} is a new one that should run, ` +
+        'run only the last of these commands.';
       found.blocking.push(
         new DatamigError('MISSING_FILE', `Its file seems to have been renamed to ${renamed.name}`, { ...place, hint }),
       );
