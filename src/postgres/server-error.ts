@@ -36,7 +36,7 @@ export function explainServerError(error: ServerError): DatamigError {
       hint: 'A policy would hide rows from the migration. Connect as a role with BYPASSRLS, or set rowSecurity: true in the config to work on the visible rows only.',
     });
   }
-  if (error.code === '22P02' && error.message.endsWith('type json')) {
+  if (error.code === '22P02' && /^json_\w+_error$/.test(error.routine ?? '')) {
     const hint =
       'If this is a JavaScript array in an expression, it was sent as a SQL array. Pass JSON.stringify(value).';
     return new DatamigError('SQL_ERROR', error.message, { ...details, hint });

@@ -1,39 +1,38 @@
 import type { DatamigError } from '../errors/datamig-error.js';
 import { serverErrorOf } from '../postgres/server-error.js';
-
-/** Classes of error whose messages name objects and never values. */
-const namesOnly = /^(08|23|25|28|40|44|53|54|55|57|42501)/;
-
-/** Those that a type's input function raises, quoting what it was given. */
-const inputErrors = /^(22|3F|XX|4260[12]|42704|42883|42P01)/;
+import { functionsIn, isRaised, messageWithoutValues } from '../postgres/server-message.js';
 
 /**
- * Takes row values out of a server's message. We cannot tell which column a value came from, so with a `sensitive`
- * column in play any message that might hold one is cut.
+ * Takes row values out of a server's message. We cannot tell which column a value came from, so
+ * with a `sensitive` column in play any message that might hold one is cut.
  */
 export function conceal(error: DatamigError, sensitive: boolean): void {
   const server = serverErrorOf(error);
   if (!server || (error.code !== 'SQL_ERROR' && !sensitive)) return;
-  const raised = server.routine === 'exec_stmt_raise' || server.routine === 'exec_stmt_assert';
-  const isInStatement = Boolean(server.position ?? (sensitive ? undefined : server.internalPosition));
-  const mayQuoteValue = sensitive ? !namesOnly.test(server.code) : inputErrors.test(server.code);
-  const isSafe = raised ? !sensitive : isInStatement || !mayQuoteValue;
-  let message = server.message;
-  if (!isSafe) {
-    message = raised
-      ? `A database function raised error ${server.code}; its message is withheld, as it may hold a sensitive value`
-      : message
-          .replace(/["'].*["']/s, '"[hidden]"')
-          .replace(/: (?!"\[hidden\]"$).*/s, ': [hidden]')
-          .replace(/(?<![\w"(])-?\d[\w.:+-]*/g, '[hidden]');
+  const message = messageWithoutValues(server, sensitive);
+  if (message !== server.message) {
     error.reason = error.reason.replace(server.message, () => message);
+    if (error.hint === server.hint) error.hint = 'Correct the migration, then run it again.';
     error.at({});
   }
   if (!sensitive) return;
-  const stack = server.stack?.replace(server.message, () => message);
-  const where = server.where
-    ?.match(/^(PL\/pgSQL|SQL) function [^\s(]+/gm)
-    ?.map((frame) => `${frame}(`)
+  if (isRaised(server)) {
+    // RAISE can put any text in these.
+    for (const field of ['schema', 'table', 'column', 'dataType', 'constraint'] as const) {
+      server[field] = undefined;
+    }
+  }
+  const frames =
+    server.stack
+      ?.split(server.message)
+      .at(-1)
+      ?.match(/\n {4}at .*/g) ?? [];
+  server.stack = `error: ${message}${frames.join('')}`;
+  server.where = functionsIn(server)
+    .map((name) => `SQL function ${name}(`)
     .join('\n');
-  Object.assign(server, { message, stack, detail: undefined, hint: undefined, where, internalQuery: undefined });
+  server.message = message;
+  server.detail = undefined;
+  server.hint = undefined;
+  server.internalQuery = undefined;
 }

@@ -1,11 +1,20 @@
 import { DatamigError, hasCode } from '../errors/datamig-error.js';
 import { showDuration } from '../postgres/duration.js';
+import { serverErrorOf } from '../postgres/server-error.js';
+import { isRaised } from '../postgres/server-message.js';
 import type { Run } from './run.js';
 import { sleep } from './sleep.js';
 
 function isTransient(error: unknown): error is DatamigError {
   const isConflict = error instanceof DatamigError && (error.sqlState === '40001' || error.sqlState === '40P01');
   return isConflict || hasCode(error, 'LOCK_TIMEOUT', 'CONNECTION_LOST', 'CONNECTION_FAILED');
+}
+
+/** A function can raise a conflict's code with any words, a sensitive value among them. */
+function reasonToRetry(error: DatamigError): string {
+  const server = serverErrorOf(error);
+  if (server && isRaised(server)) return `A database function raised error ${server.code}`;
+  return error.reason;
 }
 
 /**
@@ -26,7 +35,7 @@ export async function withRetries<T>(
       const delay = Math.min(100 * 2 ** failures, 5000) * (0.75 + Math.random() / 2);
       emit({
         type: 'retry',
-        message: `${error.reason}; retry ${failures + 1} of ${retries} in ${showDuration(delay)}`,
+        message: `${reasonToRetry(error)}; retry ${failures + 1} of ${retries} in ${showDuration(delay)}`,
       });
       await sleep(delay, stop);
     }

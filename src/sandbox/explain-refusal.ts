@@ -1,6 +1,7 @@
 import { DatamigError } from '../errors/datamig-error.js';
 import { qualifiedName } from '../postgres/quote.js';
 import { failedStatements, serverErrorOf } from '../postgres/server-error.js';
+import { functionsIn } from '../postgres/server-message.js';
 import { transactionControl } from '../postgres/statement-guard.js';
 import type { TriggerHost } from './triggers.js';
 
@@ -9,6 +10,9 @@ const writePattern = new RegExp(
   'iu',
 );
 
+/** A command such as `DROP TABLE` or `nextval()`, which no translation of a message changes. */
+const commandPattern = /\b[A-Z]{2,}(?: [A-Z]{2,})*\b|\w+\(\)/;
+
 /** Says what the guard stopped and how to go on. Any other error is returned as it is. */
 export function explainRefusal(
   error: DatamigError,
@@ -16,20 +20,18 @@ export function explainRefusal(
   hosts: readonly TriggerHost[] = [],
 ): DatamigError {
   const server = serverErrorOf(error);
-  if (server?.code === '25001' && /read-(write|only)/.test(server.message)) {
+  if (server?.code === '25001' && server.routine === 'call_bool_check_hook') {
     return transactionControl('set transaction read write').at(error.place);
   }
   if (server?.code !== '25006') return error;
   const details = { ...error.place, cause: server, sqlState: server.code };
-  const command = /execute (.*) in a read-only/.exec(server.message)?.[1] ?? 'the statement';
+  const command = commandPattern.exec(server.message)?.[0] ?? 'the statement';
   const isDml = /^(INSERT|UPDATE|DELETE|MERGE|SELECT)/.test(command);
   const written = isDml ? writePattern.exec(server.where ?? failedStatements.get(server) ?? '')?.[1] : undefined;
   const act = isDml ? `${command} on ${written ?? 'a real table'}` : command;
 
   // The context lists the innermost function first, so the last one that belongs to a trigger started it.
-  const frames = [...(server.where ?? '').matchAll(/^(?:PL\/pgSQL|SQL) function "?(?:\S+\.)?"?([^\s("]+)/gm)].map(
-    ([, name]) => name,
-  );
+  const frames = functionsIn(server);
   const triggers = hosts.flatMap(({ label, triggers: own }) => own.map((trigger) => ({ ...trigger, label })));
   const culprits = triggers.filter(
     ({ functionName }) => functionName === frames.find((frame) => triggers.some((t) => t.functionName === frame)),

@@ -5,6 +5,15 @@ interface Named {
   name: string;
 }
 
+/** How the server quotes a name, in English and in its translations. */
+const quoteMarks = [
+  ['"', '"'],
+  ['»', '«'],
+  ['«', '»'],
+  ['« ', ' »'],
+  ['«\u00a0', '\u00a0»'],
+] as const;
+
 /** Hands out names in the temp schema, where objects from all real schemas meet. */
 export class TempNames {
   readonly #taken = new Set<string>();
@@ -35,7 +44,11 @@ export class TempNames {
     let translated = message;
     for (const [temp, real] of this.#realNames) {
       // Constraints that the server named after a copy start with the copy's name.
-      translated = translated.replaceAll(`"${temp}"`, () => `"${real}"`).replaceAll(`"${temp}_`, () => `"${real}_`);
+      for (const [open, close] of quoteMarks) {
+        for (const end of [close, '_']) {
+          translated = translated.replaceAll(open + temp + end, () => open + real + end);
+        }
+      }
     }
     return translated.replace(/\bpg_temp(_\d+)?\./g, '');
   }
