@@ -122,6 +122,9 @@ export function createProgram(chosen: (invocation: Invocation) => void): Command
   add('resume <name>', 'lift a pause', ['resume backfill_names && datamig up']);
 
   for (const command of program.commands) {
+    if (['up', 'down', 'check', 'mark', 'pause', 'resume'].includes(command.name())) {
+      command.optionsGroup('Replication:').option('--allow-published-ledger', 'subscribers are ready for its tables');
+    }
     command
       .optionsGroup('All commands:')
       .option('--database-url <url>', 'default: the config, DATABASE_URL or PG*')

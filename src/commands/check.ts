@@ -46,6 +46,7 @@ export async function check(options: CheckOptions = {}): Promise<CheckResult> {
       return;
     }
     const { byTarget } = await survey(workspace, folder, options);
+    note(...(await checkLedger(workspace, byTarget.flatMap(pendingOf))));
     const broken = new Set<MigrationFile | undefined>();
     // Applied migrations are not loaded: they will never run again, and may import what is long gone.
     for (const file of new Set(byTarget.flatMap(pendingOf).map((entry) => entry.file as MigrationFile))) {
@@ -76,6 +77,15 @@ async function problemsOf(look: () => Promise<DatamigError[]>): Promise<DatamigE
     if (error.exitCode > 2) throw error;
     return [error];
   }
+}
+
+async function checkLedger({ database, ledger, stop }: Workspace, pending: readonly Entry[]): Promise<DatamigError[]> {
+  if (pending.length === 0) return [];
+  const names = pending.map(({ name }) => name);
+  return problemsOf(async () => {
+    await database.read((db) => ledger.assertCanRecord(db, names), { signal: stop });
+    return [];
+  });
 }
 
 async function checkFile({ warn }: Workspace, folder: Folder, file: MigrationFile): Promise<DatamigError[]> {

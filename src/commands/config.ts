@@ -45,6 +45,8 @@ export interface Config extends Pace {
   dir?: string | undefined;
   /** Default `datamig`. */
   ledgerSchema?: string | undefined;
+  /** Makes the ledger's tables although a publication would send them to subscribers. */
+  allowPublishedLedger?: boolean | undefined;
   /** Patterns to use where no `--schema` is given. */
   schema?: string | string[] | undefined;
   /** True lets row security policies hide rows. By default a policy that applies is an error. */
@@ -98,6 +100,7 @@ const fields: Record<keyof Config, Check> = {
   connection: anObject,
   dir: aString,
   ledgerSchema: ['a name of at most 63 bytes', (value) => aString[1](value) && Buffer.byteLength(String(value)) <= 63],
+  allowPublishedLedger: aBoolean,
   schema: someStrings,
   rowSecurity: aBoolean,
   templates: aString,

@@ -18,6 +18,10 @@ export async function runJobs(
       if (paused.has(name))
         workspace.warn({ code: 'PAUSED', message: `${name} is paused, so a real run would stop before it.` });
     }
+    const names = jobs.flatMap((job) => [job.result.name, ...Object.keys(job.plan.tables)]);
+    if (jobs.length > 0) {
+      await workspace.database.read((db) => workspace.ledger.assertCanRecord(db, names), { signal: workspace.stop });
+    }
     const { rehearse } = await import('./rehearse.js');
     return rehearse(workspace, jobs, options);
   }

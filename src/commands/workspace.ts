@@ -1,7 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import { resolve } from 'node:path';
 import type { ConnectionConfig } from '../connection/resolve-connection.js';
-import { aFunction, anObject, aString, type Check, checkFields } from '../errors/check-fields.js';
+import { aBoolean, aFunction, anObject, aString, type Check, checkFields } from '../errors/check-fields.js';
 import { asDatamigError, DatamigError, listProblems, type Warning } from '../errors/datamig-error.js';
 import { Ledger } from '../ledger/ledger.js';
 import { Database } from '../postgres/database.js';
@@ -19,6 +19,8 @@ export interface CommandOptions {
   dir?: string | undefined;
   /** Where to start looking for the config and `.env`. */
   cwd?: string | undefined;
+  /** Makes the ledger's tables although a publication would send them to subscribers. */
+  allowPublishedLedger?: boolean | undefined;
   onEvent?: ((event: DatamigEvent) => void) | undefined;
   /** Ends the command after the current batch. */
   signal?: AbortSignal | undefined;
@@ -33,6 +35,7 @@ export const commandFields: Record<keyof CommandOptions, Check> = {
   config: ['a path or a config', (value) => aString[1](value) || anObject[1](value)],
   dir: aString,
   cwd: aString,
+  allowPublishedLedger: aBoolean,
   onEvent: aFunction,
   signal: aSignal,
   cancelSignal: aSignal,
@@ -92,7 +95,8 @@ export class Workspace {
     this.dir = options.dir
       ? resolve(options.cwd ?? '', options.dir)
       : resolve(project.root, this.config.dir ?? 'data-migrations');
-    this.ledger = new Ledger(this.config.ledgerSchema ?? 'datamig');
+    const allowPublished = options.allowPublishedLedger ?? this.config.allowPublishedLedger;
+    this.ledger = new Ledger(this.config.ledgerSchema ?? 'datamig', allowPublished);
     const [stop, cancel] = [follow(options.signal, options.cancelSignal), follow(options.cancelSignal)];
     [this.stop, this.cancel] = [stop.signal, cancel.signal];
     this.#cleanUps.push(stop.release, cancel.release);

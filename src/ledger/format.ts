@@ -3,6 +3,8 @@ import { type Queryable, select, selectOne } from '../postgres/query.js';
 import { quoteName, quoteTable } from '../postgres/quote.js';
 import { isServerError } from '../postgres/server-error.js';
 import type { Transaction } from '../postgres/transaction.js';
+import { untranslatableCharacter } from './storable-text.js';
+import { assertNoSubscriberStops } from './subscribers.js';
 
 /** The quoted names of the ledger's tables. They are prefixed because the schema may be one that others use too. */
 export interface LedgerTables {
@@ -91,18 +93,34 @@ export async function readFormat(db: Queryable, tables: LedgerTables): Promise<n
   );
 }
 
+/** The statements that bring a ledger of the given format up to date. */
+function upgradesFrom(version: number, tables: LedgerTables): string[] {
+  return upgrades.slice(version).flatMap((upgrade) => upgrade(tables));
+}
+
+/** Refuses where making or upgrading the ledger would stop a replication subscriber. */
+export async function assertUnpublished(db: Queryable, tables: LedgerTables): Promise<void> {
+  const statements = upgradesFrom(await readFormat(db, tables), tables);
+  await assertNoSubscriberStops(db, tables.schema, statements);
+}
+
 /** Makes or upgrades the ledger. Runners that start together take turns. */
-export async function installLedger(transaction: Transaction, tables: LedgerTables): Promise<void> {
+export async function installLedger(
+  transaction: Transaction,
+  tables: LedgerTables,
+  allowPublished: boolean,
+): Promise<void> {
   if ((await readFormat(transaction, tables)) === formatVersion) return;
   await transaction.query(`select pg_advisory_xact_lock(hashtextextended('datamig ledger ' || $1, 0))`, [
     tables.schema,
   ]);
   const version = await readFormat(transaction, tables);
+  if (!allowPublished) await assertUnpublished(transaction, tables);
   // IF NOT EXISTS would still need the privilege to create, which a role with a ready-made schema may lack.
   const schemas = await select(transaction, 'select from pg_namespace where nspname = $1', [tables.schema]);
   const statements = [
     ...(schemas.length === 0 ? [`create schema ${quoteName(tables.schema)}`] : []),
-    ...upgrades.slice(version).flatMap((upgrade) => upgrade(tables)),
+    ...upgradesFrom(version, tables),
     `update ${tables.format} set version = ${formatVersion}`,
   ];
   await usingLedger(tables, transaction.script(statements));
@@ -121,11 +139,18 @@ export async function canWriteLedger(db: Queryable, tables: LedgerTables): Promi
   return rows[0]?.[0] === 't';
 }
 
-/** Says what to grant where the role may not use the ledger. */
+/** Says what to do where the role may not use the ledger, or the ledger cannot hold a name. */
 export async function usingLedger<T>({ schema }: LedgerTables, work: Promise<T>): Promise<T> {
   try {
     return await work;
   } catch (cause) {
+    if (isServerError(cause) && cause.code === untranslatableCharacter) {
+      throw new DatamigError('LEDGER_UNUSABLE', `The ledger cannot hold a name: ${cause.message}`, {
+        hint: "Name the migration's file and its table keys in characters that the database's encoding has.",
+        cause,
+        sqlState: cause.code,
+      });
+    }
     if (!isServerError(cause) || !['42501', '25006', '42P07'].includes(cause.code)) throw cause;
     throw new DatamigError('LEDGER_UNUSABLE', `The ledger in schema ${schema} cannot be used: ${cause.message}`, {
       hint:

@@ -5,10 +5,19 @@ import { type Queryable, select } from '../postgres/query.js';
 import { isServerError } from '../postgres/server-error.js';
 import type { Transaction } from '../postgres/transaction.js';
 import type { Counts } from '../postgres/write-counter.js';
-import { canWriteLedger, installLedger, type LedgerTables, ledgerTables, readFormat, usingLedger } from './format.js';
+import {
+  assertUnpublished,
+  canWriteLedger,
+  installLedger,
+  type LedgerTables,
+  ledgerTables,
+  readFormat,
+  usingLedger,
+} from './format.js';
 import type { Checkpoint } from './journal.js';
 import { lockId, readCheckpoints } from './ledger-journal.js';
 import { finalState, isUnfinished, type LedgerRecord, type Origin, type Progress, type RecordKey } from './record.js';
+import { storableJson, storableText } from './storable-text.js';
 
 export interface LedgerContents {
   records: LedgerRecord[];
@@ -25,13 +34,22 @@ const heartbeatLife = '10 seconds';
 /** The records of which migrations have run on which targets. Reading it never writes. */
 export class Ledger {
   readonly tables: LedgerTables;
+  /** Whether tables may be added although a publication would send them to subscribers. */
+  readonly allowPublished: boolean;
 
-  constructor(schema: string) {
+  constructor(schema: string, allowPublished = false) {
+    this.allowPublished = allowPublished;
     this.tables = ledgerTables(schema);
   }
 
   install(transaction: Transaction): Promise<void> {
-    return installLedger(transaction, this.tables);
+    return installLedger(transaction, this.tables, this.allowPublished);
+  }
+
+  /** Refuses, without writing, what a real run would: to publish new tables, or to record these names. */
+  async assertCanRecord(db: Queryable, names: readonly string[]): Promise<void> {
+    if (!this.allowPublished) await assertUnpublished(db, this.tables);
+    await usingLedger(this.tables, db.query('select $1::text[]', [names]));
   }
 
   isWritable(db: Queryable): Promise<boolean> {
@@ -61,7 +79,7 @@ export class Ledger {
     counts: Counts,
   ): Promise<string | undefined> {
     const { records, checkpoints } = this.tables;
-    const values = [key.name, key.target, origin.checksum, origin.language, runner()];
+    const values = [key.name, key.target, origin.checksum, origin.language, await runner(transaction)];
     if (direction === 'up') {
       const insert = `insert into ${records} (name, target, checksum, language, run_by, state, direction)
         values ($1, $2, $3, $4, $5 || ' as ' || session_user, 'running', 'up') on conflict (name, target) do nothing`;
@@ -92,7 +110,7 @@ export class Ledger {
         [record.run],
       );
     }
-    const [begun] = await select<{ run: string }>(
+    const update = select<{ run: string }>(
       transaction,
       `update ${records} set checksum = $3, language = $4, run_by = $5 || ' as ' || session_user, direction = $6,
          state = 'running', heartbeat_at = clock_timestamp(), heartbeat_pid = pg_backend_pid(), progress = null,
@@ -101,6 +119,7 @@ export class Ledger {
        where name = $1 and target = $2 returning run`,
       [...values, direction, JSON.stringify(counts)],
     );
+    const [begun] = await usingLedger(this.tables, update);
     return begun?.run;
   }
 
@@ -110,20 +129,17 @@ export class Ledger {
       `update ${this.tables.records}
        set heartbeat_at = clock_timestamp(), heartbeat_pid = ${leaving ? 'null' : 'pg_backend_pid()'}, progress = coalesce($2, progress)
        where run = $1 and state not in ('applied', 'reverted')`,
-      [run, progress ? JSON.stringify(progress) : null],
+      [run, progress ? await storableJson(db, progress) : null],
     );
   }
 
   /** Records why a run ended early. A `down` that has changed nothing leaves the migration applied. */
   async stop(db: Queryable, run: string, { checksum }: Origin, error: ErrorReport | undefined): Promise<void> {
     const { records, checkpoints } = this.tables;
-    // jsonb cannot hold NUL or half a surrogate pair, and a callback's message can.
-    const clean = (_: string, value: unknown): unknown =>
-      typeof value === 'string' ? value.toWellFormed().replaceAll('\0', '\uFFFD') : value;
     await db.query(
       `update ${records} set state = $3, error = coalesce($4, error), heartbeat_at = null
        where run = $1 and checksum = $2 and state not in ('applied', 'reverted')`,
-      [run, checksum, error ? 'failed' : 'interrupted', error ? JSON.stringify(error, clean) : null],
+      [run, checksum, error ? 'failed' : 'interrupted', error ? await storableJson(db, error) : null],
     );
     const [untouched] = await select<RecordKey>(
       db,
@@ -155,14 +171,17 @@ export class Ledger {
       `insert into ${records} (name, target, checksum, language, run_by, state, direction, finished_at)
        values ($1, $2, $3, $4, $5 || ' as ' || session_user, 'applied', 'up', clock_timestamp())
        on conflict (name, target) do update set checksum = $3, language = $4, error = null`,
-      [key.name, key.target, origin.checksum, origin.language, runner()],
+      [key.name, key.target, origin.checksum, origin.language, await runner(transaction)],
     );
   }
 
   async setPaused(db: Queryable, name: string, paused: boolean): Promise<void> {
     const { pauses } = this.tables;
     const statement = paused
-      ? db.query(`insert into ${pauses} (name, paused_by) values ($1, $2) on conflict do nothing`, [name, runner()])
+      ? db.query(`insert into ${pauses} (name, paused_by) values ($1, $2) on conflict do nothing`, [
+          name,
+          await runner(db),
+        ])
       : db.query(`delete from ${pauses} where name = $1`, [name]);
     await usingLedger(this.tables, statement);
   }
@@ -199,7 +218,11 @@ export class Ledger {
   }
 }
 
-function runner(): string {
+function runner(db: Queryable): Promise<string> {
+  return storableText(db, userAndHost());
+}
+
+function userAndHost(): string {
   try {
     return `${userInfo().username}@${hostname()}`;
   } catch {
