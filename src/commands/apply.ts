@@ -1,5 +1,6 @@
 import type { DatamigError } from '../errors/datamig-error.js';
-import { LedgerJournal, paused } from '../ledger/ledger-journal.js';
+import { featuresOf } from '../ledger/features.js';
+import { commitDurably, LedgerJournal, paused } from '../ledger/ledger-journal.js';
 import { assertOwnTables, noCounts } from '../ledger/own-tables.js';
 import { finalState } from '../ledger/record.js';
 import { parseDuration } from '../postgres/duration.js';
@@ -47,7 +48,9 @@ export async function applyJob(
     const tables = typeof binding === 'function' ? new Map() : binding.tables;
     run = await withRetries(common, () =>
       database.run({ ...housekeeping, signal: cancel }, async (transaction) => {
-        await ledger.install(transaction);
+        await commitDurably(transaction);
+        await ledger.install(transaction, featuresOf(plan));
+        if (job.follows) await ledger.assertFinished(transaction, job.follows);
         await assertOwnTables(transaction, ledger.tables, key, plan.direction, tables);
         return ledger.begin(transaction, key, loaded, plan.direction, noCounts(tables));
       }),

@@ -1,9 +1,11 @@
 import { asDatamigError, type DatamigError, type ErrorReport } from '../errors/datamig-error.js';
+import { type Feature, featuresOf } from '../ledger/features.js';
 import { findApplicationImports } from '../migration/application-imports.js';
 import { type MigrationFile, readSource } from '../migration/find-migrations.js';
 import { planOf, scannedKeys } from '../migration/plan.js';
-import { assertNoDrift, describeAll } from '../postgres/drift.js';
+import { assertNoDrift, bindExisting, describeAll } from '../postgres/drift.js';
 import { showTable } from '../postgres/quote.js';
+import { pickWarnings } from '../runner/batch-dependence.js';
 import { historyProblems, pendingOf } from './history.js';
 import { locate } from './job.js';
 import type { CommandResult } from './results.js';
@@ -46,7 +48,6 @@ export async function check(options: CheckOptions = {}): Promise<CheckResult> {
       return;
     }
     const { byTarget } = await survey(workspace, folder, options);
-    note(...(await checkLedger(workspace, byTarget.flatMap(pendingOf))));
     const broken = new Set<MigrationFile | undefined>();
     // Applied migrations are not loaded: they will never run again, and may import what is long gone.
     for (const file of new Set(byTarget.flatMap(pendingOf).map((entry) => entry.file as MigrationFile))) {
@@ -54,6 +55,8 @@ export async function check(options: CheckOptions = {}): Promise<CheckResult> {
       if (problems.some(({ code }) => code !== 'APPLICATION_IMPORT')) broken.add(file);
       note(...problems);
     }
+    const sound = byTarget.flatMap(pendingOf).filter(({ file }) => !broken.has(file));
+    note(...(await checkLedger(workspace, folder, sound)));
     for (const entries of byTarget) {
       note(...(await problemsOf(async () => historyProblems(folder, entries))));
       note(
@@ -79,11 +82,19 @@ async function problemsOf(look: () => Promise<DatamigError[]>): Promise<DatamigE
   }
 }
 
-async function checkLedger({ database, ledger, stop }: Workspace, pending: readonly Entry[]): Promise<DatamigError[]> {
+async function checkLedger(
+  { database, ledger, stop }: Workspace,
+  folder: Folder,
+  pending: readonly Entry[],
+): Promise<DatamigError[]> {
   if (pending.length === 0) return [];
   const names = pending.map(({ name }) => name);
+  const features: Feature[] = [];
+  for (const file of new Set(pending.flatMap((entry) => entry.file ?? []))) {
+    features.push(...featuresOf(planOf((await folder.load(file)).migration, 'up')));
+  }
   return problemsOf(async () => {
-    await database.read((db) => ledger.assertCanRecord(db, names), { signal: stop });
+    await database.read((db) => ledger.assertCanRecord(db, names, features), { signal: stop });
     return [];
   });
 }
@@ -104,7 +115,7 @@ async function checkFile({ warn }: Workspace, folder: Folder, file: MigrationFil
 }
 
 async function checkDrift(
-  { database, stop }: Workspace,
+  { database, stop, warn }: Workspace,
   folder: Folder,
   pending: readonly Entry[],
 ): Promise<DatamigError[]> {
@@ -122,7 +133,9 @@ async function checkDrift(
     const drift = await problemsOf(() =>
       database.read(
         async (db) => {
-          await assertNoDrift(db, tables, await describeAll(db, tables), scannedKeys(plan));
+          const live = await describeAll(db, tables);
+          await assertNoDrift(db, tables, live, scannedKeys(plan));
+          for (const warning of await pickWarnings(db, { name, plan }, bindExisting(tables, live))) warn(warning);
           return [];
         },
         { searchPath: target.searchPath, signal: stop },

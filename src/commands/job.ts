@@ -1,5 +1,6 @@
 import { aBoolean, aCount, aString, between, type Check, someStrings } from '../errors/check-fields.js';
 import { asDatamigError, type DatamigError } from '../errors/datamig-error.js';
+import type { Finished } from '../ledger/ledger.js';
 import type { LedgerRecord } from '../ledger/record.js';
 import type { MigrationFile } from '../migration/find-migrations.js';
 import { sourceOf } from '../migration/import-module.js';
@@ -63,6 +64,8 @@ export interface Job {
   target: Target;
   record: LedgerRecord | undefined;
   plan: Plan;
+  /** The last migration to finish before this one. The server loses commits from the last backwards, if at all. */
+  follows: Finished | undefined;
   /** Filled in as the job runs. */
   result: MigrationResult;
 }
@@ -74,8 +77,10 @@ export async function prepareJobs(
   entries: readonly Entry[],
   direction: Direction,
   options: RunOptions,
+  latest?: Finished,
 ): Promise<Job[]> {
   const jobs: Job[] = [];
+  let follows = latest;
   for (const { name, target, file, record } of entries) {
     const loaded = await folder.load(file as MigrationFile);
     const { migration } = loaded;
@@ -106,7 +111,8 @@ export async function prepareJobs(
           'Keep such migrations in a folder of their own, and run that without --schema.',
         );
       }
-      jobs.push({ loaded, target, record, plan, result });
+      jobs.push({ loaded, target, record, plan, follows, result });
+      follows = { name, target: target.id, direction };
     } catch (error) {
       throw locate({ loaded, target }, error);
     }
@@ -135,9 +141,10 @@ export function commonRun(
   workspace: Workspace,
   { plan, target, result }: Job,
   pace: Pace,
-): Pick<Run, 'plan' | 'emit' | 'settings' | 'retries' | 'batchTarget'> {
+): Pick<Run, 'name' | 'plan' | 'emit' | 'settings' | 'retries' | 'batchTarget'> {
   const { config } = workspace;
   return {
+    name: result.name,
     plan,
     emit: (event) =>
       event.type === 'warning'

@@ -1,3 +1,4 @@
+import { featuresOf } from '../ledger/features.js';
 import { applyJob } from './apply.js';
 import type { Job, RunOptions } from './job.js';
 import type { RunResult } from './results.js';
@@ -19,8 +20,11 @@ export async function runJobs(
         workspace.warn({ code: 'PAUSED', message: `${name} is paused, so a real run would stop before it.` });
     }
     const names = jobs.flatMap((job) => [job.result.name, ...Object.keys(job.plan.tables)]);
+    const features = jobs.flatMap(({ plan }) => featuresOf(plan));
     if (jobs.length > 0) {
-      await workspace.database.read((db) => workspace.ledger.assertCanRecord(db, names), { signal: workspace.stop });
+      await workspace.database.read((db) => workspace.ledger.assertCanRecord(db, names, features), {
+        signal: workspace.stop,
+      });
     }
     const { rehearse } = await import('./rehearse.js');
     return rehearse(workspace, jobs, options);

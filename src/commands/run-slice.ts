@@ -42,8 +42,8 @@ export async function runSlice(options: SliceOptions = {}): Promise<SliceResult>
   const result: Omit<SliceResult, 'ok' | 'warnings'> = { dryRun: false, migrations: [], next: 'done' };
   return runCommand(options, result, async (workspace) => {
     const folder = openFolder(workspace);
-    const { due, paused } = await findDue(workspace, folder, options);
-    const [job] = await prepareJobs(workspace, folder, due.slice(0, 1), 'up', options);
+    const { due, paused, latest } = await findDue(workspace, folder, options);
+    const [job] = await prepareJobs(workspace, folder, due.slice(0, 1), 'up', options, latest);
     if (!job) return;
     result.migrations = [job.result];
     const slice = {

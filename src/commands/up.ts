@@ -1,7 +1,7 @@
 import { randomInt } from 'node:crypto';
 import { between, type Check } from '../errors/check-fields.js';
 import { DatamigError } from '../errors/datamig-error.js';
-import { halfFinished } from '../ledger/ledger.js';
+import { type Finished, halfFinished } from '../ledger/ledger.js';
 import { isUnfinished } from '../ledger/record.js';
 import { compareNames } from '../migration/find-migrations.js';
 import { editedFiles, mismatches, missingFiles, outOfOrder, pendingOf, refuse } from './history.js';
@@ -53,8 +53,8 @@ export async function up(options: UpOptions = {}): Promise<RunResult> {
       workspace.onClose(server.stop);
       workspace.connect({ connectionString: server.url });
     }
-    const { due, paused } = await findDue(workspace, folder, options);
-    const jobs = await prepareJobs(workspace, folder, due, 'up', options);
+    const { due, paused, latest } = await findDue(workspace, folder, options);
+    const jobs = await prepareJobs(workspace, folder, due, 'up', options, latest);
     if (!synthetic) return runJobs(workspace, jobs, paused, options, result);
     result.migrations = jobs.map((job) => job.result);
     await (await import('./rehearse-synthetic.js')).rehearseSynthetic(workspace, jobs, options, synthetic);
@@ -66,12 +66,12 @@ export async function findDue(
   workspace: Workspace,
   folder: Folder,
   options: UpOptions,
-): Promise<{ due: Entry[]; paused: Set<string> }> {
+): Promise<{ due: Entry[]; paused: Set<string>; latest: Finished | undefined }> {
   refuse(folder.problems);
   const [only, last] = [options.name, options.to].map((name) =>
     name === undefined ? undefined : folder.pick(name).name,
   );
-  const { byTarget, paused } = await survey(workspace, folder, options);
+  const { byTarget, paused, records } = await survey(workspace, folder, options);
   const problems: DatamigError[] = [];
   const due = byTarget.flatMap((entries) => {
     const pending = pendingOf(entries);
@@ -87,7 +87,7 @@ export async function findDue(
     return chosen;
   });
   refuse(problems);
-  return { due, paused };
+  return { due, paused, latest: records.findLast(({ state }) => state === 'applied') };
 }
 
 function skipped([first]: readonly Entry[], [chosen]: readonly Entry[]): DatamigError[] {

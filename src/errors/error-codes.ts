@@ -1,5 +1,6 @@
 /** Every error code, with the exit code that the command line gives it. */
 export const exitCodes = {
+  BATCH_DEPENDENT: 1,
   CALLBACK_FAILED: 1,
   DUPLICATE_KEY: 1,
   INTERNAL: 1,
@@ -10,6 +11,7 @@ export const exitCodes = {
   NO_KEY: 1,
   ROW_SECURITY: 1,
   ROW_SKIPPED: 1,
+  ROWS_MISSED: 1,
   SANDBOX_WRITE: 1,
   SQL_ERROR: 1,
   STALE_ROW: 1,

@@ -3,6 +3,7 @@ import { type Queryable, select, selectOne } from '../postgres/query.js';
 import { quoteName, quoteTable } from '../postgres/quote.js';
 import { isServerError } from '../postgres/server-error.js';
 import type { Transaction } from '../postgres/transaction.js';
+import type { Feature } from './features.js';
 import { untranslatableCharacter } from './storable-text.js';
 import { assertNoSubscriberStops } from './subscribers.js';
 
@@ -13,6 +14,7 @@ export interface LedgerTables {
   records: string;
   checkpoints: string;
   pauses: string;
+  picks: string;
 }
 
 export function ledgerTables(schema: string): LedgerTables {
@@ -23,12 +25,13 @@ export function ledgerTables(schema: string): LedgerTables {
     records: table('records'),
     checkpoints: table('checkpoints'),
     pauses: table('pauses'),
+    picks: table('picks'),
   };
 }
 
-/** Entry n takes a ledger from format n to n + 1. A released entry is never edited: add another. */
-const upgrades: readonly ((tables: LedgerTables) => string[])[] = [
-  ({ format, records, checkpoints, pauses }) => [
+/** The statements that make a ledger of format 1. They are released, and so are never edited. */
+function baseStatements({ format, records, checkpoints, pauses }: LedgerTables): string[] {
+  return [
     `create table ${format} (version integer primary key)`,
     `insert into ${format} values (0)`,
     `create table ${records} (
@@ -65,20 +68,43 @@ const upgrades: readonly ((tables: LedgerTables) => string[])[] = [
       primary key (run, step, range)
     )`,
     `create table ${pauses} (name text primary key, paused_by text not null, paused_at timestamptz not null default now())`,
+  ];
+}
+
+/** The statements that add a feature's table. A released entry is never edited either. */
+const featureStatements: Record<Feature, (tables: LedgerTables) => string[]> = {
+  picks: ({ picks, checkpoints }) => [
+    `create table ${picks} (
+      run uuid not null,
+      step integer not null,
+      range integer not null default 0,
+      place bigint not null,
+      keys text not null,
+      primary key (run, step, place),
+      foreign key (run, step, range) references ${checkpoints} on delete cascade
+    )`,
   ],
-];
+};
 
-const formatVersion = upgrades.length;
+/**
+ * Format 2 is format 1 with the table of at least one feature. A ledger stays at 1 until a run needs
+ * one, so that a release which knows format 1 alone can go on working beside this one.
+ */
+const formatVersion = 2;
 
-/** The format of the ledger in the database, or 0 where there is none. Refuses a newer one. */
-export async function readFormat(db: Queryable, tables: LedgerTables): Promise<number> {
+async function hasTable(db: Queryable, { schema }: LedgerTables, name: 'format' | Feature): Promise<boolean> {
   // Read from pg_class, since the cache behind to_regclass may not know of a table that a rival has just made.
   const found = await select(
     db,
-    `select from pg_class join pg_namespace n on n.oid = relnamespace where nspname = $1 and relname = 'ledger_format'`,
-    [tables.schema],
+    'select from pg_class join pg_namespace n on n.oid = relnamespace where nspname = $1 and relname = $2',
+    [schema, `ledger_${name}`],
   );
-  if (found.length === 0) return 0;
+  return found.length > 0;
+}
+
+/** The format of the ledger in the database, or 0 where there is none. Refuses a newer one. */
+export async function readFormat(db: Queryable, tables: LedgerTables): Promise<number> {
+  if (!(await hasTable(db, tables, 'format'))) return 0;
   const { version } = await usingLedger(
     tables,
     selectOne<{ version: number }>(db, `select max(version) as version from ${tables.format}`),
@@ -93,35 +119,45 @@ export async function readFormat(db: Queryable, tables: LedgerTables): Promise<n
   );
 }
 
-/** The statements that bring a ledger of the given format up to date. */
-function upgradesFrom(version: number, tables: LedgerTables): string[] {
-  return upgrades.slice(version).flatMap((upgrade) => upgrade(tables));
+/** The statements that make what the ledger lacks for a run with these features. */
+async function missingStatements(db: Queryable, tables: LedgerTables, features: readonly Feature[]): Promise<string[]> {
+  const statements = (await readFormat(db, tables)) === 0 ? baseStatements(tables) : [];
+  for (const feature of new Set(features)) {
+    if (await hasTable(db, tables, feature)) continue;
+    statements.push(...featureStatements[feature](tables));
+  }
+  return statements;
 }
 
-/** Refuses where making or upgrading the ledger would stop a replication subscriber. */
-export async function assertUnpublished(db: Queryable, tables: LedgerTables): Promise<void> {
-  const statements = upgradesFrom(await readFormat(db, tables), tables);
-  await assertNoSubscriberStops(db, tables.schema, statements);
+/** Refuses where adding tables to the ledger would stop a replication subscriber. */
+export async function assertUnpublished(
+  db: Queryable,
+  tables: LedgerTables,
+  features: readonly Feature[],
+): Promise<void> {
+  await assertNoSubscriberStops(db, tables.schema, await missingStatements(db, tables, features));
 }
 
-/** Makes or upgrades the ledger. Runners that start together take turns. */
+/** Makes the ledger, or the tables that it lacks for some features. Runners that start together take turns. */
 export async function installLedger(
   transaction: Transaction,
   tables: LedgerTables,
+  features: readonly Feature[],
   allowPublished: boolean,
 ): Promise<void> {
-  if ((await readFormat(transaction, tables)) === formatVersion) return;
+  if ((await missingStatements(transaction, tables, features)).length === 0) return;
   await transaction.query(`select pg_advisory_xact_lock(hashtextextended('datamig ledger ' || $1, 0))`, [
     tables.schema,
   ]);
-  const version = await readFormat(transaction, tables);
-  if (!allowPublished) await assertUnpublished(transaction, tables);
+  const missing = await missingStatements(transaction, tables, features);
+  if (missing.length === 0) return;
+  if (!allowPublished) await assertNoSubscriberStops(transaction, tables.schema, missing);
   // IF NOT EXISTS would still need the privilege to create, which a role with a ready-made schema may lack.
   const schemas = await select(transaction, 'select from pg_namespace where nspname = $1', [tables.schema]);
   const statements = [
     ...(schemas.length === 0 ? [`create schema ${quoteName(tables.schema)}`] : []),
-    ...upgradesFrom(version, tables),
-    `update ${tables.format} set version = ${formatVersion}`,
+    ...missing,
+    `update ${tables.format} set version = ${features.length > 0 ? formatVersion : 1}`,
   ];
   await usingLedger(tables, transaction.script(statements));
 }

@@ -10,6 +10,10 @@ export interface StepShape {
   /** The scanned table and its key columns with their types; absent for `once`. */
   table?: string | undefined;
   key?: string[] | undefined;
+  /** Set where the step notes the matching keys before it writes. */
+  pick?: 'first' | undefined;
+  /** True until they are all noted. From then on, its cursors are places in that list. */
+  noting?: true | undefined;
 }
 
 /** How far one key range of one step has come. A `once` step has one, with no keys. */
@@ -46,7 +50,17 @@ export interface Journal {
   claim(transaction: Transaction, step: number, range?: number): Promise<Checkpoint | undefined>;
   /** Gives the rows that the step has scanned in all its ranges. */
   save(transaction: Transaction, checkpoint: Checkpoint): Promise<number>;
+  /** Puts keys into a step's list of picks, from a place on. What stood from there on is dropped. */
+  savePicks(transaction: Transaction, step: number, from: number, keys: readonly Key[]): Promise<void>;
+  readPicks(transaction: Transaction, step: number, from: number, to: number): Promise<Key[]>;
   finish(transaction: Transaction, counts: Counts): Promise<void>;
+}
+
+/** Whether each step before this one has begun, and has all its ranges done. */
+export function areDoneBefore(checkpoints: readonly Checkpoint[], step: number): boolean {
+  const earlier = checkpoints.filter((checkpoint) => checkpoint.step < step);
+  const begun = new Set(earlier.map((checkpoint) => checkpoint.step));
+  return begun.size === step - 1 && earlier.every(({ done }) => done);
 }
 
 export function totalCounts(checkpoints: readonly Checkpoint[]): Counts {

@@ -1,10 +1,12 @@
 import { DatamigError } from '../errors/datamig-error.js';
 import type { Direction } from '../migration/plan.js';
+import type { Key } from '../postgres/key-range.js';
 import { type Queryable, select, selectOne } from '../postgres/query.js';
 import { quoteText } from '../postgres/quote.js';
 import type { Counts } from '../postgres/write-counter.js';
 import type { LedgerTables } from './format.js';
 import type { Checkpoint, Hold, Journal } from './journal.js';
+import { readPicks, savePicks } from './picks.js';
 import { finalState, type LedgerRecord, type RecordKey } from './record.js';
 
 const checkpointColumns = 'step, range, shape, cursor, upto, done, estimate, scanned, matched, counts';
@@ -22,6 +24,13 @@ export function paused(name: string): DatamigError {
   return new DatamigError('PAUSED', 'It is paused', {
     hint: `To go on, run datamig resume ${name} and then this command again.`,
   });
+}
+
+/** Has the commit, and so all before it, reach the disk before it is reported, whatever `synchronous_commit` is. */
+export async function commitDurably(db: Queryable): Promise<void> {
+  await db.query(
+    `select set_config('synchronous_commit', 'local', true) where current_setting('synchronous_commit') = 'off'`,
+  );
 }
 
 /** Which run of which file this runner has joined. */
@@ -56,7 +65,7 @@ export class LedgerJournal implements Journal {
     if (record?.checksum !== checksum) {
       const reason = record
         ? 'Another runner took it over with an edited file'
-        : 'Its record was changed by another command';
+        : 'Its record was changed by another command, or was lost in a failover';
       throw new DatamigError('LEDGER_CHANGED', reason, { hint: 'datamig status shows where it stands now.' });
     }
     if (record.paused) throw paused(name);
@@ -87,7 +96,7 @@ export class LedgerJournal implements Journal {
       `insert into ${checkpoints} (run, ${checkpointColumns}, saved_at)
        values ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, clock_timestamp())
        on conflict (run, step, range) do update set
-         cursor = $5, upto = $6, done = $7, estimate = $8, scanned = $9, matched = $10, counts = $11, saved_at = excluded.saved_at
+         shape = $4, cursor = $5, upto = $6, done = $7, estimate = $8, scanned = $9, matched = $10, counts = $11, saved_at = excluded.saved_at
        returning scanned + (select coalesce(sum(scanned), 0) from ${checkpoints} where run = $1 and step = $2 and range <> $3) as total`,
       [
         this.#run.run,
@@ -106,8 +115,17 @@ export class LedgerJournal implements Journal {
     return total;
   }
 
+  savePicks(db: Queryable, step: number, from: number, keys: readonly Key[]): Promise<void> {
+    return savePicks(db, this.#tables, { run: this.#run.run, step }, from, keys);
+  }
+
+  readPicks(db: Queryable, step: number, from: number, to: number): Promise<Key[]> {
+    return readPicks(db, this.#tables, { run: this.#run.run, step }, from, to);
+  }
+
   async finish(db: Queryable, counts: Counts): Promise<void> {
     const { records, checkpoints } = this.#tables;
+    await commitDurably(db);
     await db.query(
       `with dropped as (delete from ${checkpoints} where run = $1)
        update ${records} set state = $2, finished_at = clock_timestamp(), counts = $3,

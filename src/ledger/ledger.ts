@@ -5,6 +5,7 @@ import { type Queryable, select } from '../postgres/query.js';
 import { isServerError } from '../postgres/server-error.js';
 import type { Transaction } from '../postgres/transaction.js';
 import type { Counts } from '../postgres/write-counter.js';
+import type { Feature } from './features.js';
 import {
   assertUnpublished,
   canWriteLedger,
@@ -25,6 +26,9 @@ export interface LedgerContents {
   paused: Set<string>;
 }
 
+/** A migration that has been run to its end on a target. */
+export type Finished = Pick<LedgerRecord, 'name' | 'target' | 'direction'>;
+
 /** As `startedCheckpoints` has it. */
 const hasStarted = '(done or scanned > 0)';
 
@@ -42,13 +46,13 @@ export class Ledger {
     this.tables = ledgerTables(schema);
   }
 
-  install(transaction: Transaction): Promise<void> {
-    return installLedger(transaction, this.tables, this.allowPublished);
+  install(transaction: Transaction, features: readonly Feature[] = []): Promise<void> {
+    return installLedger(transaction, this.tables, features, this.allowPublished);
   }
 
   /** Refuses, without writing, what a real run would: to publish new tables, or to record these names. */
-  async assertCanRecord(db: Queryable, names: readonly string[]): Promise<void> {
-    if (!this.allowPublished) await assertUnpublished(db, this.tables);
+  async assertCanRecord(db: Queryable, names: readonly string[], features: readonly Feature[]): Promise<void> {
+    if (!this.allowPublished) await assertUnpublished(db, this.tables, features);
     await usingLedger(this.tables, db.query('select $1::text[]', [names]));
   }
 
@@ -68,6 +72,16 @@ export class Ledger {
 
   checkpoints(db: Queryable, { run }: LedgerRecord): Promise<Checkpoint[]> {
     return readCheckpoints(db, this.tables, run);
+  }
+
+  /** Fails unless a migration that was seen to be finished still is. A failover can lose the last commits. */
+  async assertFinished(db: Queryable, { name, target, direction }: Finished): Promise<void> {
+    const [record] = await this.#records(db, [{ name, target }]);
+    if (record?.state === finalState(direction)) return;
+    const reason = `${name} was ${finalState(direction)} before it, but the ledger no longer says so`;
+    throw new DatamigError('LEDGER_CHANGED', reason, {
+      hint: 'The server has lost commits, as in a failover, or another command has changed the record. Run the command again.',
+    });
   }
 
   /** Starts or rejoins a run, and gives its id; or undefined where another runner has finished it. */

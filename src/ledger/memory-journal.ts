@@ -1,3 +1,4 @@
+import type { Key } from '../postgres/key-range.js';
 import type { Transaction } from '../postgres/transaction.js';
 import type { Checkpoint, Hold, Journal } from './journal.js';
 
@@ -6,8 +7,14 @@ export class MemoryJournal implements Journal {
   #committed: readonly Checkpoint[];
   readonly #drafts = new WeakMap<Transaction, readonly Checkpoint[]>();
 
-  constructor(checkpoints: readonly Checkpoint[] = []) {
+  /** By step. Each key is kept as one string, which takes a fraction of the memory of an array. */
+  readonly #picks = new Map<number, string[]>();
+  readonly #readEarlierPicks: Journal['readPicks'] | undefined;
+
+  /** `readEarlierPicks` gives the keys that were noted with the given checkpoints. */
+  constructor(checkpoints: readonly Checkpoint[] = [], readEarlierPicks?: Journal['readPicks']) {
     this.#committed = checkpoints;
+    this.#readEarlierPicks = readEarlierPicks;
   }
 
   async hold(): Promise<Hold> {
@@ -38,7 +45,25 @@ export class MemoryJournal implements Journal {
     return others.reduce((sum, { step, scanned }) => sum + (step === saved.step ? scanned : 0), saved.scanned);
   }
 
+  async savePicks(transaction: Transaction, step: number, from: number, keys: readonly Key[]): Promise<void> {
+    const picks = this.#picks.get(step) ?? (await this.readPicks(transaction, step, 0, from)).map(joinKey);
+    picks.length = from;
+    for (const key of keys) picks.push(joinKey(key));
+    this.#picks.set(step, picks);
+  }
+
+  async readPicks(transaction: Transaction, step: number, from: number, to: number): Promise<Key[]> {
+    const picks = this.#picks.get(step);
+    if (picks) return picks.slice(from, to).map((joined) => joined.split('\0'));
+    return from < to && this.#readEarlierPicks ? this.#readEarlierPicks(transaction, step, from, to) : [];
+  }
+
   async finish(): Promise<void> {
     this.#committed = [];
   }
+}
+
+/** The server's text cannot hold NUL. */
+function joinKey(key: Key): string {
+  return key.join('\0');
 }

@@ -1,13 +1,34 @@
 import { createHash } from 'node:crypto';
-import { expressionBuilder, isExpression, type OperationNode, ValueNode } from 'kysely';
+import { type ExpressionBuilder, expressionBuilder, isExpression, type OperationNode, ValueNode } from 'kysely';
+import { anObject, checkFields, oneOf } from '../errors/check-fields.js';
 import { DatamigError } from '../errors/datamig-error.js';
 import { suggest } from '../errors/suggest.js';
+import { cameOutEmpty } from '../postgres/empty-condition.js';
 import { undeclaredTable } from '../postgres/undeclared-table.js';
 import { describeType } from '../schema/codec.js';
-import type { Action, Step, StepBuilders } from './steps.js';
+import type { ColumnSpec } from '../schema/column-spec.js';
+import type { Action, ScanOptions, Step, StepBuilders } from './steps.js';
 import type { Tables } from './table.js';
 
-const eb = expressionBuilder<Record<string, Record<string, unknown>>, string>();
+const eb = strictBuilder();
+
+/** Kysely's `and` and `or` drop a column whose value is undefined, and so pick other rows than were meant. */
+function strictBuilder(): ExpressionBuilder<Record<string, Record<string, unknown>>, string> {
+  const builder = expressionBuilder<Record<string, Record<string, unknown>>, string>();
+  for (const name of ['and', 'or'] as const) {
+    const combine = builder[name];
+    const strict = (conditions: object): unknown => {
+      const [column] = Object.entries(conditions).find(([, value]) => value === undefined) ?? [];
+      if (column === undefined) return Reflect.apply(combine, builder, [conditions]);
+      throw invalid(
+        `${name}() was given undefined for ${column}, so that part of the filter came out empty`,
+        'Give a value, or null for SQL NULL.',
+      );
+    };
+    Object.assign(builder, { [name]: strict });
+  }
+  return Object.defineProperty(builder, 'eb', { value: builder });
+}
 
 function invalid(reason: string, hint: string): DatamigError {
   return new DatamigError('INVALID_MIGRATION', reason, { hint });
@@ -24,16 +45,16 @@ export function buildSteps(direction: string, tables: Tables, build: (builders: 
     built.add(step);
     return step;
   };
-  const scan = (table: string, filters: readonly OperationNode[]): object => {
+  const scan = (table: string, options: ScanOptions, filters: readonly OperationNode[]): object => {
     if (filters.length > 0) unused.add(filters);
     const end = (action: Action): Step => {
       unused.delete(filters);
-      return keep({ ...action, table, filters });
+      return keep({ ...action, table, filters, ...options });
     };
     return {
       where(...condition: unknown[]) {
         unused.delete(filters);
-        return scan(table, [...filters, filterOf(condition)]);
+        return scan(table, options, [...filters, filterOf(condition)]);
       },
       map: (callback: never) => end({ kind: 'map', callback }),
       eachBatch: (callback: never) => end({ kind: 'eachBatch', callback }),
@@ -41,10 +62,11 @@ export function buildSteps(direction: string, tables: Tables, build: (builders: 
       delete: () => end({ kind: 'delete' }),
     };
   };
-  const over = (key: string): object => {
+  const over = (key: string, given?: unknown): object => {
     const columns = Object.hasOwn(tables, key) ? tables[key]?.schema.columns : undefined;
     if (!columns) throw undeclaredTable(key, Object.keys(tables));
-    if (Object.values(columns).some(({ spec }) => spec.primaryKey)) return scan(key, []);
+    const keyColumns = Object.values(columns).flatMap(({ spec }) => (spec.primaryKey ? spec : []));
+    if (keyColumns.length > 0) return scan(key, scanOptionsOf(key, keyColumns, given), []);
     throw invalid(
       `over('${key}') needs a key to scan by`,
       'Mark it with primaryKey(), or read the table with stream() in once().',
@@ -81,7 +103,37 @@ export function buildSteps(direction: string, tables: Tables, build: (builders: 
   return steps as Step[];
 }
 
+function scanOptionsOf(key: string, keyColumns: readonly ColumnSpec[], given: unknown): ScanOptions {
+  if (given === undefined) return {};
+  const options: ScanOptions = Object(given);
+  const problems = anObject[1](given)
+    ? checkFields(options, { pick: oneOf('each-batch', 'first') })
+    : [`expected an object, not ${describeType(given)}`];
+  if (problems.length > 0) {
+    throw invalid(
+      `In the options of over('${key}'), ${problems.join(' ')}`,
+      `Write over('${key}', { pick: 'first' }).`,
+    );
+  }
+  if (options.pick === 'first' && keyColumns.some(({ sensitive }) => sensitive)) {
+    throw invalid(
+      `pick: 'first' would keep the keys of ${key} in the ledger, and they are sensitive()`,
+      "Scan by another key, or use transaction: 'single', which needs no pick.",
+    );
+  }
+  return { pick: options.pick };
+}
+
 function filterOf(condition: unknown[]): OperationNode {
+  const filter = conditionOf(condition);
+  if (!cameOutEmpty(filter)) return filter;
+  throw invalid(
+    'A filter came out empty, so it would pick every row',
+    'If all rows are meant, leave that where() out.',
+  );
+}
+
+function conditionOf(condition: unknown[]): OperationNode {
   const [first] = condition;
   if (condition[2] === null && /^(=|!=|<>)$/.test(String(condition[1]))) {
     throw invalid(`where() compares with null by ${condition[1]}, which no row passes`, "Use 'is' or 'is not'.");
@@ -125,7 +177,8 @@ function valuesOf(tables: Tables, table: string, given: unknown): Map<string, Op
 
 /** Tells a step from the others of its migration, so that one which an edit has moved is noticed. */
 export function digestOf(step: Step): string {
-  const text = JSON.stringify(step, (_, value: unknown) => {
+  // The choice of pick has its own place in a checkpoint, and making it must not turn this into another step.
+  const text = JSON.stringify({ ...step, pick: undefined }, (_, value: unknown) => {
     if (value instanceof Map) return [...value];
     return typeof value === 'function' || typeof value === 'bigint' ? String(value).replace(/\s+/g, '') : value;
   });

@@ -21,7 +21,16 @@ export type Action =
   | { kind: 'set'; values: ReadonlyMap<string, OperationNode> }
   | { kind: 'delete' };
 
-export type ScanStep = Action & { table: string; filters: readonly OperationNode[] };
+export interface ScanOptions {
+  /**
+   * When a `per-batch` step asks its filters: anew in `'each-batch'`, where they see what earlier
+   * batches wrote, or for all rows `'first'`, before any write. The default acts as `'each-batch'`,
+   * but warns where the step reads other rows of its own table.
+   */
+  pick?: 'each-batch' | 'first' | undefined;
+}
+
+export type ScanStep = Action & ScanOptions & { table: string; filters: readonly OperationNode[] };
 
 export interface OnceStep {
   kind: 'once';
@@ -72,7 +81,7 @@ export interface Scan<T extends Tables, Key extends keyof T & string> {
 
 /** What `up` and `down` build their steps with. */
 export interface StepBuilders<T extends Tables = Tables> {
-  over<Key extends keyof T & string>(key: Key): Scan<T, Key>;
+  over<Key extends keyof T & string>(key: Key, options?: ScanOptions): Scan<T, Key>;
   /** One call in one transaction. */
   once(callback: (context: Context<T>) => unknown): Step;
 }

@@ -15,6 +15,7 @@ import {
   TableNode,
   type ValueListNode,
   ValueNode,
+  type WhereNode,
   type WithNode,
 } from 'kysely';
 import { DatamigError } from '../errors/datamig-error.js';
@@ -22,6 +23,7 @@ import { holdsArrays } from '../schema/kinds.js';
 import { looseCodec } from '../schema/loose-codec.js';
 import type { BoundColumn, BoundTable, BoundTables } from './bound-table.js';
 import { columnOf, invalidValue } from './column-arrays.js';
+import { cameOutEmpty } from './empty-condition.js';
 import { type Parameters, quoteName } from './quote.js';
 import type { Secrets } from './secrets.js';
 import { undeclaredTable } from './undeclared-table.js';
@@ -95,6 +97,16 @@ export class BindingCompiler extends PostgresQueryCompiler {
     if (!table)
       throw undeclaredTable(schema ? `${schema.name}.${identifier.name}` : identifier.name, [...this.#tables.keys()]);
     this.append(sourceParents.test(parent) ? `${table.sql} as ${quoteName(table.key)}` : table.sql);
+  }
+
+  protected override visitWhere(node: WhereNode): void {
+    const isOfWrite = this.parentNode?.kind === 'UpdateQueryNode' || this.parentNode?.kind === 'DeleteQueryNode';
+    if (isOfWrite && cameOutEmpty(node.where)) {
+      throw new DatamigError('INVALID_VALUE', 'The filter of a write came out empty, so it would pick every row', {
+        hint: 'Look for an undefined value or an empty list in and(). If all rows are meant, leave where() out.',
+      });
+    }
+    super.visitWhere(node);
   }
 
   protected override visitColumnUpdate(node: ColumnUpdateNode): void {

@@ -51,6 +51,14 @@ export interface LiveTable {
   writable: boolean;
   /** The columns of each unique index that covers all rows, the primary key first. */
   uniqueKeys: { columns: string[]; primary: boolean }[];
+  /** Those of unique indexes that tell apart values which the columns themselves take to be equal. */
+  unlikeKeys: string[][];
+  /** Columns in which no row can hold NULL: not in a child table, and not from before a NOT VALID constraint. */
+  provenNotNull: string[];
+  /** Whether a trigger, a rule or a policy may skip or change a row that an update or a delete has matched. */
+  mayAlterWrites: boolean;
+  /** Whether the database's encoding has characters that change on the way to UTF-8 and back. */
+  hasLossyEncoding: boolean;
   /** Columns that an `UPDATE OF` trigger watches. */
   watched: string[];
   columns: LiveColumn[];
@@ -89,6 +97,31 @@ const columnsOfTable = `
   where a.attrelid = c.oid and a.attnum > 0 and not a.attisdropped
   order by a.attnum`;
 
+function equalityOf(operatorClass: string): string {
+  return `(select amopopr from pg_amop where amopfamily = ${operatorClass}.opcfamily and amopstrategy = 3
+    and amoplefttype = ${operatorClass}.opcintype and amoprighttype = ${operatorClass}.opcintype)`;
+}
+
+// An index is `alike` where it takes the same values to be equal as its columns do. All deterministic
+// collations agree on that. A type with no operator class of its own, such as varchar, goes by the index's type.
+const uniqueIndexesOfTable = `
+  select indisprimary as primary, indexrelid, array_agg(attname order by position) as columns,
+    bool_and(
+      (used_collation = attcollation or (select collisdeterministic from pg_collation where oid = attcollation))
+      and ${equalityOf('used')} = (
+        select ${equalityOf('usual')} from pg_opclass usual
+        where opcdefault and opcmethod = used.opcmethod
+          and opcintype in (used.opcintype, (select coalesce(nullif(typbasetype, 0), oid) from pg_type where oid = atttypid))
+        order by opcintype = used.opcintype limit 1)
+    ) is not false as alike
+  from pg_index,
+    unnest(indkey[0:indnkeyatts - 1], indcollation::oid[], indclass::oid[]) with ordinality
+      as key(number, used_collation, used_class, position),
+    lateral (select * from pg_attribute where attrelid = c.oid and attnum = number offset 0) as attribute,
+    lateral (select * from pg_opclass where oid = used_class offset 0) as used
+  where indrelid = c.oid and indisunique and indisvalid and indpred is null and indexprs is null
+  group by indexrelid, indisprimary`;
+
 // Every lookup goes by an index, so that its cost does not grow with the number of tables in the database.
 const tablesByOid = `
   select c.oid, case when n.oid = pg_my_temp_schema() then 'pg_temp' else n.nspname end as schema, c.relname as name,
@@ -98,12 +131,20 @@ const tablesByOid = `
     (select bool_and(has_column_privilege(c.oid, attnum, 'select')) from pg_attribute
      where attrelid = c.oid and attnum > 0 and not attisdropped) is not false as readable,
     array(
-      select json_build_object('primary', indisprimary, 'columns', array(
-        select attname from unnest(indkey[0:indnkeyatts - 1]) with ordinality as key(number, position)
-        join pg_attribute on attrelid = c.oid and attnum = number order by position))
-      from pg_index
-      where indrelid = c.oid and indisunique and indisvalid and indpred is null and indexprs is null
-      order by indisprimary desc, indnkeyatts, indexrelid) as "uniqueKeys",
+      select json_build_object('primary', i.primary, 'columns', columns) from (${uniqueIndexesOfTable}) as i
+      where alike order by i.primary desc, cardinality(columns), indexrelid) as "uniqueKeys",
+    array(select to_json(columns) from (${uniqueIndexesOfTable}) as i where not alike) as "unlikeKeys",
+    array(
+      select attname from pg_attribute where attrelid = any(f.family) and attnum > 0 and attnotnull
+        and (select relkind from pg_class where oid = attrelid) <> 'f'
+        and (select count(*) from pg_constraint
+             where conrelid = attrelid and contype = 'n' and conkey = array[attnum] and not convalidated) = 0
+      group by attname having count(*) = cardinality(f.family)) as "provenNotNull",
+    c.relhasrules or c.relrowsecurity or (
+      -- The bits are those of FOR EACH ROW, BEFORE, DELETE and UPDATE.
+      select count(*) from pg_trigger where tgrelid = any(f.family) and tgtype & 3 = 3 and tgtype & 24 <> 0
+    ) > 0 as "mayAlterWrites",
+    current_setting('server_encoding') ~ '^(EUC|MULE)' as "hasLossyEncoding",
     array(
       select distinct attname from pg_trigger join pg_attribute on attrelid = tgrelid and attnum = any(tgattr)
       where tgrelid = any(f.family) and not tgisinternal) as watched,

@@ -2,10 +2,10 @@ import { DatamigError, listProblems } from '../errors/datamig-error.js';
 import { suggest } from '../errors/suggest.js';
 import type { ColumnSpec } from '../schema/column-spec.js';
 import { kinds } from '../schema/kinds.js';
-import { findScanKey, type NamedSchema } from './bound-table.js';
+import { type BoundTables, bindTable, findScanKey, type NamedSchema } from './bound-table.js';
 import { describeTables, type LiveColumn, type LiveTable } from './catalog.js';
 import { type Queryable, selectOne } from './query.js';
-import { showName, showTable } from './quote.js';
+import { quoteName, quoteTable, showName, showTable } from './quote.js';
 
 type Declared = Readonly<Record<string, NamedSchema>>;
 
@@ -18,6 +18,15 @@ export async function describeAll(db: Queryable, tables: Declared): Promise<Live
     Object.values(tables).map(({ name }) => name),
   );
   return new Map(Object.keys(tables).map((key, index) => [key, live[index]]));
+}
+
+/** Binds those of the tables that exist. They must have no drift. */
+export function bindExisting(tables: Declared, live: LiveTables): BoundTables {
+  const bound = Object.entries(tables).flatMap(([key, { schema }]) => {
+    const table = live.get(key);
+    return table ? bindTable(key, schema, table) : [];
+  });
+  return new Map(bound.map((table) => [table.key, table]));
 }
 
 /** Throws with all the ways in which the live tables cannot serve the row schemas. Extra live columns are fine. */
@@ -63,10 +72,26 @@ async function findDrift(
   }
   const key = Object.keys(schema.columns).filter((columnName) => schema.columns[columnName]?.spec.primaryKey);
   const hasKey = key.every((columnName) => live.columns.some((column) => column.name === columnName));
-  if (scanned && hasKey && !findScanKey(schema, live)) {
-    differences.push(`${label} has no unique index on NOT NULL columns for the scan key (${key.join(', ')})`);
+  const scanKey = findScanKey(schema, live);
+  if (scanned && hasKey && !scanKey) {
+    const unlike = live.unlikeKeys.find((columns) => columns.every((columnName) => key.includes(columnName)));
+    const why = unlike
+      ? `; the one on (${unlike.join(', ')}) has another collation or operator class than its columns`
+      : '';
+    differences.push(`${label} has no unique index on NOT NULL columns for the scan key (${key.join(', ')})${why}`);
+  }
+  for (const columnName of scanned && scanKey ? scanKey : []) {
+    if (!(await holdsNull(db, live, columnName))) continue;
+    differences.push(`${label}.${showName(columnName)} is a key, but holds NULL, so a scan would skip rows`);
   }
   return differences;
+}
+
+/** A column can be declared NOT NULL and yet hold NULL. The rows are asked where the catalog does not rule that out. */
+async function holdsNull(db: Queryable, live: LiveTable, name: string): Promise<boolean> {
+  if (!live.readable || live.provenNotNull.includes(name)) return false;
+  const { count } = await db.query(`select from ${quoteTable(live)} where ${quoteName(name)} is null limit 1`);
+  return count > 0;
 }
 
 async function roundTrips(db: Queryable, spec: ColumnSpec, live: LiveColumn): Promise<boolean> {

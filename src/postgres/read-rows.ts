@@ -32,7 +32,14 @@ export async function findRows(
   const wanted = unnestCells(column, [...new Set(texts)], parameters);
   const order = table.primaryKey.length > 0 ? `order by ${columnList(table.primaryKey, 't')}` : '';
   const statement = selectAll(table, `where t.${column.sql} in (select ${wanted}) ${order}`, lock);
-  return decodeRows(scope, table, (await scope.query(statement, parameters.values)).rows);
+  const { rows } = await scope.query(statement, parameters.values);
+  if (lock && table.scanKey) {
+    scope.locked.add(
+      table,
+      table.scanKey.map(({ index }) => rows.map((row) => row[index] as string)),
+    );
+  }
+  return decodeRows(scope, table, rows);
 }
 
 export async function* streamRows(scope: Scope, table: BoundTable, lock: boolean): AsyncGenerator<Row> {

@@ -1,19 +1,14 @@
 import { setImmediate } from 'node:timers/promises';
 import { DatamigError, type Warning } from '../errors/datamig-error.js';
-import type { BoundTable, BoundTables } from './bound-table.js';
+import type { Batch } from './batch.js';
+import type { BoundTables } from './bound-table.js';
+import { LockedRows } from './locked-rows.js';
 import type { Result } from './query.js';
 import { Secrets } from './secrets.js';
 import { failedStatements, isServerError } from './server-error.js';
 import { changedFormat } from './settings.js';
 import { formatChanged, refusalOf } from './statement-guard.js';
 import { lateQuery, type Transaction } from './transaction.js';
-
-/** The rows that a step has read and locked, in key order. */
-export interface Batch {
-  table: BoundTable;
-  /** The server's text of the rows' keys: one list for each column of the scan key. */
-  keys: string[][];
-}
 
 /** What one callback of a migration can reach. It ends when the callback returns. */
 export class Scope {
@@ -22,6 +17,7 @@ export class Scope {
   readonly warn: (warning: Warning) => void;
   readonly batch: Batch | undefined;
   readonly secrets = new Secrets();
+  readonly locked = new LockedRows();
   #running = 0;
   #open = true;
   #lastJudged: Promise<unknown> = Promise.resolve();
@@ -82,6 +78,7 @@ export class Scope {
         },
       );
     }
+    await this.batch?.beforeStatement(text);
     try {
       const result = await this.query(text, values);
       const changed =

@@ -86,13 +86,18 @@ export function tableHandle(scope: Scope, table: BoundTable): TableHandle<Column
   const returned = ({ returning }: WriteOptions): BoundColumn[] | undefined =>
     returning === true ? [...table.columns.values()] : returning ? columnsOf(table, returning) : undefined;
   const encode = (rows: readonly unknown[]): ColumnArrays => ColumnArrays.encode(table, rows, scope.secrets);
+  const adding = <T>(write: () => Promise<T>): Promise<T> =>
+    scope.track(async () => {
+      await scope.batch?.beforeStrayWrite(table);
+      return write();
+    });
   const handle = {
     name: table.sql,
     ref: sql.id(table.live.schema, table.live.name),
     insert: (rows: unknown, options: WriteOptions = {}) =>
-      scope.track(() => insertRows(scope, table, listOf(table, rows), returned(options))),
+      adding(() => insertRows(scope, table, listOf(table, rows), returned(options))),
     upsert: (rows: unknown, options: WriteOptions = {}) =>
-      scope.track(() => upsertRows(scope, table, listOf(table, rows), conflictOf(table, options), returned(options))),
+      adding(() => upsertRows(scope, table, listOf(table, rows), conflictOf(table, options), returned(options))),
     update: (patches: unknown) => scope.track(() => updateRows(scope, encode(listOf(table, patches)))),
     delete: (keys: unknown) =>
       scope.track(() => deleteRows(scope, encode(listOf(table, keys).map((key) => keyOf(table, key))))),

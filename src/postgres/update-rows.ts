@@ -1,10 +1,13 @@
 import { DatamigError } from '../errors/datamig-error.js';
 import type { BoundColumn, BoundTable } from './bound-table.js';
+import { assertDistinctToServer, assertLockedRowsWritten } from './check-write.js';
 import type { ColumnArrays } from './column-arrays.js';
 import { inRange, type KeyRange } from './key-range.js';
-import type { Parameters } from './quote.js';
+import { Parameters } from './quote.js';
 import type { Scope } from './scope.js';
 import { assertDistinct, assignmentList, countOf, upkeep, writeArrays } from './write-arrays.js';
+
+type Operation = 'update' | 'delete';
 
 /** Updates rows by their keys, and returns how many there were. */
 export async function updateRows(scope: Scope, patches: ColumnArrays): Promise<number> {
@@ -13,7 +16,8 @@ export async function updateRows(scope: Scope, patches: ColumnArrays): Promise<n
   for (const column of patches.cells.keys()) {
     if (column.live.computed && !column.spec.primaryKey) patches.cells.delete(column);
   }
-  const range = checkKeys(scope, patches, 'update');
+  const range = await checkKeys(scope, patches, 'update');
+  await dropUnchangedIdentities(scope, patches, range);
   const isSet = ({ spec }: BoundColumn): boolean => !spec.primaryKey && !spec.lockVersion;
   const setCells = [...patches.cells].filter(([column]) => isSet(column)).map(([, cells]) => cells);
   const changing: number[] = [];
@@ -52,13 +56,37 @@ export async function updateRows(scope: Scope, patches: ColumnArrays): Promise<n
       }),
     );
   }
-  return assertOneEach(scope, rows, count);
+  // With one statement and a unique key, a full count shows that no two patches were for one row.
+  const mayRepeat = count !== rows.count || written.length > 1 || !table.scanKey || table.live.family.length > 1;
+  if (!range && mayRepeat) await assertDistinctToServer(scope, rows, table.primaryKey, 'update');
+  return checkCount(scope, 'update', rows, range, count);
+}
+
+/** An identity that is GENERATED ALWAYS cannot be assigned even its own value, which a spread row holds. */
+async function dropUnchangedIdentities(
+  scope: Scope,
+  patches: ColumnArrays,
+  range: KeyRange | undefined,
+): Promise<void> {
+  const { table } = patches;
+  for (const column of patches.cells.keys()) {
+    if (column.live.identity !== 'a' || column.spec.primaryKey) continue;
+    const parameters = new Parameters();
+    const stored = `t.${column.sql}`;
+    const { count } = await scope.query(
+      `select from ${table.sql} as t, ${patches.unnest(parameters)} where ${matchKeys(table, range, parameters)}
+       and ${stored} is distinct from ${patches.expressionFor(column, stored)} limit 1`,
+      parameters.values,
+    );
+    if (count === 0) patches.cells.delete(column);
+  }
 }
 
 /** Deletes rows by their keys, and returns how many there were. */
 export async function deleteRows(scope: Scope, keys: ColumnArrays): Promise<number> {
   const { table } = keys;
-  const range = checkKeys(scope, keys, 'delete');
+  const range = await checkKeys(scope, keys, 'delete');
+  if (scope.batch) scope.batch.mayHaveDeleted = true;
   const written = await writeArrays(
     scope,
     keys,
@@ -66,18 +94,21 @@ export async function deleteRows(scope: Scope, keys: ColumnArrays): Promise<numb
     (some, parameters) =>
       `delete from ${table.sql} as t using ${some.unnest(parameters)} where ${matchKeys(table, range, parameters)}`,
   );
-  return assertOneEach(scope, keys, countOf(written));
+  return checkCount(scope, 'delete', keys, range, countOf(written));
 }
 
 function matchKeys(table: BoundTable, range: KeyRange | undefined, parameters: Parameters): string {
-  const conditions = table.primaryKey.map(({ sql, index }) => `t.${sql} = v.c${index}`);
+  // A column of the declared key that the unique index does not need may hold NULL.
+  const conditions = table.primaryKey.map(({ sql, index, live }) =>
+    live.notNull || !table.scanKey ? `t.${sql} = v.c${index}` : `t.${sql} is not distinct from v.c${index}`,
+  );
   // With the range, the server reads one stretch of the index instead of descending it for each row.
   if (range && table.scanKey) conditions.push(inRange('t', table.scanKey, range, parameters));
   return conditions.join(' and ');
 }
 
-/** Checks that each row has a key of its own. For rows of the current batch, gives the range that they span. */
-function checkKeys(scope: Scope, rows: ColumnArrays, operation: 'update' | 'delete'): KeyRange | undefined {
+/** Checks that each row has a key of its own. For rows of the current batch, gives the batch's range. */
+async function checkKeys(scope: Scope, rows: ColumnArrays, operation: Operation): Promise<KeyRange | undefined> {
   const { table } = rows;
   const place = { table: table.label };
   if (table.primaryKey.length === 0) {
@@ -96,40 +127,24 @@ function checkKeys(scope: Scope, rows: ColumnArrays, operation: 'update' | 'dele
       column: column.name,
     });
   }
-  const range = spanInBatch(scope, rows);
-  if (!range && operation === 'update') assertDistinct(rows, table.primaryKey, operation);
-  return range;
+  const { batch } = scope;
+  if (batch?.holdsInOrder(rows)) return batch.range;
+  if (operation === 'update') assertDistinct(rows, table.primaryKey, operation);
+  await batch?.beforeStrayWrite(table);
+  return undefined;
 }
 
-/** Rows that come in the batch's own order are distinct, and lie between the first and the last of them. */
-function spanInBatch({ batch }: Scope, rows: ColumnArrays): KeyRange | undefined {
-  const { scanKey } = rows.table;
-  if (batch?.table !== rows.table || !scanKey || rows.count === 0) return undefined;
-  const given = scanKey.map((column) => rows.of(column));
-  // Times are written in another form than they are read in.
-  const codecs = scanKey.map(({ spec }) => (spec.kind.startsWith('time') ? spec.codec : undefined));
-  const isRow = (position: number, index: number): boolean => {
-    for (let part = 0; part < given.length; part += 1) {
-      const [stored, cell] = [batch.keys[part]?.[position] as string, given[part]?.[index]];
-      if (cell !== stored && cell !== codecs[part]?.decode(stored)) return false;
-    }
-    return true;
-  };
-  let [found, first, last] = [0, 0, 0];
-  for (; last < (batch.keys[0] as string[]).length; last += 1) {
-    if (!isRow(last, found)) continue;
-    if (found === 0) first = last;
-    found += 1;
-    if (found === rows.count) break;
-  }
-  if (found < rows.count) return undefined;
-  const keyAt = (position: number): string[] => batch.keys.map((texts) => texts[position] as string);
-  return { after: keyAt(first), inclusive: true, upto: keyAt(last) };
-}
-
-/** A unique index does not reach into child tables, and a table that is not scanned need not have one. */
-function assertOneEach(scope: Scope, rows: ColumnArrays, count: number): number {
+async function checkCount(
+  scope: Scope,
+  operation: Operation,
+  rows: ColumnArrays,
+  range: KeyRange | undefined,
+  count: number,
+): Promise<number> {
+  const condition = (parameters: Parameters): string => matchKeys(rows.table, range, parameters);
+  if (count < rows.count) await assertLockedRowsWritten(scope, { operation, rows, count, condition });
   if (count <= rows.count) return count;
+  // A unique index does not reach into child tables, and a table that is not scanned need not have one.
   throw scope.fail(
     new DatamigError('DUPLICATE_KEY', `${rows.count} keys matched ${count} rows, so the declared key is not unique`, {
       hint: 'Declare a primaryKey() that tells all rows apart.',

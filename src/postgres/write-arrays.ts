@@ -61,7 +61,7 @@ export function duplicateKey(table: BoundTable, operation: string, row?: string)
   });
 }
 
-export function keyChanged(table: BoundTable, column: string): DatamigError {
+export function keyChanged(table: BoundTable, column?: string): DatamigError {
   return new DatamigError('KEY_CHANGED', 'A step cannot change the key of the table that it scans', {
     hint: 'The scan could meet the row again. Change keys with one statement in a once() step.',
     table: table.label,

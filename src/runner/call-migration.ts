@@ -1,8 +1,9 @@
 import { format } from 'node:util';
 import { DatamigError, messageOf, type Place } from '../errors/datamig-error.js';
 import type { Context } from '../migration/context.js';
+import type { Batch } from '../postgres/batch.js';
 import { createDb } from '../postgres/create-db.js';
-import { type Batch, Scope } from '../postgres/scope.js';
+import { Scope } from '../postgres/scope.js';
 import { isServerError } from '../postgres/server-error.js';
 import { byTableKey, tableHandle } from '../postgres/table-handle.js';
 import type { Transaction } from '../postgres/transaction.js';

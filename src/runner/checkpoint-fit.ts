@@ -9,7 +9,9 @@ export function shapesOf({ plan, binding }: BoundRun): StepShape[] {
     const digest = digests[index] as string;
     const table = step.kind === 'once' ? undefined : binding.tables.get(step.table);
     const key = (table?.scanKey ?? table?.primaryKey)?.map(({ name, live }) => `${name} ${keyType(live.elementName)}`);
-    return { digest, alike: digests.filter((other) => other === digest).length, table: table?.label, key };
+    const notesPicks = step.kind !== 'once' && step.pick === 'first' && plan.transaction === 'per-batch';
+    const alike = digests.filter((other) => other === digest).length;
+    return { digest, alike, table: table?.label, key, pick: notesPicks ? 'first' : undefined };
   });
 }
 
@@ -18,8 +20,10 @@ function keyType(name: string): string {
   return /^int[248]$/.test(name) ? 'integer' : name === 'varchar' ? 'text' : name;
 }
 
-function describe({ table, key }: StepShape): string {
-  return table === undefined ? 'once()' : `a scan of ${table} by (${key?.join(', ')})`;
+function describe({ table, key, pick }: StepShape): string {
+  if (table === undefined) return 'once()';
+  const scan = `a scan of ${table} by (${key?.join(', ')})`;
+  return pick ? `${scan} that notes its rows first` : scan;
 }
 
 /** Refuses to resume where a cursor would be read against other keys, or work would be credited to another step. */

@@ -1,12 +1,12 @@
 import { DatamigError, type Warning } from '../errors/datamig-error.js';
 import type { Context } from '../migration/context.js';
 import type { ScanStep } from '../migration/steps.js';
-import { type BoundColumn, type BoundTable, columnList, showKey } from '../postgres/bound-table.js';
+import { Batch } from '../postgres/batch.js';
+import { type BoundTable, columnList, showKey } from '../postgres/bound-table.js';
 import { asRow, ColumnArrays, columnOf } from '../postgres/column-arrays.js';
 import { keyOfRow, type Row, rowDecoder } from '../postgres/decode-rows.js';
-import { compileFilters } from '../postgres/filter.js';
-import { inRange } from '../postgres/key-range.js';
-import type { TextRow } from '../postgres/query.js';
+import { hasKeyIn, keyArrays, scanKeyOf } from '../postgres/key-list.js';
+import type { Queryable, TextRow } from '../postgres/query.js';
 import { Parameters, quoteName } from '../postgres/quote.js';
 import { rowLock, sizeOf } from '../postgres/read-rows.js';
 import type { Scope } from '../postgres/scope.js';
@@ -17,19 +17,29 @@ import { blame, callMigration, openScope } from './call-migration.js';
 import type { KeySpace } from './key-space.js';
 import type { BoundRun } from './run.js';
 import type { ScanAction } from './scan-action.js';
+import { mayMoveKeys, nodesOf, recheckedFilters, type StepTraits } from './step-traits.js';
+import { inWindow } from './window.js';
 
 type ClientStep = Extract<ScanStep, { kind: 'map' | 'eachBatch' }>;
 
 /** `map` and `eachBatch`: locks and reads the rows of a window, and hands them to the migration. */
-export function clientAction(run: BoundRun, step: ClientStep, { table, key }: KeySpace): ScanAction {
+export function clientAction(
+  run: BoundRun,
+  step: ClientStep,
+  { table, key }: KeySpace,
+  traits: StepTraits,
+): ScanAction {
+  const { tables } = run.binding;
   const alias = quoteName(table.key);
-  const filterValues = new Parameters();
-  const filter = compileFilters(run.binding.tables, table, step.filters, filterValues);
+  // A single migration has locked the rows that it picked, so nobody else can have changed them.
+  const rechecked = run.plan.transaction === 'single' ? [] : nodesOf(recheckedFilters(step, traits));
 
   return async (transaction, window, { rowLimit, byteLimit }) => {
-    const parameters = new Parameters(filterValues.values);
+    const parameters = new Parameters();
+    const condition = inWindow(tables, table, window, window.picks ? rechecked : step.filters, parameters);
     const keys = key.map((): string[] => []);
-    const scope = openScope(run, transaction, { table, keys });
+    const batch = new Batch(table, window, keys, async () => window.beforeStrayWrite?.(transaction));
+    const scope = openScope(run, transaction, batch);
     const decode = rowDecoder(scope, table);
     const [rows, texts]: [Row[], TextRow[]] = [[], []];
     let [bytes, overflows] = [0, false];
@@ -37,7 +47,7 @@ export function clientAction(run: BoundRun, step: ClientStep, { table, key }: Ke
     const limit = window.scanned > 1 && Number.isFinite(rowLimit) ? rowLimit : undefined;
     await transaction.query(
       `select ${columnList(table.columns.values(), alias)} from ${table.sql} as ${alias}
-       where ${inRange(alias, key, window, parameters)} and ${filter} order by ${columnList(key, alias)}
+       where ${condition} order by ${columnList(key, alias)}
        ${limit ? `limit ${limit + 1}` : ''} ${table.live.writable ? `${rowLock} of ${alias}` : ''}`,
       parameters.values,
       (text) => {
@@ -53,28 +63,33 @@ export function clientAction(run: BoundRun, step: ClientStep, { table, key }: Ke
     );
     const matched = rows.length + texts.length;
     if (overflows) return { overflow: matched };
-    if (table.live.kind === 'r' && table.live.family.length > 1) assertUniqueKeys(table, key, keys);
-    if (matched > 0) {
-      await callMigration(run, scope, (context) =>
-        step.kind === 'map' ? mapRows(step, table, texts, context, scope) : step.callback(rows, context),
-      );
-    }
-    return { matched, bytes };
+    if (matched === 0) return { matched, bytes };
+    if (table.live.kind === 'r' && table.live.family.length > 1) await assertUniqueKeys(transaction, batch);
+
+    scope.locked.add(table, keys);
+    await callMigration(run, scope, (context) =>
+      step.kind === 'map' ? mapRows(step, table, texts, context, scope) : step.callback(rows, context),
+    );
+    if (!batch.isInDoubt && !mayMoveKeys(table, traits)) return { matched, bytes };
+    const arrays = (values: Parameters): string[] => keyArrays(keys, values);
+    return { matched, bytes, audit: { count: matched, arrays, mayHaveDeleted: batch.mayHaveDeleted } };
   };
 }
 
 /** A unique index does not reach into the tables that inherit from its own. */
-function assertUniqueKeys(table: BoundTable, key: readonly BoundColumn[], keys: readonly string[][]): void {
-  const repeat =
-    keys[0]?.findIndex((_, index) => index > 0 && keys.every((texts) => texts[index] === texts[index - 1])) ?? -1;
-  if (repeat < 0) return;
+async function assertUniqueKeys(db: Queryable, { table, keys }: Batch): Promise<void> {
+  const parameters = new Parameters();
+  const columns = columnList(scanKeyOf(table), 't');
+  const { rows } = await db.query(
+    `select ${columns} from ${table.sql} as t where ${hasKeyIn('t', table, keyArrays(keys, parameters))}
+     group by ${columns} having count(*) > 1 order by ${columns} limit 1`,
+    parameters.values,
+  );
+  if (!rows[0]) return;
   throw new DatamigError('DUPLICATE_KEY', 'Two rows have this key, in tables that inherit from one another', {
     hint: 'Migrate the inheriting tables one by one, with --table.',
     table: table.label,
-    row: showKey(
-      key,
-      keys.map((texts) => texts[repeat]),
-    ),
+    row: showKey(scanKeyOf(table), rows[0]),
   });
 }
 

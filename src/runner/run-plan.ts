@@ -1,5 +1,5 @@
 import { asDatamigError, DatamigError, hasCode } from '../errors/datamig-error.js';
-import { type Checkpoint, totalCounts } from '../ledger/journal.js';
+import { areDoneBefore, type Checkpoint, totalCounts } from '../ledger/journal.js';
 import { MemoryJournal } from '../ledger/memory-journal.js';
 import { progressOf } from '../ledger/record.js';
 import { hasSensitiveColumn } from '../migration/plan.js';
@@ -7,6 +7,7 @@ import type { OnceStep } from '../migration/steps.js';
 import { nameFailedRow } from '../postgres/suspects.js';
 import type { Transaction } from '../postgres/transaction.js';
 import { addCounts, type Counts, totalOf } from '../postgres/write-counter.js';
+import { pickWarnings } from './batch-dependence.js';
 import { callMigration, openScope } from './call-migration.js';
 import { assertFit, shapesOf } from './checkpoint-fit.js';
 import { conceal } from './conceal.js';
@@ -86,6 +87,16 @@ function runSingle(run: Unbound): Promise<Outcome['end']> {
 }
 
 async function runSteps(run: StepRun): Promise<Outcome['end']> {
+  const warnings = await run.transact((transaction) => pickWarnings(transaction, run, run.binding.tables));
+  for (const warning of warnings) run.emit({ type: 'warning', ...warning });
+  for (;;) {
+    const end = await runStepsOnce(run);
+    if (end !== 'behind') return end;
+    run.emit({ type: 'retry', message: 'The server has lost commits of an earlier step; going back to it' });
+  }
+}
+
+async function runStepsOnce(run: StepRun): Promise<Outcome['end'] | 'behind'> {
   for (const [index, step] of run.plan.steps.entries()) {
     run.tally.step = index + 1;
     const end = await (step.kind === 'once' ? runOnceStep(run, step, index + 1) : runScanStep(run, step, index + 1));
@@ -96,12 +107,13 @@ async function runSteps(run: StepRun): Promise<Outcome['end']> {
 }
 
 async function runOnceStep(run: StepRun, { callback }: OnceStep, step: number): Promise<StepEnd> {
-  const isDone = async (transaction: Transaction): Promise<boolean> =>
-    (await fittingCheckpoints(run, transaction)).some((checkpoint) => checkpoint.step === step);
+  const isDone = (checkpoints: Checkpoint[]): boolean => checkpoints.some((checkpoint) => checkpoint.step === step);
   // Looked at first without the lock, which the batches of a later step may be sharing.
-  if (await run.transact(isDone)) return 'done';
+  if (isDone(await run.transact((transaction) => fittingCheckpoints(run, transaction)))) return 'done';
   return alone(run, async (transaction): Promise<StepEnd> => {
-    if (await isDone(transaction)) return 'done';
+    const checkpoints = await fittingCheckpoints(run, transaction);
+    if (isDone(checkpoints)) return 'done';
+    if (!areDoneBefore(checkpoints, step)) return 'behind';
     run.emit({ type: 'progress', ...progressOf({ step, steps: run.plan.steps.length, rowsDone: 0, rowsTotal: 0 }) });
     const [, counts] = await counting(run, transaction, () =>
       callMigration(run, openScope(run, transaction), (context) => callback(context)),
@@ -118,8 +130,9 @@ async function fittingCheckpoints(run: StepRun, transaction: Transaction): Promi
   return checkpoints;
 }
 
-async function finish(run: StepRun, transaction: Transaction): Promise<Totals> {
+async function finish(run: StepRun, transaction: Transaction): Promise<Totals | 'behind'> {
   const checkpoints = await fittingCheckpoints(run, transaction);
+  if (!areDoneBefore(checkpoints, run.plan.steps.length + 1)) return 'behind';
   const [, verified] = await counting(run, transaction, () => verify(run, transaction));
   const all = Object.entries(addCounts(verified, totalCounts(checkpoints)));
   const counts = Object.fromEntries(all.filter(([key, table]) => run.binding.tables.has(key) || totalOf(table) > 0));

@@ -24,6 +24,8 @@ export interface Binding {
 
 /** All that the runner is handed. Nothing here says whether the tables and transactions are real. */
 export interface Run {
+  /** The migration's name, for warnings. */
+  name?: string | undefined;
   plan: Plan;
   transactions: Transactions;
   journal: Journal;
@@ -34,6 +36,8 @@ export interface Run {
   dryRun: boolean;
   /** Whether a server's message may quote a value. Those of a migration with sensitive columns never do. */
   showValues: boolean;
+  /** Whether to fail where batches pick other rows than one statement would. All steps must be in one real transaction. */
+  comparesPicks?: boolean | undefined;
   settings: Pick<TransactionOptions, 'rowSecurity' | 'searchPath'>;
   /** Ends the run after the current batch. */
   stop?: AbortSignal | undefined;

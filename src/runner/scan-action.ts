@@ -1,9 +1,11 @@
 import type { Transaction } from '../postgres/transaction.js';
 import type { BatchSizer } from './batch-sizer.js';
-import type { Window } from './key-space.js';
+import type { KeyAudit } from './key-audit.js';
+import type { Window } from './window.js';
 
 export type BatchOutcome =
-  | { matched: number; bytes: number }
+  /** With `audit`, something may have moved a key. */
+  | { matched: number; bytes: number; audit?: KeyAudit | undefined }
   /** The window holds more than a batch should, and nothing was done. This many of its rows would fit. */
   | { overflow: number };
 

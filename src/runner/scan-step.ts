@@ -4,34 +4,39 @@ import type { Checkpoint } from '../ledger/journal.js';
 import { progressOf } from '../ledger/record.js';
 import type { ScanStep } from '../migration/steps.js';
 import type { BoundTable } from '../postgres/bound-table.js';
-import { clientAction } from './client-action.js';
 import { KeySpace } from './key-space.js';
+import { notePicks } from './noted-picks.js';
 import { openRanges } from './ranges.js';
-import { serverAction } from './server-action.js';
 import { type StepEnd, type StepRun, waitForOthers } from './step-run.js';
-import { Worker, type WorkerEnd } from './worker.js';
+import { type Pass, Worker, type WorkerEnd } from './worker.js';
+import { writingPass } from './writing-pass.js';
 
 /** Runs a step that scans a table until all its ranges are done, by this runner or by others. */
 export async function runScanStep(run: StepRun, step: ScanStep, number: number): Promise<StepEnd> {
   const table = run.binding.tables.get(step.table) as BoundTable;
   try {
     const space = new KeySpace(table);
-    const action =
-      step.kind === 'map' || step.kind === 'eachBatch'
-        ? clientAction(run, step, space)
-        : serverAction(run, step, space);
-    const meter = new Meter(run, number, table.label);
     const failed = new AbortController();
     const stop = run.stop ? AbortSignal.any([run.stop, failed.signal]) : failed.signal;
     setMaxListeners(0, stop);
-    const scan = { step: number, space, action, report: (rowsDone: number) => meter.advance(rowsDone) };
-    const workers = Array.from({ length: run.workers }, () => new Worker({ ...run, stop }, scan));
+    let meter = new Meter(run, number, table.label);
+    let pass: Pass | undefined;
+    let workers: Worker[] = [];
 
-    for (let split = true; ; ) {
+    for (;;) {
+      const split = pass === undefined || pass.isNoting;
       const ranges = await run.transact((transaction) => openRanges(run, transaction, number, space, split));
-      if (ranges === 'finished') return ranges;
+      if (ranges === 'finished' || ranges === 'behind') return ranges;
       if (ranges !== 'busy') {
-        split = false;
+        const isNoting = ranges.some(({ shape }) => shape.noting);
+        if (pass?.isNoting !== isNoting) {
+          pass = isNoting
+            ? notePicks(run.journal, run.binding.tables, step, space)
+            : await run.transact((transaction) => writingPass(run, transaction, step, ranges, space));
+          meter = new Meter(run, number, table.label);
+          const scan = { ...pass, step: number, space, report: (rowsDone: number) => meter.advance(rowsDone) };
+          workers = Array.from({ length: run.workers }, () => new Worker({ ...run, stop }, scan));
+        }
         meter.reset(ranges);
         if (ranges.every(({ done }) => done)) return 'done';
       }

@@ -1,82 +1,98 @@
-import { type OperationNode, ParensNode, ValueNode } from 'kysely';
 import type { ScanStep } from '../migration/steps.js';
-import { BindingCompiler } from '../postgres/binding-compiler.js';
-import { type BoundColumn, columnList, showKey } from '../postgres/bound-table.js';
-import { columnOf, invalidValue } from '../postgres/column-arrays.js';
-import { compileFilters } from '../postgres/filter.js';
-import { inRange, type KeyRange } from '../postgres/key-range.js';
-import type { Queryable, Result, TextRow } from '../postgres/query.js';
+import { type BoundColumn, type BoundTable, type BoundTables, columnList, showKey } from '../postgres/bound-table.js';
+import { invalidValue } from '../postgres/column-arrays.js';
+import type { Queryable, TextRow } from '../postgres/query.js';
 import { Parameters, quoteName } from '../postgres/quote.js';
+import { sizeOf } from '../postgres/read-rows.js';
 import { withSuspects } from '../postgres/suspects.js';
-import { assignmentList, upkeep } from '../postgres/write-arrays.js';
+import { compileAssignments } from './assignments.js';
+import type { KeyAudit } from './key-audit.js';
 import type { KeySpace } from './key-space.js';
-import type { BoundRun } from './run.js';
-import type { ScanAction } from './scan-action.js';
+import { isLockedRow, lockedKeys, lockWindow } from './lock-window.js';
+import type { BatchOutcome, ScanAction } from './scan-action.js';
+import { mayMoveKeys, nodesOf, recheckedFilters, type StepTraits } from './step-traits.js';
+import { inWindow, type Window, windowOfPicks } from './window.js';
 
 type ServerStep = Extract<ScanStep, { kind: 'set' | 'delete' }>;
 
-/** `set` and `delete`: one statement for each window. Rows travel only where a rule must see a computed value. */
-export function serverAction(run: BoundRun, step: ServerStep, space: KeySpace): ScanAction {
+/**
+ * `set` and `delete`. Rows travel only where a rule must see a computed value.
+ *
+ * A statement that has waited for a row looks at that row again, but its subqueries still see the
+ * data as it was before the wait. So where there are any, one statement locks and the next writes.
+ */
+export function serverAction(tables: BoundTables, step: ServerStep, space: KeySpace, traits: StepTraits): ScanAction {
   const { table, key } = space;
   const alias = quoteName(table.key);
   const shared = new Parameters();
-  const assignments = upkeep(table, alias);
-  const ruled: BoundColumn[] = [];
-  for (const [name, node] of step.kind === 'set' ? step.values : []) {
-    const column = columnOf(table, name);
-    const { min, max, oneOf, jsonSchema } = column.spec;
-    try {
-      assignments.set(
-        column,
-        valueFor(column, node, new BindingCompiler(run.binding.tables, { scanned: table }), shared),
-      );
-    } catch (cause) {
-      throw ValueNode.is(node) ? invalidValue(table, column, cause) : cause;
-    }
-    if (!ValueNode.is(node) && (min ?? max ?? oneOf ?? jsonSchema) !== undefined) ruled.push(column);
-  }
-  const head =
-    step.kind === 'set'
-      ? `update ${table.sql} as ${alias} set ${assignmentList(assignments)}`
-      : `delete from ${table.sql} as ${alias}`;
-  const filter = compileFilters(run.binding.tables, table, step.filters, shared);
+  const assignments = step.kind === 'set' ? compileAssignments(tables, table, step.values, shared) : undefined;
+  const head = assignments
+    ? `update ${table.sql} as ${alias} set ${assignments.sql}`
+    : `delete from ${table.sql} as ${alias}`;
+  const ruled = assignments?.ruled ?? [];
   const returning = ruled.length > 0 ? `returning ${columnList([...ruled, ...key], alias)}` : '';
+  const keepsKeys = step.kind === 'set' ? mayMoveKeys(table, traits) : traits.writesComeBack;
+  // The weaker lock lets the application add rows that refer to this one. A write that needs the
+  // stronger lock would wait for that, and then go on without having seen the new row.
+  const changesReferredKey = assignments?.columns.some(({ name }) => isInUniqueKey(table, name)) ?? true;
+  const keepsReferrersOut = changesReferredKey || traits.readsReferringRows;
 
-  const execute = (db: Queryable, range: KeyRange): Promise<Result> => {
+  const execute = async (db: Queryable, window: Window): Promise<BatchOutcome> => {
+    const filters = window.picks ? recheckedFilters(step, traits) : traits.filters;
+    const locksFirst = keepsKeys || [...filters, ...traits.values].some(({ readsOtherRows }) => readsOtherRows);
     const parameters = new Parameters(shared.values);
-    return db.query(
-      `${head} where ${inRange(alias, key, range, parameters)} and ${filter} ${returning}`,
-      parameters.values,
-    );
-  };
-  const enforceRules = (row: TextRow): void => {
-    for (const [index, column] of ruled.entries()) {
-      try {
-        if (row[index] !== null) column.encode(column.spec.codec.decode(row[index] as string));
-      } catch (cause) {
-        throw invalidValue(table, column, cause).at({ row: showKey(key, row.slice(ruled.length)) });
-      }
+    let condition = inWindow(tables, table, window, nodesOf(filters), parameters);
+    let audit: KeyAudit | undefined;
+    if (locksFirst && table.live.writable) {
+      // Asked twice, a filter on random() would pick fewer rows.
+      const steady = nodesOf(filters.filter(({ reach }) => !reach.volatile));
+      const count = await lockWindow(db, tables, table, window, steady, { keepsReferrersOut, keepsKeys });
+      condition += ` and ${isLockedRow(table)}`;
+      if (keepsKeys) audit = { count, arrays: () => lockedKeys(table), mayHaveDeleted: step.kind === 'delete' };
     }
+    let bytes = 0;
+    const { count } = await db.query(`${head} where ${condition} ${returning}`, parameters.values, (row) => {
+      bytes += sizeOf(row);
+      enforceRules(table, ruled, key, row);
+    });
+    return { matched: count, bytes, audit };
+  };
+  const startOf = async (db: Queryable, window: Window, size: number): Promise<Window> => {
+    if (!window.picks) return space.window(db, window, size);
+    return windowOfPicks(window.picks.slice(0, size), window.cursor, false);
   };
 
-  return async (transaction, window) => {
-    const { rows, count } = await withSuspects(execute(transaction, window), {
+  return (transaction, window) =>
+    withSuspects(execute(transaction, window), {
       table: table.label,
       count: window.scanned,
-      replay: async (db, first) => execute(db, await space.window(db, window, first)),
-      identify: async (db, index) => showKey(key, (await space.window(db, window, index + 1)).upto),
+      replay: async (db, size) => execute(db, await startOf(db, window, size)),
+      identify: async (db, index) => showKey(key, (await startOf(db, window, index + 1)).upto),
     });
-    for (const row of rows) enforceRules(row);
-    return { matched: count, bytes: rows.flat().reduce((sum, text) => sum + (text?.length ?? 0), 0) };
-  };
 }
 
-function valueFor(column: BoundColumn, node: OperationNode, compiler: BindingCompiler, parameters: Parameters): string {
-  const { spec, live } = column;
-  if (ValueNode.is(node)) return parameters.add(column.encode(node.value), live.plainType);
-  const value = compiler.fragment(ParensNode.create(node), parameters);
-  if (!spec.clamp) return value;
-  const [low, high] = spec.clamp.map((limit) => parameters.add(column.encode(limit), live.plainType));
-  // LEAST and GREATEST skip NULL, which must stay NULL.
-  return `(select least(greatest(item, ${low}), ${high}) from (select ${value} offset 0) as computed(item) where item is not null)`;
+/** Whether the step must be one statement, in a `single` migration, for its result to be that of one statement. */
+export function needsOneStatement({ filters, values, writesComeBack, hasSpanningConstraint }: StepTraits): boolean {
+  return writesComeBack || hasSpanningConstraint || [...filters, ...values].some(({ seesOwnWrites }) => seesOwnWrites);
+}
+
+function isInUniqueKey({ live }: BoundTable, name: string): boolean {
+  return [...live.uniqueKeys.map(({ columns }) => columns), ...live.unlikeKeys].some((names) => names.includes(name));
+}
+
+/** `row` has the new values of the ruled columns, and then the key. */
+function enforceRules(
+  table: BoundTable,
+  ruled: readonly BoundColumn[],
+  key: readonly BoundColumn[],
+  row: TextRow,
+): void {
+  for (const [index, column] of ruled.entries()) {
+    const text = row[index];
+    try {
+      if (typeof text === 'string') column.encode(column.spec.codec.decode(text));
+    } catch (cause) {
+      throw invalidValue(table, column, cause).at({ row: showKey(key, row.slice(ruled.length)) });
+    }
+  }
 }

@@ -13,8 +13,11 @@ export interface StepRun extends BoundRun {
   tally: { step: number | 'verify' | undefined; worked: boolean; batches: number; sliceEndsAt: number };
 }
 
-/** `finished` is the whole migration, by another runner. `yielded` is the end of a slice, with work left. */
-export type StepEnd = 'done' | 'finished' | 'yielded';
+/**
+ * `finished` is the whole migration, by another runner. `yielded` is the end of a slice, with work left.
+ * `behind` means that the journal does not show all earlier steps as done, as can happen after a failover.
+ */
+export type StepEnd = 'done' | 'finished' | 'yielded' | 'behind';
 
 export function newCheckpoint(run: StepRun, step: number, fields: Partial<Checkpoint>): Checkpoint {
   const shape = run.shapes[step - 1] as StepShape;

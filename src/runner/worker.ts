@@ -3,27 +3,43 @@ import type { Checkpoint, Hold } from '../ledger/journal.js';
 import { showKey } from '../postgres/bound-table.js';
 import type { Key } from '../postgres/key-range.js';
 import type { Transaction } from '../postgres/transaction.js';
-import { addCounts } from '../postgres/write-counter.js';
 import { BatchSizer } from './batch-sizer.js';
-import type { KeySpace, Window } from './key-space.js';
-import type { ScanAction } from './scan-action.js';
-import { counting, type StepRun } from './step-run.js';
+import type { KeySpace } from './key-space.js';
+import type { StepRun } from './step-run.js';
+import type { Window, Windows } from './window.js';
 
 /** `idle` is a worker that found no range free. */
 export type WorkerEnd = 'worked' | 'idle' | 'finished' | 'yielded';
 
-export interface Scan {
+interface Advanced {
+  checkpoint: Checkpoint;
+  matched: number;
+  bytes: number;
+}
+
+/** Does the work of one window, and gives the checkpoint after it; or how many of its rows would fit in a batch. */
+export type Advance = (
+  transaction: Transaction,
+  before: Checkpoint,
+  window: Window,
+  sizer: BatchSizer,
+) => Promise<Advanced | { overflow: number }>;
+
+/** One way over a step's ranges. A step with `pick: 'first'` makes two, and only notes keys in the first. */
+export interface Pass {
+  isNoting: boolean;
+  windows: Windows;
+  advance: Advance;
+}
+
+export interface Scan extends Pass {
   step: number;
   space: KeySpace;
-  action: ScanAction;
   report(rowsDone: number): void;
 }
 
-interface Committed {
-  checkpoint: Checkpoint;
+interface Committed extends Advanced {
   scanned: number;
-  matched: number;
-  bytes: number;
   rowsDone: number;
 }
 
@@ -95,41 +111,30 @@ export class Worker {
   /** The cursor is read under the checkpoint's lock and saved with the work, so no row is repeated or skipped. */
   async #batch(transaction: Transaction): Promise<Committed | 'idle' | 'finished'> {
     const { journal } = this.#run;
-    const { step, space, action } = this.#scan;
+    const { step, isNoting, windows, advance } = this.#scan;
     this.#window = undefined;
     this.#startedAt = performance.now();
     const hold = await journal.hold(transaction, 'shared');
     if (hold === 'finished') return hold;
     const before = hold === 'held' ? await journal.claim(transaction, step, this.#ownRange) : undefined;
-    if (!before) return 'idle';
+    if (!before || Boolean(before.shape.noting) !== isNoting) return 'idle';
     for (;;) {
-      const window = await space.window(
-        transaction,
-        { after: before.cursor, upto: before.upto as Key },
-        this.#sizer.size,
-      );
+      const window = await windows(transaction, { after: before.cursor, upto: before.upto as Key }, this.#sizer.size);
       this.#window = window;
-      const [outcome, counts] = await counting(this.#run, transaction, () => action(transaction, window, this.#sizer));
+      const outcome = await advance(transaction, before, window, this.#sizer);
       if ('overflow' in outcome) {
         this.#sizer.overflowed(outcome.overflow);
         continue;
       }
-      const checkpoint: Checkpoint = {
-        ...before,
-        cursor: window.upto,
-        done: window.last,
-        scanned: before.scanned + window.scanned,
-        matched: before.matched + outcome.matched,
-        counts: addCounts(before.counts, counts),
-      };
-      return { ...outcome, checkpoint, scanned: window.scanned, rowsDone: await journal.save(transaction, checkpoint) };
+      return { ...outcome, scanned: window.scanned, rowsDone: await journal.save(transaction, outcome.checkpoint) };
     }
   }
 
   #placed(error: DatamigError): DatamigError {
     const { key, table } = this.#scan.space;
     if (!this.#window || error.exitCode !== 1 || (error.place.table ?? table.label) !== table.label) return error;
-    const { after, upto } = this.#window;
-    return error.at({ batch: `${after ? `after ${showKey(key, after)} ` : ''}up to ${showKey(key, upto)}` });
+    const { after, upto, inclusive } = this.#window;
+    const start = after ? `${inclusive ? 'from' : 'after'} ${showKey(key, after)} ` : '';
+    return error.at({ batch: `${start}up to ${showKey(key, upto)}` });
   }
 }

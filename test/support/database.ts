@@ -61,6 +61,12 @@ export async function database(setup = '', { pagila = false, serverUrl = inject(
     lines,
     value,
     exec: (text: string) => client.query(text),
+    /** Runs statements while this process stands still, for use in a callback that nobody awaits. */
+    execSync(text: string) {
+      const script = `const [url, text] = process.argv.slice(1);
+        new (require('pg').Client)(url).connect().then((client) => client.query(text).finally(() => client.end()))`;
+      execFileSync(process.execPath, ['-e', script, url, text]);
+    },
     /** Waits until a connection of datamig's meets a condition on pg_stat_activity, and gives its pid. */
     async backend(condition: string) {
       let pid: string | undefined;
