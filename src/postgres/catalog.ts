@@ -19,6 +19,9 @@ export interface LiveColumn {
   delimiter: string;
   /** For `money`, how the server writes a thousand. */
   thousand: string | null;
+  /** For a composite type, the OID of the relation that lists its fields. */
+  fieldsOid: string | null;
+  fields?: LiveColumn[] | undefined;
   /** The schema of its type's own operators, where the search path does not find them. */
   hiddenOperators: string | null;
   labels: string[] | null;
@@ -69,6 +72,7 @@ const columnsOfTable = `
     format_type(t.plain, -1) as "plainType", t.oids as "typeOids", t.array,
     case when e.typtype = 'e' then 'enum' else e.typname end as "elementName",
     format_type(e.oid, t.modifier) as "elementType", e.typdelim as delimiter,
+    nullif(e.typrelid, 0) as "fieldsOid",
     case when e.oid = 'pg_catalog.money'::regtype then 1000::pg_catalog.money::text end as thousand,
     case when e.typtype = 'b' and not pg_type_is_visible(e.oid) then e.typnamespace::regnamespace::text end as "hiddenOperators",
     (select array_agg(enumlabel order by enumsortorder) from pg_enum where enumtypid = e.oid) as labels,
@@ -162,11 +166,26 @@ const tablesByOid = `
   ) f
   order by wanted.position`;
 
-export function describeOids(db: Queryable, oids: readonly string[]): Promise<LiveTable[]> {
-  if (oids.length === 0) return Promise.resolve([]);
-  return select(db, `with wanted(oid, position) as (select * from unnest($1::oid[]) with ordinality) ${tablesByOid}`, [
-    oids,
-  ]);
+export async function describeOids(db: Queryable, oids: readonly string[]): Promise<LiveTable[]> {
+  if (oids.length === 0) return [];
+  const wanted = 'with wanted(oid, position) as (select * from unnest($1::oid[]) with ordinality)';
+  const tables = await select<LiveTable>(db, `${wanted} ${tablesByOid}`, [oids]);
+  await addFields(db, tables);
+  return tables;
+}
+
+/** Describes the fields of composite columns, with one query for each level of nesting. */
+async function addFields(db: Queryable, relations: readonly { columns: LiveColumn[] }[]): Promise<void> {
+  const composites = relations.flatMap(({ columns }) => columns).filter(({ fieldsOid }) => fieldsOid !== null);
+  if (composites.length === 0) return;
+  const types = await select<{ oid: string; columns: LiveColumn[] }>(
+    db,
+    `select c.oid, array(select to_json(attribute) from (${columnsOfTable}) as attribute) as columns
+     from pg_class c where c.oid = any($1::oid[])`,
+    [composites.map(({ fieldsOid }) => fieldsOid)],
+  );
+  for (const column of composites) column.fields = types.find(({ oid }) => oid === column.fieldsOid)?.columns;
+  await addFields(db, types);
 }
 
 /** Describes each named table, or gives undefined where there is none. */

@@ -14,6 +14,8 @@ export interface LiveType {
   delimiter: string;
   /** For `money`, how the server writes a thousand, which shows the currency's decimal places. */
   thousand: string | null;
+  /** For a composite type, its fields. */
+  fields?: readonly LiveType[] | undefined;
 }
 
 /** Adds what only the live column knows. The server goes by that, whatever the schema declares. */
@@ -30,7 +32,7 @@ function elementOf(live: LiveType): LiveType {
 }
 
 function lossCheckOf(live: LiveType): LossCheck | undefined {
-  if (!live.array) return lossCheckFor(live);
+  if (!live.array) return live.fields ? fieldsCheck(live.fields) : lossCheckFor(live);
   const check = lossCheckOf(elementOf(live));
   if (!check) return undefined;
   return (text) => {
@@ -40,6 +42,41 @@ function lossCheckOf(live: LiveType): LossCheck | undefined {
     });
     return loss;
   };
+}
+
+function fieldsCheck(fields: readonly LiveType[]): LossCheck | undefined {
+  const checks = fields.map(lossCheckOf);
+  if (checks.every((check) => check === undefined)) return undefined;
+  return (text) => {
+    for (const [index, field] of fieldsOf(text).entries()) {
+      const loss = field === '' ? undefined : checks[index]?.(field);
+      if (loss) return `has a field ${index + 1} that ${loss}`;
+    }
+    return undefined;
+  };
+}
+
+/** The fields of a text such as `(1,"a ""b""")`. A NULL comes out empty. */
+function fieldsOf(text: string): string[] {
+  const inner = text.trim().slice(1, -1);
+  const fields: string[] = [];
+  let field = '';
+  let isQuoted = false;
+  for (let at = 0; at < inner.length; at += 1) {
+    const character = inner[at];
+    if (character === '\\' || (isQuoted && inner.startsWith('""', at))) {
+      at += 1;
+      field += inner[at] ?? '';
+    } else if (character === '"') {
+      isQuoted = !isQuoted;
+    } else if (character === ',' && !isQuoted) {
+      fields.push(field);
+      field = '';
+    } else {
+      field += character;
+    }
+  }
+  return [...fields, field];
 }
 
 function samenessOf(live: LiveType): Sameness | undefined {

@@ -6,7 +6,8 @@ import { runSteps } from '../support/run.js';
 
 const setup = `create domain label as name; create domain labels as label[];
   create domain codes as varchar(2)[]; create domain price as numeric(6,2);
-  create domain years as interval year;`;
+  create domain years as interval year; create type line_item as (note text, cost price, term years);
+  create type basket as (owner name, items line_item[]);`;
 const long = 'x'.repeat(70);
 
 /** The live type, its column, a value that the server would change, and the nearest one that it keeps. */
@@ -24,6 +25,8 @@ const cases: [string, { nullable(): unknown }, unknown, unknown][] = [
   ['numeric(6,2)', col.numeric(6, 3), '1.005', '1.01'],
   ['price[]', col.numeric().array(), ['1', '1e-3'], ['1', '1e-2']],
   ['money', col.custom('money'), '$1,000.005', '$1,000.050'],
+  ['line_item', col.custom('line_item'), '("a,""b",1.005,)', '("a,1.005""",1.01,)'],
+  ['basket[]', col.custom('basket').array(), ['(a,"{""(,,P1M)""}")'], ['(a,"{""(,,P1Y)""}")']],
   ['oid', col.custom('oid'), '-1', '4294967295'],
   ['interval year', col.interval(), 'P1Y2M', 'P24M'],
   ['years[]', col.interval().array(), ['14 months'], ['1 year']],
