@@ -34,6 +34,9 @@ export class Scope {
     let value: T;
     try {
       value = await callback();
+    } catch (error) {
+      this.secrets.clean(error);
+      throw error;
     } finally {
       this.#open = false;
     }
@@ -99,15 +102,17 @@ export class Scope {
       if (!isServerError(error)) throw error;
       // It was made where the socket is read. From here, the stack leads back to the line in the migration.
       Error.captureStackTrace(error);
-      if (this.secrets.any)
-        Object.assign(error, {
-          message: this.secrets.redact(error.message),
-          stack: this.secrets.redact(error.stack ?? ''),
-        });
+      this.secrets.clean(error);
+      if (this.#hasSensitiveColumn()) this.secrets.addQuotedBy(error);
       // Only a sandbox raises these. A migration that caught one would take a path that the real run never takes.
       if (/^2500[16]$/.test(error.code)) this.fail(error);
       throw error;
     }
+  }
+
+  #hasSensitiveColumn(): boolean {
+    const columns = [...this.tables.values()].flatMap((table) => [...table.columns.values()]);
+    return columns.some(({ spec }) => spec.sensitive);
   }
 
   /** Fails the transaction, even if the callback catches the error. */

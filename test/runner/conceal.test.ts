@@ -3,7 +3,7 @@ import { chmodSync, existsSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { inspect } from 'node:util';
-import { col, type DatamigEvent, defineMigration, row, sql, table, up } from 'datamig';
+import { col, DatamigError, type DatamigEvent, defineMigration, row, sql, table, up } from 'datamig';
 import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
 import { database, type TestDatabase } from '../support/database.js';
 import { failure, project } from '../support/project.js';
@@ -43,7 +43,21 @@ describe('a sensitive value of 40 kB', () => {
     ['a cause', throwing((token) => new Error('bad', { cause: { token } }))],
     ['an AggregateError', throwing((token) => new AggregateError([new Error(token)]))],
     ['a thrown string', throwing((token) => token.slice(20_000, 20_030))],
+    [
+      'a DatamigError',
+      throwing((token) => new DatamigError('INVALID_VALUE', token, { hint: token, cause: { token } })),
+    ],
     ['a cast', setting('token::int')],
+    [
+      "a server's error that the migration wraps, of a row that it never read",
+      ({ once }) => [
+        once(({ db }) =>
+          sql`select token::int from users`.execute(db).catch((cause) => {
+            throw new Error(`failed: ${cause.message}`, { cause });
+          }),
+        ),
+      ],
+    ],
   ])('is not in %s', async ([, build]) => {
     expect(await outputOf(await database(setup(long)), build)).not.toMatch(/hunter\d/);
   });
@@ -52,7 +66,7 @@ describe('a sensitive value of 40 kB', () => {
 test.for([
   ['the message of a retry', `raise 'busy %', new.token using errcode = '40001'`],
   ['the fields of a RAISE', `raise 'no' using column = new.token, constraint = new.token`],
-  ['a message that does not quote', `perform has_table_privilege(new.token || '.b.c', 'select')`],
+  ['a message that does not quote', `execute 'select ' || new.token || '()'`],
   ['dynamic SQL', `execute 'select ' || new.token || ' from users'`],
   ['the hint to dynamic SQL', `execute 'select ' || new.token || '.id from users x, (select 1) y'`],
 ] as const)('a sensitive value is not in %s', async ([, body]) => {
@@ -97,7 +111,7 @@ describe.skipIf(!hasTranslations)('a server that speaks', () => {
     }
 
     test('gives no sensitive value away', async () => {
-      expect(await outputOf(await translated(), setting('token::int'))).not.toContain('hunter');
+      expect(await outputOf(await translated(), setting('token::regclass'))).not.toContain('hunter');
     });
 
     test('shows a value in a dry run only with --diff', async () => {
