@@ -30,7 +30,7 @@ export async function assertNoSubscriberStops(
     `The ledger needs new tables, which publication ${publications.join(', ')} would send to ` +
     `slot ${slots.map(({ name }) => name).join(', ')}. A subscriber that lacks them would stop ` +
     'replicating. Run this on each subscriber first:';
-  throw new DatamigError('LEDGER_UNUSABLE', [reason, ...script].join('\n'), {
+  throw new DatamigError('LEDGER_PUBLISHED', [reason, ...script].join('\n'), {
     hint:
       'Then go on with --allow-published-ledger, or allowPublishedLedger: true in the config. ' +
       'A consumer that is not PostgreSQL may need only the flag.',

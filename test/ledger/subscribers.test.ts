@@ -29,7 +29,7 @@ describe.for<[string, (options: Options) => Promise<unknown>]>([
 ])('%s', ([, command]) => {
   test('is refused before the ledger is made, until it is allowed', async () => {
     const { db, options } = await publisher(allTables);
-    expect(await failure(command(options))).toMatchObject({ code: 'LEDGER_UNUSABLE', exitCode: 2 });
+    expect(await failure(command(options))).toMatchObject({ code: 'LEDGER_PUBLISHED', exitCode: 2 });
     expect(await db.value(`select to_regnamespace('datamig')`)).toBe('∅');
     const allowed = { ...options, allowPublishedLedger: true };
     expect(await command(allowed)).toMatchObject({ ok: true });
@@ -38,7 +38,7 @@ describe.for<[string, (options: Options) => Promise<unknown>]>([
 
 test('check lists it, unless the config allows it', async () => {
   const { options } = await publisher(allTables);
-  expect((await check(options)).problems).toMatchObject([{ code: 'LEDGER_UNUSABLE' }]);
+  expect((await check(options)).problems).toMatchObject([{ code: 'LEDGER_PUBLISHED' }]);
   expect((await check({ ...options, config: { allowPublishedLedger: true } })).problems).toEqual([]);
 });
 
