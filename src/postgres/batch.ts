@@ -1,7 +1,10 @@
+import type { DatamigError } from '../errors/datamig-error.js';
 import type { BoundTable } from './bound-table.js';
 import type { ColumnArrays } from './column-arrays.js';
+import { assignedKeyColumn } from './key-assignment.js';
 import { type KeyColumns, scanKeyOf } from './key-list.js';
 import type { KeyRange } from './key-range.js';
+import { keyChanged } from './write-arrays.js';
 
 /** The rows that a step has read and locked, and what its callback has done that may have touched their keys. */
 export class Batch {
@@ -14,6 +17,7 @@ export class Batch {
   /** Whether the callback has run a statement that may delete rows. */
   mayHaveDeleted = false;
   readonly #onStrayWrite: () => Promise<void>;
+  #lastAllowed = '';
 
   /** `onStrayWrite` is awaited before anything that may write to the table's other rows. */
   constructor(table: BoundTable, range: KeyRange, keys: KeyColumns, onStrayWrite: () => Promise<void>) {
@@ -21,6 +25,16 @@ export class Batch {
     this.range = range;
     this.keys = keys;
     this.#onStrayWrite = onStrayWrite;
+  }
+
+  /** The error for a statement of the migration's own that would change the scanned key. */
+  async refusalOf(text: string): Promise<DatamigError | undefined> {
+    // A callback often runs one statement for each row.
+    if (text === this.#lastAllowed) return undefined;
+    const column = await assignedKeyColumn(text, this.table);
+    if (column !== undefined) return keyChanged(this.table, column);
+    this.#lastAllowed = text;
+    return undefined;
   }
 
   /** Await this before a statement that the migration wrote itself. */

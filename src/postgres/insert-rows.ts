@@ -1,5 +1,6 @@
 import { DatamigError } from '../errors/datamig-error.js';
 import { type BoundColumn, type BoundTable, columnList } from './bound-table.js';
+import { assertDistinctToServer } from './check-write.js';
 import { ColumnArrays } from './column-arrays.js';
 import { compileInline } from './compile-inline.js';
 import { decodeRows, type Row } from './decode-rows.js';
@@ -69,6 +70,8 @@ export async function upsertRows(
     // Keys that differ as text can still be equal to the server, such as 1.0 and 1.00.
     throw isServerError(error) && error.code === '21000' ? duplicateKey(table, 'upsert') : error;
   });
+  // The server refuses equal keys within one statement, but a later statement would overwrite an earlier one.
+  if (written.length > 1) await assertDistinctToServer(scope, rows, on, 'upsert');
   // The rows of a statement give the same columns. Where they replace none, those that exist are left out by design.
   const replaces = ({ indexes: [first = 0] }: Written): boolean =>
     replaceable.some((column) => rows.cells.get(column)?.[first] !== undefined);

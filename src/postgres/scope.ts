@@ -68,7 +68,7 @@ export class Scope {
   /** Runs a statement that the migration wrote itself. */
   async execute(text: string, values: readonly unknown[]): Promise<Result> {
     // A statement that waits for the parser must not be overtaken by one that needs none.
-    const judged = this.#lastJudged.then(() => refusalOf(text));
+    const judged = this.#lastJudged.then(async () => (await refusalOf(text)) ?? this.batch?.refusalOf(text));
     this.#lastJudged = judged;
     const refusal = await judged;
     if (refusal) throw this.fail(refusal);

@@ -104,6 +104,19 @@ describe('keys that are equal to the server alone', () => {
     expect((await failure(running)).code).toBe('DUPLICATE_KEY');
   });
 
+  test('cannot each be upserted, in statements of their own', async () => {
+    const db = await database('create table t (id numeric primary key, n int, note text)');
+    const T = row({ id: col.numeric().primaryKey(), n, note: col.text().nullable() });
+    const rows = [
+      { id: '1.0', n: 1 },
+      { id: '1.00', n: 2, note: 'second' },
+    ];
+    const running = runOnce(db, { t: table('t', T) }, ({ tables }) =>
+      tables.t.upsert(rows, { on: 'id', replace: ['n'] }),
+    );
+    expect((await failure(running)).code).toBe('DUPLICATE_KEY');
+  });
+
   test('are refused in tables that inherit', async () => {
     const db = await database(`create table t (id numeric primary key, n int); create table kid () inherits (t);
       insert into t values (1.0, 1); insert into kid values (1.00, 2)`);

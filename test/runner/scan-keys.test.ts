@@ -59,19 +59,25 @@ describe.for(['single', 'per-batch'] as const)('a key that a write moves is refu
        create table low partition of counters for values from (0) to (100); create table high partition of counters default;
        insert into counters select generate_series(1, 10)`,
     ],
-  ])('by raw SQL, on %s', async ([, setup]) => {
-    const db = await database(setup);
+  ])('by a function, on %s', async ([, setup]) => {
+    const db = await database(`${setup};
+      create function move(int) returns void language sql as 'update counters set id = id + 100 where id = $1'`);
     const running = runSteps(
       db,
       tables,
-      ({ over }) => [
-        over('counters').eachBatch(([first], { db }) =>
-          sql`update counters set id = id + 100 where id = ${first?.id}`.execute(db),
-        ),
-      ],
+      ({ over }) => [over('counters').eachBatch(([first], { db }) => sql`select move(${first?.id})`.execute(db))],
       fields,
     );
     expect((await failure(running)).code).toBe('KEY_CHANGED');
+  });
+
+  test.for([
+    'update counters set id = -9 where id = 9',
+    'with moved as (update public.counters c set (n, "id") = (1, -9) where id = 9 returning 1) select',
+  ])('by raw SQL, for a row outside the batch: %s', async (statement) => {
+    const db = await database(counters(10));
+    const steps = ({ over }) => [over('counters').eachBatch((_, { db }) => sql.raw(statement).execute(db))];
+    expect((await failure(runSteps(db, tables, steps, fields))).code).toBe('KEY_CHANGED');
   });
 
   test('by a cascade', async () => {
@@ -99,6 +105,14 @@ test.for(['on', 'off'])('rows that raw SQL deletes have not moved (track_counts 
     over('counters').eachBatch((_, { db }) => sql`delete from counters where id % 2 = 0`.execute(db)),
   ]);
   expect(await db.value('select count(*) from counters')).toBe('5');
+});
+
+test('raw SQL may assign the key its own value', async () => {
+  const db = await database(counters(2));
+  await runSteps(db, tables, ({ over }) => [
+    over('counters').eachBatch((_, { db }) => sql`update counters set id = counters.id, n = 1`.execute(db)),
+  ]);
+  expect(await db.lines(tally())).toEqual(['1|2']);
 });
 
 describe('a unique index', () => {
