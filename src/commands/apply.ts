@@ -42,7 +42,7 @@ export async function applyJob(
   try {
     if (isPaused) throw paused(key.name);
     const binding = await withRetries(common, () =>
-      database.read((db) => bindPlan(db, plan), { ...common.settings, signal: stop }),
+      database.read((db) => bindPlan(db, plan), { ...common.settings, custom: plan.settings, signal: stop }),
     );
     // Where a table has yet to be created, no other record can be for the same ones.
     const tables = typeof binding === 'function' ? new Map() : binding.tables;

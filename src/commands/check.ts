@@ -11,6 +11,7 @@ import { locate } from './job.js';
 import type { CommandResult } from './results.js';
 import { type Entry, type Folder, openFolder, survey } from './survey.js';
 import { type TargetOptions, targetFields } from './targets.js';
+import { warnOfTimeZone } from './time-zone.js';
 import { assertOptions, type CommandOptions, commandFields, runCommand, type Workspace } from './workspace.js';
 
 export interface CheckOptions extends CommandOptions, Pick<TargetOptions, 'schema'> {}
@@ -114,15 +115,15 @@ async function checkFile({ warn }: Workspace, folder: Folder, file: MigrationFil
   return [...imports, ...loading];
 }
 
-async function checkDrift(
-  { database, stop, warn }: Workspace,
-  folder: Folder,
-  pending: readonly Entry[],
-): Promise<DatamigError[]> {
+async function checkDrift(workspace: Workspace, folder: Folder, pending: readonly Entry[]): Promise<DatamigError[]> {
+  const { database, stop, warn, config } = workspace;
   const problems: DatamigError[] = [];
   const created = new Set<string>();
   for (const { name, target, file } of pending) {
-    const plan = planOf((await folder.load(file as MigrationFile)).migration, 'up', target);
+    const plan = planOf((await folder.load(file as MigrationFile)).migration, 'up', target, {
+      settings: config.settings,
+    });
+    await warnOfTimeZone(workspace, [{ name, plan, target }]);
     for (const table of Object.values(plan.tables)) if (table.create) created.add(showTable(table.name));
     const tables = Object.fromEntries(
       Object.entries(plan.tables).map(([key, table]) => [
@@ -138,7 +139,7 @@ async function checkDrift(
           for (const warning of await pickWarnings(db, { name, plan }, bindExisting(tables, live))) warn(warning);
           return [];
         },
-        { searchPath: target.searchPath, signal: stop },
+        { searchPath: target.searchPath, custom: plan.settings, signal: stop },
       ),
     );
     problems.push(...drift.map((problem) => problem.at({ migration: name, target: target.id })));

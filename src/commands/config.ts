@@ -12,6 +12,7 @@ import {
   oneOf,
   someStrings,
 } from '../errors/check-fields.js';
+import { type CustomSettings, settingsProblems, someSettings } from '../postgres/custom-settings.js';
 import { aDuration, type Duration } from '../postgres/duration.js';
 
 /** How hard a run may press the database. All of it can be set in the config, and for one run. */
@@ -51,6 +52,8 @@ export interface Config extends Pace {
   schema?: string | string[] | undefined;
   /** True lets row security policies hide rows. By default a policy that applies is an error. */
   rowSecurity?: boolean | undefined;
+  /** Server settings for each transaction of every migration, such as `{ timezone: 'Asia/Tokyo' }`. */
+  settings?: CustomSettings | undefined;
   /** A folder whose files replace the templates of the same names. */
   templates?: string | undefined;
   /** For `new`. By default, what package.json shows. */
@@ -103,6 +106,7 @@ const fields: Record<keyof Config, Check> = {
   allowPublishedLedger: aBoolean,
   schema: someStrings,
   rowSecurity: aBoolean,
+  settings: someSettings,
   templates: aString,
   dryRun: anObject,
 };
@@ -129,6 +133,7 @@ export function configProblems(config: unknown): string[] {
   };
   return [
     ...checkFields(config as object, fields),
+    ...settingsProblems((config as Config).settings),
     ...section('dryRun', dryRunFields),
     ...section('connection', connectionFields),
   ];

@@ -98,6 +98,7 @@ export async function prepareJobs(
         timeout: limit('timeout'),
         lockTimeout: limit('lockTimeout'),
         batchSize: options.batchSize,
+        settings: workspace.config.settings,
       });
       const names = Object.values(migration.tables).map((table) => table.name);
       if (

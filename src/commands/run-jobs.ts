@@ -2,6 +2,7 @@ import { featuresOf } from '../ledger/features.js';
 import { applyJob } from './apply.js';
 import type { Job, RunOptions } from './job.js';
 import type { RunResult } from './results.js';
+import { warnOfTimeZone } from './time-zone.js';
 import type { Workspace } from './workspace.js';
 
 /** Applies or rehearses the jobs in order, stopping at the first that fails. */
@@ -13,6 +14,10 @@ export async function runJobs(
   result: Pick<RunResult, 'migrations' | 'sampled'>,
 ): Promise<void> {
   result.migrations = jobs.map((job) => job.result);
+  await warnOfTimeZone(
+    workspace,
+    jobs.map(({ loaded, plan, target }) => ({ name: loaded.name, plan, target })),
+  );
   if (options.dryRun) {
     if (options.sample !== undefined) result.sampled = true;
     for (const { name } of result.migrations) {

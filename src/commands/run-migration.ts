@@ -78,10 +78,15 @@ export async function runMigration<T extends Tables>(
   const { signal, release } = follow(options.signal);
   try {
     return await borrowClient(client, (connection, inTransaction) =>
-      withTransactions(connection, inTransaction, async (transactions) => {
-        const binding = await transactions.run({ ...housekeeping, signal }, (db) => bindPlan(db, plan));
-        return runUnrecorded<T>(plan, transactions, binding, { signal, onEvent });
-      }),
+      withTransactions(
+        connection,
+        inTransaction,
+        async (transactions) => {
+          const binding = await transactions.run({ ...housekeeping, signal }, (db) => bindPlan(db, plan));
+          return runUnrecorded<T>(plan, transactions, binding, { signal, onEvent });
+        },
+        plan.settings,
+      ),
     );
   } catch (error) {
     throw asDatamigError(error);

@@ -5,6 +5,7 @@ import { applyJob } from './apply.js';
 import { prepareJobs } from './job.js';
 import type { RunResult } from './results.js';
 import { openFolder } from './survey.js';
+import { warnOfTimeZone } from './time-zone.js';
 import { findDue, type UpOptions, upFields } from './up.js';
 import { assertOptions, runCommand } from './workspace.js';
 
@@ -46,6 +47,7 @@ export async function runSlice(options: SliceOptions = {}): Promise<SliceResult>
     const [job] = await prepareJobs(workspace, folder, due.slice(0, 1), 'up', options, latest);
     if (!job) return;
     result.migrations = [job.result];
+    if (!job.record) await warnOfTimeZone(workspace, [{ ...job, name: job.loaded.name }]);
     const slice = {
       sliceMs: parseDuration(options.duration) ?? 10_000,
       fleetSize: options.workers ?? workspace.config.workers ?? 1,

@@ -1,5 +1,6 @@
 import { aCount, aFunction, aString, type Check, checkFields, oneOf } from '../errors/check-fields.js';
 import { DatamigError, listProblems } from '../errors/datamig-error.js';
+import { type CustomSettings, settingsProblems, someSettings } from '../postgres/custom-settings.js';
 import { aDuration, type Duration } from '../postgres/duration.js';
 import type { Context } from './context.js';
 import type { Step, StepBuilders } from './steps.js';
@@ -17,6 +18,8 @@ export interface Migration<T extends Tables = Tables> {
   readonly lockTimeout?: Duration;
   /** How many rows each batch looks at. By default it adapts to how long batches take. */
   readonly batchSize?: number;
+  /** Server settings for each of its transactions, such as `{ timezone: 'Asia/Tokyo' }`. They add to the config's. */
+  readonly settings?: CustomSettings;
   up(steps: StepBuilders<T>): readonly Step[];
   down?(steps: StepBuilders<T>): readonly Step[];
   /** Runs last in `up`. If it throws or returns false, the migration is not recorded as applied. */
@@ -36,6 +39,7 @@ const fields: Record<keyof Migration, Check> = {
   timeout: aDuration,
   lockTimeout: aDuration,
   batchSize: aCount,
+  settings: someSettings,
   up: aFunction,
   down: aFunction,
   verify: aFunction,
@@ -51,7 +55,10 @@ const fields: Record<keyof Migration, Check> = {
  * });
  */
 export function defineMigration<T extends Tables>(migration: Migration<T>): Migration<T> {
-  const problems = checkFields({ ...migration }, fields, ['tables', 'up']);
+  const problems = [
+    ...checkFields({ ...migration }, fields, ['tables', 'up']),
+    ...settingsProblems(migration?.settings),
+  ];
   if (problems.length === 0) return Object.freeze({ ...migration });
   throw new DatamigError('INVALID_MIGRATION', listProblems('The migration is not valid', problems), {
     hint: 'Correct the fields given to defineMigration.',

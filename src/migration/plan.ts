@@ -1,4 +1,5 @@
 import { DatamigError, hasCode, messageOf } from '../errors/datamig-error.js';
+import { type CustomSettings, mergeSettings } from '../postgres/custom-settings.js';
 import { parseDuration } from '../postgres/duration.js';
 import type { TableName } from '../postgres/quote.js';
 import { undeclaredTable } from '../postgres/undeclared-table.js';
@@ -14,6 +15,8 @@ export interface Limits {
   timeout?: number | undefined;
   lockTimeout?: number | undefined;
   batchSize?: number | undefined;
+  /** Those of the config, to which the migration's own are added. */
+  settings?: CustomSettings | undefined;
 }
 
 /** The names that a run gives to a migration's tables in place of their defaults. */
@@ -33,6 +36,7 @@ export interface Plan {
   timeout: number;
   lockTimeout: number;
   batchSize: number | undefined;
+  settings: Readonly<Record<string, string>>;
 }
 
 export function planOf(migration: Migration, direction: Direction, names: Names = {}, limits: Limits = {}): Plan {
@@ -52,6 +56,7 @@ export function planOf(migration: Migration, direction: Direction, names: Names 
     timeout: limits.timeout ?? parseDuration(migration.timeout) ?? 60_000,
     lockTimeout: limits.lockTimeout ?? parseDuration(migration.lockTimeout) ?? 5000,
     batchSize: limits.batchSize ?? migration.batchSize,
+    settings: mergeSettings(limits.settings, migration.settings),
   };
 }
 

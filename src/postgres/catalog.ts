@@ -58,6 +58,8 @@ export interface LiveTable {
   unlikeKeys: string[][];
   /** Columns in which no row can hold NULL: not in a child table, and not from before a NOT VALID constraint. */
   provenNotNull: string[];
+  /** Whether it or a child has a trigger other than those of foreign keys. */
+  hasTriggers: boolean;
   /** Whether a trigger, a rule or a policy may skip or change a row that an update or a delete has matched. */
   mayAlterWrites: boolean;
   /** Whether the database's encoding has characters that change on the way to UTF-8 and back. */
@@ -144,6 +146,7 @@ const tablesByOid = `
         and (select count(*) from pg_constraint
              where conrelid = attrelid and contype = 'n' and conkey = array[attnum] and not convalidated) = 0
       group by attname having count(*) = cardinality(f.family)) as "provenNotNull",
+    (select count(*) from pg_trigger where tgrelid = any(f.family) and not tgisinternal) > 0 as "hasTriggers",
     c.relhasrules or c.relrowsecurity or (
       -- The bits are those of FOR EACH ROW, BEFORE, DELETE and UPDATE.
       select count(*) from pg_trigger where tgrelid = any(f.family) and tgtype & 3 = 3 and tgtype & 24 <> 0

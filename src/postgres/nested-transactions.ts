@@ -31,7 +31,8 @@ export class NestedTransactions implements Transactions {
 
   run<T>(options: TransactionOptions, work: (transaction: Transaction) => Promise<T>): Promise<T> {
     const release = this.recovers ? [`release ${this.#savepoint}`] : [];
-    const settings = setLocal({ ...settingsFor(options), ...serverLimits(undefined) });
+    // What follows may be for another migration, with other settings.
+    const settings = setLocal({ ...settingsFor({ ...options, custom: undefined }), ...serverLimits(undefined) });
     return this.#transact([...this.#checks, ...release, settings].join('; '), options, work);
   }
 
@@ -65,12 +66,13 @@ export async function withTransactions<T>(
   connection: Connection,
   inTransaction: boolean,
   use: (transactions: Transactions) => Promise<T>,
+  custom?: TransactionOptions['custom'],
 ): Promise<T> {
   if (!inTransaction) return use(new BorrowedConnection(connection));
   // SET LOCAL lasts until the caller's transaction ends, so their settings are put back by hand.
-  const names = Object.keys({ ...settingsFor(housekeeping), ...serverLimits(undefined) });
+  const names = Object.keys({ ...settingsFor({ ...housekeeping, custom }), ...serverLimits(undefined) });
   const { rows } = await connection.send({
-    text: 'select name, current_setting(name) from unnest($1::text[]) as name',
+    text: `select name, coalesce(current_setting(name, true), '') from unnest($1::text[]) as name`,
     values: [names],
   });
   const transactions = new NestedTransactions(connection, { savepoints: false, checks: [] });

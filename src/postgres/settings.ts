@@ -7,6 +7,8 @@ export interface TransactionOptions {
   lockTimeout: number;
   rowSecurity?: boolean | undefined;
   searchPath?: string | undefined;
+  /** The `settings` of the migration and the config, with their names in lower case. */
+  custom?: Readonly<Record<string, string>> | undefined;
   /** Called now and then while a statement waits for a lock. */
   onBlocked?: ((holders: string) => void) | undefined;
   /** Cancels the transaction at once. */
@@ -17,7 +19,7 @@ export interface TransactionOptions {
 export const housekeeping: TransactionOptions = { timeout: 60_000, lockTimeout: 10_000 };
 
 // The codecs read and write values in exactly this text.
-const textFormat = {
+export const textFormat: Readonly<Record<string, string>> = {
   datestyle: 'ISO',
   intervalstyle: 'iso_8601',
   extra_float_digits: '3',
@@ -38,7 +40,7 @@ export async function changedFormat(db: Queryable): Promise<string | undefined> 
 
 export type Settings = Record<string, string | number>;
 
-export function settingsFor({ lockTimeout, rowSecurity, searchPath }: TransactionOptions): Settings {
+export function settingsFor({ lockTimeout, rowSecurity, searchPath, custom }: TransactionOptions): Settings {
   return {
     ...textFormat,
     timezone: 'UTC',
@@ -47,6 +49,7 @@ export function settingsFor({ lockTimeout, rowSecurity, searchPath }: Transactio
     row_security: rowSecurity ? 'on' : 'off',
     lock_timeout: lockTimeout,
     ...(searchPath !== undefined && { search_path: searchPath }),
+    ...custom,
   };
 }
 
@@ -65,7 +68,7 @@ export function serverLimit(remaining: number, grace: number): number {
 
 export function setLocal(settings: Settings): string {
   const calls = Object.entries(settings).map(
-    ([name, value]) => `set_config('${name}', ${quoteText(String(value))}, true)`,
+    ([name, value]) => `set_config(${quoteText(name)}, ${quoteText(String(value))}, true)`,
   );
   return `select ${calls.join(', ')}`;
 }

@@ -11,9 +11,11 @@ import { pickWarnings } from './batch-dependence.js';
 import { callMigration, openScope } from './call-migration.js';
 import { assertFit, shapesOf } from './checkpoint-fit.js';
 import { conceal } from './conceal.js';
+import { watchLocalSettings } from './local-settings.js';
 import { withRetries } from './retry.js';
 import { type Binding, type Run, transactionOptions } from './run.js';
 import { runScanStep } from './scan-step.js';
+import { checkSequences } from './sequence-check.js';
 import { alone, counting, newCheckpoint, type StepEnd, type StepRun } from './step-run.js';
 
 export interface Totals {
@@ -115,6 +117,7 @@ async function runOnceStep(run: StepRun, { callback }: OnceStep, step: number): 
     if (isDone(checkpoints)) return 'done';
     if (!areDoneBefore(checkpoints, step)) return 'behind';
     run.emit({ type: 'progress', ...progressOf({ step, steps: run.plan.steps.length, rowsDone: 0, rowsTotal: 0 }) });
+    watchLocalSettings(transaction, run, step, (warning) => run.emit({ type: 'warning', ...warning }));
     const [, counts] = await counting(run, transaction, () =>
       callMigration(run, openScope(run, transaction), (context) => callback(context)),
     );
@@ -136,6 +139,11 @@ async function finish(run: StepRun, transaction: Transaction): Promise<Totals | 
   const [, verified] = await counting(run, transaction, () => verify(run, transaction));
   const all = Object.entries(addCounts(verified, totalCounts(checkpoints)));
   const counts = Object.fromEntries(all.filter(([key, table]) => run.binding.tables.has(key) || totalOf(table) > 0));
+  for (const [key, table] of run.binding.tables) {
+    if (!counts[key]?.inserted) continue;
+    const warnings = await checkSequences(transaction, table, run.plan.tables[key]?.create === true);
+    for (const warning of warnings) run.emit({ type: 'warning', ...warning });
+  }
   await run.journal.finish(transaction, counts);
   run.tally.worked = true;
   const matchedBy = (step: number): number =>

@@ -62,5 +62,12 @@ export interface BoundRun extends Run {
 
 export function transactionOptions({ plan, settings, cancel, emit }: Run): TransactionOptions {
   const onBlocked = (holders: string): void => emit({ type: 'wait', reason: `a lock held by ${holders}` });
-  return { timeout: plan.timeout, lockTimeout: plan.lockTimeout, ...settings, signal: cancel, onBlocked };
+  return {
+    timeout: plan.timeout,
+    lockTimeout: plan.lockTimeout,
+    ...settings,
+    custom: plan.settings,
+    signal: cancel,
+    onBlocked,
+  };
 }

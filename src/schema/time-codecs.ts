@@ -11,14 +11,27 @@ function toIso(text: string): string {
   if (text[4] === '-' && text.endsWith('+00')) return [text.slice(0, 10), 'T', text.slice(11, -3), 'Z'].join('');
   const match = /^(\d+)(-\d\d-\d\d)(?: ([\d:.]+)([+-][\d:]+)?)?( BC)?$/.exec(text);
   if (!match) return text;
-  const [, digits, day, time, offset = '', era] = match;
+  const [, digits, day, time, offset, era] = match;
   const year = era ? 1 - Number(digits) : Number(digits);
-  const isoYear =
-    year >= 0 && year <= 9999
-      ? String(year).padStart(4, '0')
-      : `${year < 0 ? '-' : '+'}${String(Math.abs(year)).padStart(6, '0')}`;
-  const zone = offset === '+00' ? 'Z' : offset.length === 3 ? `${offset}:00` : offset;
-  return `${isoYear}${day}${time ? `T${time}${zone}` : ''}`;
+  if (offset === undefined) return `${isoYear(year)}${day}${time ? `T${time}` : ''}`;
+  return inUtc(year, `${day}T${time}`, offset);
+}
+
+function isoYear(year: number): string {
+  if (year >= 0 && year <= 9999) return String(year).padStart(4, '0');
+  return `${year < 0 ? '-' : '+'}${String(Math.abs(year)).padStart(6, '0')}`;
+}
+
+/** An instant reads the same whatever time zone the migration's settings name. */
+function inUtc(year: number, afterYear: string, offset: string): string {
+  const [hours = 0, minutes = 0, seconds = 0] = offset.slice(1).split(':').map(Number);
+  const ahead = (offset.startsWith('-') ? -1000 : 1000) * (hours * 3600 + minutes * 60 + seconds);
+  const [whole, fraction] = afterYear.split('.');
+  // The calendar repeats every 400 years, which brings years that Date cannot hold into its range.
+  const shift = 400 * Math.floor(year / 400) - 2000;
+  const instant = new Date(Date.parse(`${year - shift}${whole}Z`) - ahead);
+  const dayAndTime = instant.toISOString().slice(4, 19);
+  return `${isoYear(instant.getUTCFullYear() + shift)}${dayAndTime}${fraction ? `.${fraction}` : ''}Z`;
 }
 
 function daysIn(year: number, month: number): number {

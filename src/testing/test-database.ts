@@ -1,4 +1,5 @@
 import { resolve } from 'node:path';
+import type { Config } from '../commands/config.js';
 import { connectionConfig } from '../commands/connection-config.js';
 import { loadProject } from '../commands/load-config.js';
 import { assertOptions } from '../commands/workspace.js';
@@ -22,7 +23,7 @@ let embedded: Promise<EmbeddedServer> | undefined;
 /** Runs a test in a transaction that is rolled back. */
 export async function inTestTransaction<T>(
   options: TestOptions,
-  work: (transaction: Transaction) => Promise<T>,
+  work: (transaction: Transaction, config?: Config) => Promise<T>,
 ): Promise<T> {
   assertOptions(options, { client: anObject, databaseUrl: aString });
   const { client, databaseUrl } = options;
@@ -38,7 +39,7 @@ export async function inTestTransaction<T>(
     connectionConfig(databaseUrl, config) ?? { connectionString: (await embeddedServer()).url },
   );
   try {
-    return await database.probe(limits, work);
+    return await database.probe(limits, (transaction) => work(transaction, config));
   } finally {
     await database.close();
   }

@@ -50,7 +50,7 @@ export async function withMigration<T extends Tables, Result>(
   // A CommonJS file that requires a compiled ES module gets it wrapped.
   const checked = defineMigration<Tables>(Reflect.get(migration ?? {}, 'default') ?? migration);
   // What the test throws is handed back as it is, and not as an error of the transaction.
-  const settled = await inTestTransaction(options, async (transaction) => {
+  const settled = await inTestTransaction(options, async (transaction, config) => {
     await assertSandboxPossible(transaction);
     const names = new TempNames();
     const binding = bindingOf(checked, await createFrozenTables(transaction, checked.tables, names), []);
@@ -74,7 +74,7 @@ export async function withMigration<T extends Tables, Result>(
     const run: MigrationTest<Tables>['run'] = (direction = 'up', { batchSize } = {}) =>
       inTurn(async () => {
         const logs: string[] = [];
-        const plan = planOf(checked, direction, {}, { batchSize });
+        const plan = planOf(checked, direction, {}, { batchSize, settings: config?.settings });
         const result = await runUnrecorded(plan, transactions, binding, {
           onEvent: (event) => event.type === 'log' && logs.push(event.message),
         });

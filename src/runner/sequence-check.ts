@@ -1,0 +1,96 @@
+import type { Warning } from '../errors/datamig-error.js';
+import type { BoundTable } from '../postgres/bound-table.js';
+import { type Queryable, select } from '../postgres/query.js';
+import { parseTable, quoteName, quoteTable, quoteText } from '../postgres/quote.js';
+
+/** A sequence that fills an integer column. */
+interface Source {
+  column: string;
+  /** As `regclass` writes it. */
+  sequence: string;
+  isOwned: boolean;
+  increment: string;
+  min: string;
+  max: string;
+  start: string;
+  maySelect: boolean;
+  maySet: boolean;
+}
+
+/** Without an index, finding the highest value means reading the table. That is done up to this size only. */
+const largestScan = '100MB';
+
+/**
+ * Warns of each sequence whose next value is taken, because rows were inserted with values of their
+ * own. With `repair`, such a sequence is moved on instead.
+ */
+export async function checkSequences(db: Queryable, table: BoundTable, repair: boolean): Promise<Warning[]> {
+  const warnings: Warning[] = [];
+  for (const source of await findSources(db, table)) {
+    const furthest = await furthestTaken(db, table, source);
+    if (furthest === undefined) continue;
+    if (repair && source.maySet) {
+      await db.query(`select setval(${quoteText(source.sequence)}, ${furthest})`);
+      continue;
+    }
+    const problem = `${table.label}.${source.column} holds values that its sequence has yet to give, so the application's inserts will fail.`;
+    warnings.push({ code: 'SEQUENCE_BEHIND', message: `${problem} After the real run, run: ${cure(table, source)}` });
+  }
+  return warnings;
+}
+
+function findSources(db: Queryable, { live }: BoundTable): Promise<Source[]> {
+  const filled = live.columns.filter(
+    ({ identity, defaultSql, elementName, array }) =>
+      /^int[248]$/.test(elementName) && !array && (identity !== '' || defaultSql?.startsWith('nextval(')),
+  );
+  if (filled.length === 0 || !live.readable) return Promise.resolve([]);
+  return select(
+    db,
+    `select attname as column, seqrelid::regclass::text as sequence, seqrelid = owned is true as "isOwned",
+       seqincrement::text as increment, seqmin::text as min, seqmax::text as max, seqstart::text as start,
+       has_sequence_privilege(seqrelid, 'select') as "maySelect", has_sequence_privilege(seqrelid, 'update') as "maySet"
+     from pg_attribute,
+       lateral (select pg_get_serial_sequence(attrelid::regclass::text, attname)::regclass::oid) as serial(owned),
+       pg_sequence
+     where attrelid = $1 and attnum = any($2::int2[])
+       and seqrelid = any(array(
+         select refobjid from pg_attrdef d join pg_depend on classid = 'pg_attrdef'::regclass and objid = d.oid
+         where adrelid = attrelid and adnum = attnum
+         union select owned where attidentity <> ''))
+       and has_sequence_privilege(seqrelid, 'select, usage') and not seqcycle
+       and (exists (select from pg_index where indrelid = attrelid and indkey[0] = attnum and indpred is null)
+         or (select sum(pg_relation_size(oid)) from unnest($3::oid[]) as oid) < pg_size_bytes('${largestScan}'))`,
+    [live.oid, filled.map(({ number }) => number), live.family],
+  );
+}
+
+function isAscending({ increment }: Source): boolean {
+  return !increment.startsWith('-');
+}
+
+/** The furthest value in the column that the sequence would still give, if there is one. */
+async function furthestTaken(db: Queryable, table: BoundTable, source: Source): Promise<string | undefined> {
+  const { sequence, increment, min, max, start } = source;
+  const next = source.maySelect
+    ? `(select last_value::numeric + case when is_called then ${increment} else 0 end from ${sequence})`
+    : `coalesce(pg_sequence_last_value(${quoteText(sequence)})::numeric + ${increment}, ${start})`;
+  const column = quoteName(source.column);
+  const [furthest, reaches] = isAscending(source) ? ['max', '>='] : ['min', '<='];
+  const { rows } = await db.query(
+    `select furthest from (
+       select ${furthest}(${column}) from ${table.sql} where ${column} between $1::bigint and $2::bigint
+     ) as taken(furthest) where furthest ${reaches} ${next}`,
+    [min, max],
+  );
+  return rows[0]?.[0] ?? undefined;
+}
+
+/** The statement names the real table and sequence, also when a copy was looked at. */
+function cure({ label }: BoundTable, source: Source): string {
+  const table = quoteTable(parseTable(label) ?? { name: label });
+  const sequence = source.isOwned
+    ? `pg_get_serial_sequence(${quoteText(table)}, ${quoteText(source.column)})`
+    : quoteText(source.sequence.replace(/^"([^"]+)\.([^"]+)"$/, '"$1"."$2"'));
+  return `select setval(${sequence}, ${isAscending(source) ? 'max' : 'min'}(${quoteName(source.column)})) from ${table};`;
+}
