@@ -1,6 +1,7 @@
 import { appendFileSync } from 'node:fs';
 import type { MigrationResult, RunResult } from '../commands/results.js';
 import { DatamigError, type ErrorReport, messageOf } from '../errors/datamig-error.js';
+import type { TableCounts } from '../postgres/write-counter.js';
 import { diffLines } from './show-diff.js';
 import { showColumns, summaryOf, titleOf } from './show-results.js';
 import { count, printable } from './terminal.js';
@@ -26,11 +27,15 @@ function fenced(lines: readonly string[], language: string): string {
   return [`${fence}${language}`, ...lines, fence].join('\n');
 }
 
+function countCells({ inserted, updated, deleted, inexact }: TableCounts): string[] {
+  const mark = inexact ? ' (not exact)' : '';
+  return [inserted, updated, deleted].map((rows) => `${count(rows)}${mark}`);
+}
+
 function migrationBlocks(migration: MigrationResult): string[] {
   const tables = Object.values(migration.tables);
   const rows = tables.map(
-    (table) =>
-      `| ${[cell(table.table), count(table.inserted), count(table.updated), count(table.deleted), cell(showColumns(table))].join(' | ')} |`,
+    (table) => `| ${[cell(table.table), ...countCells(table), cell(showColumns(table))].join(' | ')} |`,
   );
   const header = ['| Table | Inserted | Updated | Deleted | Rows changed, by column |', '|---|--:|--:|--:|---|'];
   return [

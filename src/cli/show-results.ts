@@ -55,6 +55,7 @@ function showCounts(report: TableReport): string {
   const parts = (['inserted', 'updated', 'deleted'] as const)
     .filter((kind) => report[kind] > 0)
     .map((kind) => `${count(report[kind])} ${kind}`);
+  if (report.inexact) parts.push(parts.length > 0 ? 'not exact' : 'not counted');
   const changed = showColumns(report);
   return printable(`${report.table}: ${parts.join(', ') || 'no change'}${changed ? ` (${changed})` : ''}`);
 }

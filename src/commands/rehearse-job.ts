@@ -1,12 +1,13 @@
 import { asDatamigError } from '../errors/datamig-error.js';
-import type { Checkpoint } from '../ledger/journal.js';
+import type { Checkpoint, Journal } from '../ledger/journal.js';
 import { MemoryJournal } from '../ledger/memory-journal.js';
 import { assertOwnTables } from '../ledger/own-tables.js';
+import { readPicks } from '../ledger/picks.js';
 import { scannedKeys } from '../migration/plan.js';
 import { parseDuration, showDuration } from '../postgres/duration.js';
 import { showTable } from '../postgres/quote.js';
 import type { Transaction } from '../postgres/transaction.js';
-import { totalOf } from '../postgres/write-counter.js';
+import { mayHaveChanged } from '../postgres/write-counter.js';
 import { bindingOf } from '../runner/bind-plan.js';
 import { runPlan, type Totals } from '../runner/run-plan.js';
 import { type Sandbox, watchStage } from '../sandbox/sandbox.js';
@@ -49,7 +50,8 @@ export async function rehearseJob(
   const { end, batches } = await runPlan({
     ...commonRun(workspace, job, rehearsal),
     transactions: sandbox.transactions,
-    journal: new MemoryJournal(checkpoints),
+    journal: new MemoryJournal(checkpoints, notedPicksOf(workspace, job)),
+    comparesPicks: true,
     binding: bindingOf(plan, stage.tables, stage.others),
     dryRun: true,
     showValues: diff !== undefined,
@@ -68,6 +70,12 @@ export async function rehearseJob(
   Object.assign(result, { status: 'rehearsed', durationMs, tables: await report(totals.counts), estimatedMs });
 }
 
+/** Reads the keys that the real run has noted, for a rehearsal from its checkpoint. */
+function notedPicksOf({ ledger }: Workspace, { record }: Job): Journal['readPicks'] | undefined {
+  if (!record) return undefined;
+  return (db, step, from, to) => readPicks(db, ledger.tables, { run: record.run, step }, from, to);
+}
+
 /** A column that one migration calls sensitive is so for all that are rehearsed with it. */
 function sensitiveColumns(jobs: readonly Job[], label: string): Set<string> {
   const tables = jobs
@@ -81,7 +89,7 @@ function sensitiveColumns(jobs: readonly Job[], label: string): Set<string> {
 function warnIfIdle({ warn }: Workspace, { result }: Job, { matched, counts }: Totals): void {
   const who = result.target ? `${result.name} on ${result.target}` : result.name;
   const idle = matched.flatMap((rows, index) => (rows === 0 ? index + 1 : []));
-  if (!matched.some(Boolean) && Object.values(counts).every((table) => totalOf(table) === 0)) {
+  if (!matched.some(Boolean) && !Object.values(counts).some(mayHaveChanged)) {
     warn({
       code: 'NO_ROWS',
       message: matched.includes(undefined)

@@ -1,11 +1,11 @@
-import type { Queryable } from './query.js';
-
 /** The rows that a migration wrote in one table. */
 export interface TableCounts {
   table: string;
   inserted: number;
   updated: number;
   deleted: number;
+  /** Set where the numbers may be too low or too high. An `INEXACT_COUNTS` warning says why. */
+  inexact?: true;
 }
 
 /** By table key; a table that the migration does not declare goes by its name. */
@@ -17,41 +17,26 @@ export interface CountedTable {
   family: readonly string[];
 }
 
-export function addCounts(a: Counts, b: Counts, sign = 1): Counts {
+export function addCounts(a: Counts, b: Counts): Counts {
   const sum = { ...a };
-  for (const [key, { table, inserted, updated, deleted }] of Object.entries(b)) {
+  for (const [key, { table, inserted, updated, deleted, inexact }] of Object.entries(b)) {
     const before = Object.hasOwn(sum, key) ? sum[key] : undefined;
-    sum[key] = {
+    const added: TableCounts = {
       table,
-      // TRUNCATE resets the server's counters.
-      inserted: Math.max((before?.inserted ?? 0) + sign * inserted, 0),
-      updated: Math.max((before?.updated ?? 0) + sign * updated, 0),
-      deleted: Math.max((before?.deleted ?? 0) + sign * deleted, 0),
+      inserted: (before?.inserted ?? 0) + inserted,
+      updated: (before?.updated ?? 0) + updated,
+      deleted: (before?.deleted ?? 0) + deleted,
     };
+    if (inexact || before?.inexact) added.inexact = true;
+    sum[key] = added;
   }
   return sum;
 }
 
-export function totalOf({ inserted, updated, deleted }: TableCounts): number {
+export function totalOf({ inserted, updated, deleted }: Omit<TableCounts, 'table'>): number {
   return inserted + updated + deleted;
 }
 
-/**
- * Reads the server's own counters, which also see raw SQL, triggers and cascades. They may still hold earlier
- * transactions of the connection, so only the difference between two readings in one transaction means anything.
- */
-export async function readCounters(db: Queryable, tables: readonly CountedTable[]): Promise<Counts> {
-  const members = tables.flatMap(({ family }, index) => family.map((oid) => ({ oid, index })));
-  const { rows } = await db.query(
-    `select sum(pg_stat_get_xact_tuples_inserted(oid)), sum(pg_stat_get_xact_tuples_updated(oid)),
-       sum(pg_stat_get_xact_tuples_deleted(oid))
-     from unnest($1::oid[], $2::int[]) as member(oid, position) group by position order by position`,
-    [members.map(({ oid }) => oid), members.map(({ index }) => index)],
-  );
-  return Object.fromEntries(
-    tables.map(({ key, label }, index) => {
-      const [inserted = 0, updated = 0, deleted = 0] = rows[index]?.map(Number) ?? [];
-      return [key, { table: label, inserted, updated, deleted }];
-    }),
-  );
+export function mayHaveChanged(counts: TableCounts): boolean {
+  return totalOf(counts) > 0 || counts.inexact === true;
 }

@@ -6,7 +6,7 @@ import { hasSensitiveColumn } from '../migration/plan.js';
 import type { OnceStep } from '../migration/steps.js';
 import { nameFailedRow } from '../postgres/suspects.js';
 import type { Transaction } from '../postgres/transaction.js';
-import { addCounts, type Counts, totalOf } from '../postgres/write-counter.js';
+import { addCounts, type Counts, mayHaveChanged } from '../postgres/write-counter.js';
 import { pickWarnings } from './batch-dependence.js';
 import { callMigration, openScope } from './call-migration.js';
 import { assertFit, shapesOf } from './checkpoint-fit.js';
@@ -138,7 +138,7 @@ async function finish(run: StepRun, transaction: Transaction): Promise<Totals | 
   if (!areDoneBefore(checkpoints, run.plan.steps.length + 1)) return 'behind';
   const [, verified] = await counting(run, transaction, () => verify(run, transaction));
   const all = Object.entries(addCounts(verified, totalCounts(checkpoints)));
-  const counts = Object.fromEntries(all.filter(([key, table]) => run.binding.tables.has(key) || totalOf(table) > 0));
+  const counts = Object.fromEntries(all.filter(([key, table]) => run.binding.tables.has(key) || mayHaveChanged(table)));
   for (const [key, table] of run.binding.tables) {
     if (!counts[key]?.inserted) continue;
     const warnings = await checkSequences(transaction, table, run.plan.tables[key]?.create === true);

@@ -1,7 +1,11 @@
+import type { Warning } from '../errors/datamig-error.js';
 import type { Checkpoint, Journal, StepShape } from '../ledger/journal.js';
-import type { Transaction } from '../postgres/transaction.js';
-import { addCounts, type Counts, readCounters } from '../postgres/write-counter.js';
-import type { BoundRun } from './run.js';
+import type { Plan } from '../migration/plan.js';
+import { BackendMemory } from '../postgres/backend-memory.js';
+import { RunCounter } from '../postgres/run-counter.js';
+import type { Transaction, Transactions } from '../postgres/transaction.js';
+import type { Counts } from '../postgres/write-counter.js';
+import type { Binding, BoundRun } from './run.js';
 import { sleep } from './sleep.js';
 
 /** A run as its steps see it. In a `single` migration, every `transact` is the same transaction. */
@@ -36,15 +40,25 @@ export function newCheckpoint(run: StepRun, step: number, fields: Partial<Checkp
   };
 }
 
+/** A retry can bind a plan anew, and a test can run several plans on one binding. */
+const counters = new WeakMap<Plan, { binding: Binding; counter: RunCounter }>();
+/** The runs of one command share their connections, and so what is known about the backends. */
+const memories = new WeakMap<Transactions, BackendMemory>();
+
 /** Runs some work, and gives its result and the rows that it wrote. */
-export async function counting<T>(
-  run: BoundRun,
-  transaction: Transaction,
-  work: () => Promise<T>,
-): Promise<[T, Counts]> {
-  const before = await readCounters(transaction, run.binding.counted);
-  const result = await work();
-  return [result, addCounts(await readCounters(transaction, run.binding.counted), before, -1)];
+export function counting<T>(run: BoundRun, transaction: Transaction, work: () => Promise<T>): Promise<[T, Counts]> {
+  return counterOf(run).count(transaction, work);
+}
+
+function counterOf({ plan, binding, transactions, emit }: BoundRun): RunCounter {
+  const known = counters.get(plan);
+  if (known?.binding === binding) return known.counter;
+  const memory = memories.get(transactions) ?? new BackendMemory();
+  memories.set(transactions, memory);
+  const warn = (warning: Warning): void => emit({ type: 'warning', ...warning });
+  const counter = new RunCounter(binding.counted, memory, warn);
+  counters.set(plan, { binding, counter });
+  return counter;
 }
 
 export async function waitForOthers(run: Pick<BoundRun, 'emit' | 'stop'>): Promise<void> {

@@ -1,14 +1,15 @@
 import type { LiveTable } from '../postgres/catalog.js';
 import type { Queryable } from '../postgres/query.js';
 import { quoteTable } from '../postgres/quote.js';
-import { readCounters, totalOf } from '../postgres/write-counter.js';
+import { readActivity } from '../postgres/read-activity.js';
+import { totalOf } from '../postgres/write-counter.js';
 
 /** Keeps a temp table's rows as each migration finds them, so that what the migration did can be worked out. */
 export class ChangeTracker {
   readonly #live: LiveTable;
   readonly #baseline: string;
   /** A relation that held the table's rows when its counters stood at `writes`. */
-  #known: { sql: string; writes: number } | undefined;
+  #known: { sql: string; writes: number | undefined } | undefined;
 
   constructor(live: LiveTable, baseline: string) {
     this.#live = live;
@@ -23,7 +24,7 @@ export class ChangeTracker {
   /** A relation that holds the table's rows as they are now, whatever is written to it next. */
   async freeze(db: Queryable): Promise<string> {
     const writes = await this.#writes(db);
-    if (this.#known?.writes !== writes) {
+    if (!this.#known || writes === undefined || this.#known.writes !== writes) {
       await db.query(`delete from ${this.#baseline}`);
       await db.query(`insert into ${this.#baseline} select * from ${quoteTable(this.#live)}`);
       await db.query(`analyze ${this.#baseline}, ${quoteTable(this.#live)}`);
@@ -32,9 +33,12 @@ export class ChangeTracker {
     return this.#known.sql;
   }
 
-  async #writes(db: Queryable): Promise<number> {
-    const counts = await readCounters(db, [{ key: '', label: '', family: this.#live.family }]);
-    return Object.values(counts).reduce((sum, table) => sum + totalOf(table), 0);
+  /** Undefined where the server does not count. */
+  async #writes(db: Queryable): Promise<number | undefined> {
+    const { family } = this.#live;
+    const { tracksCounts, tables } = await readActivity(db, family);
+    if (!tracksCounts) return undefined;
+    return tables.filter(({ oid }) => family.includes(oid)).reduce((sum, table) => sum + totalOf(table), 0);
   }
 }
 

@@ -1,4 +1,5 @@
 import { type Queryable, select } from '../postgres/query.js';
+import { firstUserOid } from '../postgres/read-activity.js';
 
 /** A lock that a sandbox must not take. */
 export interface HeldLock {
@@ -8,9 +9,6 @@ export interface HeldLock {
   /** Null for an advisory lock. */
   relation: string | null;
 }
-
-/** Objects with a lower OID belong to the server itself. */
-const firstUserOid = 16_384;
 
 /**
  * This backend's advisory locks, and its locks above ACCESS SHARE on real relations. Reading a

@@ -3,7 +3,7 @@ import { hasSensitiveColumn, type Plan } from '../migration/plan.js';
 import type { LabelledTable } from '../postgres/bound-table.js';
 import type { Queryable } from '../postgres/query.js';
 import type { Transactions } from '../postgres/transaction.js';
-import type { Counts, TableCounts } from '../postgres/write-counter.js';
+import { type Counts, mayHaveChanged, type TableCounts } from '../postgres/write-counter.js';
 import type { ChangeTracker } from './change-tracker.js';
 import { countColumns, listChanges, type RowChange } from './diff.js';
 
@@ -64,8 +64,8 @@ export async function watchStage(
       const report: TableReport = { ...written, columns: {} };
       reports.push([key, report]);
       const { before, live, label } = watched.get(key) ?? {};
-      const { inserted, updated, deleted } = written;
-      if (!before || !live || !label || inserted + updated + deleted === 0) continue;
+      const { inserted, updated, deleted, inexact } = written;
+      if (!before || !live || !label || !mayHaveChanged(written)) continue;
       const columns = Object.entries(tables.has(key) ? (plan.tables[key]?.schema.columns ?? {}) : {});
       const comparison = {
         before,
@@ -76,7 +76,7 @@ export async function watchStage(
         wary: sensitive(label).size > 0 || (!tables.has(key) && hasSensitiveColumn(plan)),
       };
       // The server counts a row that moves to another partition as deleted and inserted.
-      if (updated > 0 || (inserted > 0 && deleted > 0)) report.columns = await countColumns(db, comparison);
+      if (inexact || updated > 0 || (inserted > 0 && deleted > 0)) report.columns = await countColumns(db, comparison);
       if (diff !== undefined) report.rows = await listChanges(db, comparison, diff);
     }
     return Object.fromEntries(reports);
