@@ -1,11 +1,49 @@
-// npm run soak [faults] [seed]
+// npm run soak -- [--faults 600] [--cases 3000] [--seed 20261220] [--only faults|oracle]
+import { ok } from 'node:assert';
+import { Command, InvalidArgumentError, Option } from 'commander';
+import { oracle } from '../oracle/oracle.js';
+import { startServer } from '../support/server.js';
 import { modes, soak } from './soak.js';
 
-const [faults = 200, seed = 20261220] = process.argv.slice(2).map(Number);
-for (const mode of modes) {
-  const { migrations, rows, edits, struck } = await soak(mode, faults, seed);
+function wholeNumber(text: string) {
+  if (!/^\d+$/.test(text)) throw new InvalidArgumentError('It must be a whole number.');
+  return Number(text);
+}
+
+const { faults, cases, seed, only, mode } = new Command('npm run soak --')
+  .option('--faults <count>', 'faults in all, shared among the modes', wholeNumber, 600)
+  .option('--cases <count>', 'generated migrations to compare with plain SQL', wholeNumber, 3000)
+  .option('--seed <number>', "the faults' seed, and that of the first case", wholeNumber, 20261220)
+  .addOption(new Option('--only <part>', 'run one part').choices(['faults', 'oracle']))
+  .addOption(new Option('--mode <mode>', 'strike all faults in one mode').choices(modes))
+  .parse()
+  .opts();
+
+if (only !== 'faults') {
+  const server = await startServer({ settings: { max_wal_size: '128MB' } });
+  const { equal, refused, wrong } = await oracle(server.url, seed, cases).finally(server.stop);
+  for (const line of wrong) console.log(line);
   console.log(
-    `${mode}: ${faults} faults over ${migrations} migrations of ${rows} rows, beside ${edits} edits (seed ${seed}).`,
+    `oracle: of ${cases} cases from seed ${seed}, ${equal} equal plain SQL, ` +
+      `${refused} failed for a known reason, and ${wrong.length} went wrong.`,
   );
-  console.log(`  No row was skipped or repeated, and no edit was lost. Faults: ${JSON.stringify(struck)}`);
+  ok(wrong.length === 0, 'Run one case again with --only oracle --cases 1 --seed <its seed>');
+  ok(cases < 50 || equal > cases * 0.7, 'Too many cases were refused');
+}
+
+if (only !== 'oracle') {
+  const chosen = mode ? [mode] : modes;
+  for (const [index, each] of chosen.entries()) {
+    const share = Math.floor((faults + index) / chosen.length);
+    if (share === 0) continue;
+    const onFault = (count: number) => count % 50 === 0 && console.log(`${each}: ${count} faults`);
+    const { migrations, rows, edits, struck, missed, losses } = await soak(each, share, seed, onFault);
+    console.log(
+      `${each}: ${share} faults over ${migrations} migrations of ${rows} rows, ` +
+        `beside ${edits} edits (seed ${seed}). ${missed} more hit no runner, and are not counted.`,
+    );
+    console.log('  No step was skipped, repeated or out of order, and no edit was lost.');
+    console.log(`  Faults: ${JSON.stringify(struck)}`);
+    console.log(`  Those that undid commits: ${JSON.stringify(losses)}`);
+  }
 }

@@ -3,8 +3,11 @@ import { modes, soak } from './soak.js';
 
 test.for(modes)(
   'a short soak with %s meets each kind of fault and loses nothing',
-  { timeout: 180_000 },
+  { timeout: 400_000 },
   async (mode) => {
-    expect(Object.keys((await soak(mode, 10, 1)).struck)).toHaveLength(10);
+    const { struck, losses } = await soak(mode, 12, 1);
+
+    expect(Object.keys(struck)).toHaveLength(12);
+    expect(losses).toHaveProperty(['promotion of a lagging standby']);
   },
 );
