@@ -5,7 +5,7 @@ import { cpus, totalmem } from 'node:os';
 import type { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import pg from 'pg';
-import { startEmbeddedServer } from '../dist/esm/postgres/embedded-server.js';
+import { startEmbeddedServer } from '../dist/esm/embedded/embedded-server.js';
 
 /** One program on a fresh copy of a dataset. */
 export interface Case {
@@ -26,7 +26,13 @@ export type Figures = { seconds: number; megabytes: number } & Record<string, nu
 
 // Checkpoints and autovacuum are kept out of the runs: when they strike is luck, and it is the same work for all.
 const server = await startEmbeddedServer({
-  settings: { fsync: 'on', shared_buffers: '1GB', max_wal_size: '20GB', checkpoint_timeout: '1h', autovacuum: 'off' },
+  settings: {
+    fsync: 'on',
+    shared_buffers: '1GB',
+    max_wal_size: '20GB',
+    checkpoint_timeout: '1h',
+    autovacuum: 'off',
+  },
 });
 const urlOf = (name: string): string => Object.assign(new URL(server.url), { pathname: name }).href;
 const templates = new Map<string, string>();
@@ -66,7 +72,11 @@ async function runCase({ name, dataset, args, expect, prepare, beside }: Case): 
   if (!templates.has(dataset)) {
     templates.set(dataset, `template_${templates.size}`);
     await query('postgres', `create database ${templates.get(dataset)}`);
-    await query(templates.get(dataset) as string, ...dataset.split(/;\n/), 'vacuum (freeze, analyze)');
+    await query(
+      templates.get(dataset) as string,
+      ...dataset.split(/;\n/),
+      'vacuum (freeze, analyze)',
+    );
   }
   await query(
     'postgres',
@@ -95,8 +105,14 @@ export async function compare(title: string, rounds: number, cases: Case[]): Pro
     for (const [index, each] of cases.entries()) runs[index]?.push(await runCase(each));
   }
   const results = runs.map((own) => {
-    const medians = Object.keys(own[0] ?? {}).map((key) => [key, median(own.map((figures) => figures[key] as number))]);
-    return { ...Object.fromEntries(medians), megabytes: Math.max(...own.map(({ megabytes }) => megabytes)) } as Figures;
+    const medians = Object.keys(own[0] ?? {}).map((key) => [
+      key,
+      median(own.map((figures) => figures[key] as number)),
+    ]);
+    return {
+      ...Object.fromEntries(medians),
+      megabytes: Math.max(...own.map(({ megabytes }) => megabytes)),
+    } as Figures;
   });
   console.log(`\n${title} (${rounds === 1 ? 'one run' : `median of ${rounds}`})`);
   for (const [index, { seconds, megabytes, ...more }] of results.entries()) {
@@ -110,9 +126,16 @@ export async function compare(title: string, rounds: number, cases: Case[]): Pro
   return results;
 }
 
-export function target(what: string, value: number, bound: 'at most' | 'at least', limit: number): void {
+export function target(
+  what: string,
+  value: number,
+  bound: 'at most' | 'at least',
+  limit: number,
+): void {
   const met = bound === 'at most' ? value <= limit : value >= limit;
-  console.log(`  ${met ? 'met   ' : 'MISSED'} ${what}: ${value.toFixed(value < 100 ? 2 : 0)} (${bound} ${limit})`);
+  console.log(
+    `  ${met ? 'met   ' : 'MISSED'} ${what}: ${value.toFixed(value < 100 ? 2 : 0)} (${bound} ${limit})`,
+  );
 }
 
 export const stopServer = server.stop;

@@ -2,7 +2,16 @@
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { type Case, compare, datamig, type Figures, machine, runProcess, stopServer, target } from './harness.js';
+import {
+  type Case,
+  compare,
+  datamig,
+  type Figures,
+  machine,
+  runProcess,
+  stopServer,
+  target,
+} from './harness.js';
 import { application, keyed, slowing, tenants, things, thingsSql, updateSql } from './workloads.js';
 
 type Results = [Figures, Figures, Figures, Figures, Figures, Figures, Figures];
@@ -11,31 +20,63 @@ const million = 1_000_000;
 const rounds = Number(process.env.BENCH_ROUNDS ?? 3);
 const example = '20261220093000_suffix_things';
 const plain = (statement: string): string[] => ['bench/peers/plain-sql.js', statement];
-const single = (...args: string[]): string[] => datamig('data-migrations', 'up', example, '--timeout', '1h', ...args);
-const own = (folder: string, ...args: string[]): string[] => datamig(`bench/migrations/${folder}`, 'up', ...args);
+const single = (...args: string[]): string[] =>
+  datamig('data-migrations', 'up', example, '--timeout', '1h', ...args);
+const own = (folder: string, ...args: string[]): string[] =>
+  datamig(`bench/migrations/${folder}`, 'up', ...args);
 
 const groups: Record<string, () => Promise<void>> = {
   async things() {
-    const [sql, loop, whole, one, two, three, dry] = (await compare('The things example, 1,000,000 rows', rounds, [
-      { name: 'plain SQL', ...things(million), args: plain(thingsSql) },
-      { name: 'batched pg loop, by hand', ...things(million), args: ['bench/peers/batched-loop.js'] },
-      { name: 'eachBatch, single', ...things(million), args: single() },
-      { name: 'eachBatch, per-batch', ...things(million), args: own('per-batch') },
-      { name: 'eachBatch, 2 workers', ...things(million), args: own('per-batch', '--workers', '2') },
-      { name: 'eachBatch, 3 workers', ...things(million), args: own('per-batch', '--workers', '3') },
-      { name: 'full dry run', ...things(million, [0, 0]), args: single('--dry-run') },
-    ])) as Results;
+    const [sql, loop, whole, one, two, three, dry] = (await compare(
+      'The things example, 1,000,000 rows',
+      rounds,
+      [
+        { name: 'plain SQL', ...things(million), args: plain(thingsSql) },
+        {
+          name: 'batched pg loop, by hand',
+          ...things(million),
+          args: ['bench/peers/batched-loop.js'],
+        },
+        { name: 'eachBatch, single', ...things(million), args: single() },
+        { name: 'eachBatch, per-batch', ...things(million), args: own('per-batch') },
+        {
+          name: 'eachBatch, 2 workers',
+          ...things(million),
+          args: own('per-batch', '--workers', '2'),
+        },
+        {
+          name: 'eachBatch, 3 workers',
+          ...things(million),
+          args: own('per-batch', '--workers', '3'),
+        },
+        { name: 'full dry run', ...things(million, [0, 0]), args: single('--dry-run') },
+      ],
+    )) as Results;
     const slower = Math.max(whole.seconds, one.seconds);
     target('one worker, slower mode / plain SQL', slower / sql.seconds, 'at most', 2);
     target('one worker, slower mode / loop by hand', slower / loop.seconds, 'at most', 1.1);
-    target('best worker count / plain SQL', Math.min(two.seconds, three.seconds) / sql.seconds, 'at most', 1.5);
+    target(
+      'best worker count / plain SQL',
+      Math.min(two.seconds, three.seconds) / sql.seconds,
+      'at most',
+      1.5,
+    );
     target('dry run / real run', dry.seconds / whole.seconds, 'at most', 1.5);
-    target('peak MB, one worker or dry', Math.max(whole.megabytes, one.megabytes, dry.megabytes), 'at most', 200);
+    target(
+      'peak MB, one worker or dry',
+      Math.max(whole.megabytes, one.megabytes, dry.megabytes),
+      'at most',
+      200,
+    );
   },
 
   async rows() {
     const [loop, ours] = (await compare('Against a row at a time, 1,000,000 rows', 1, [
-      { name: "row loop in Kysely's Migrator", ...things(million), args: ['bench/peers/row-loop.js'] },
+      {
+        name: "row loop in Kysely's Migrator",
+        ...things(million),
+        args: ['bench/peers/row-loop.js'],
+      },
       { name: 'eachBatch, per-batch', ...things(million), args: own('per-batch') },
     ])) as Results;
     target('times the rows per second', loop.seconds / ours.seconds, 'at least', 15);
@@ -115,9 +156,18 @@ const groups: Record<string, () => Promise<void>> = {
       const prepare = (url: string): Promise<unknown> =>
         runProcess(datamig(dir, 'mark', '--all', '--as', 'applied'), url);
       const expect: Case['expect'] = ['select count(*) from datamig.ledger_records', String(count)];
-      return { name: `${count} applied`, dataset: 'select', args: datamig(dir, 'status', '--check'), prepare, expect };
+      return {
+        name: `${count} applied`,
+        dataset: 'select',
+        args: datamig(dir, 'status', '--check'),
+        prepare,
+        expect,
+      };
     };
-    const [few, many] = (await compare('status', 3 * rounds, [applied(1), applied(1000)])) as Results;
+    const [few, many] = (await compare('status', 3 * rounds, [
+      applied(1),
+      applied(1000),
+    ])) as Results;
     target('1,000 / 1', many.seconds / few.seconds, 'at most', 1.5);
     for (const dir of folders) rmSync(dir, { recursive: true });
   },
@@ -139,7 +189,8 @@ const groups: Record<string, () => Promise<void>> = {
 try {
   const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(groups);
   const unknown = chosen.find((name) => !Object.hasOwn(groups, name));
-  if (unknown) throw new Error(`There is no group ${unknown}. There are: ${Object.keys(groups).join(', ')}.`);
+  if (unknown)
+    throw new Error(`There is no group ${unknown}. There are: ${Object.keys(groups).join(', ')}.`);
   console.log(machine);
   for (const name of chosen) await groups[name]?.();
 } finally {

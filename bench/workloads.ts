@@ -72,7 +72,8 @@ export const slowing: Case['beside'] = async (url, running) => {
   await client.end();
   const at = (share: number): [number, number] =>
     samples.find(([, rows]) => rows >= share * (samples.at(-1)?.[1] ?? 0)) ?? [0, 0];
-  const pace = (from: number, to: number): number => (at(to)[0] - at(from)[0]) / (at(to)[1] - at(from)[1]);
+  const pace = (from: number, to: number): number =>
+    (at(to)[0] - at(from)[0]) / (at(to)[1] - at(from)[1]);
   return { slowing: pace(0.75, 1) / pace(0.25, 0.5) };
 };
 
@@ -95,6 +96,9 @@ export function application(rows: number): Case['beside'] {
     }
     const latencies = (await Promise.all(requests)).sort((a, b) => a - b);
     await pool.end();
-    return { p99Ms: latencies[Math.floor(latencies.length * 0.99)] as number, worstMs: latencies.at(-1) as number };
+    return {
+      p99Ms: latencies[Math.floor(latencies.length * 0.99)] as number,
+      worstMs: latencies.at(-1) as number,
+    };
   };
 }

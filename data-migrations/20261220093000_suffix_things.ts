@@ -1,7 +1,11 @@
 import { col, defineMigration, row, table, timestamps } from 'datamig';
 
 const Thing = row({ id: col.bigint().primaryKey().generated(), data: col.text(), ...timestamps() });
-const OtherThing = row({ id: col.bigint().primaryKey().generated(), thing_id: col.bigint(), ...timestamps() });
+const OtherThing = row({
+  id: col.bigint().primaryKey().generated(),
+  thing_id: col.bigint(),
+  ...timestamps(),
+});
 
 export default defineMigration({
   description: 'Suffix every thing and give it an other-thing',

@@ -16,11 +16,16 @@ export default defineMigration({
     over('users')
       .where('display_name', 'is', null)
       .map(({ first_name, last_name }) => ({
-        display_name: [first_name?.trim(), last_name?.trim()].filter(Boolean).join(' ') || 'Anonymous',
+        display_name:
+          [first_name?.trim(), last_name?.trim()].filter(Boolean).join(' ') || 'Anonymous',
       })),
   ],
   async verify({ db }) {
-    const missed = await db.selectFrom('users').select('id').where('display_name', 'is', null).executeTakeFirst();
+    const missed = await db
+      .selectFrom('users')
+      .select('id')
+      .where('display_name', 'is', null)
+      .executeTakeFirst();
     if (missed) throw new Error(`User ${missed.id} has no display name`);
   },
 });

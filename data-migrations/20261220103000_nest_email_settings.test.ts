@@ -8,7 +8,10 @@ test('moves the setting and back, keeping keys that it does not know', () =>
     await tables.users.create({ settings });
 
     await run();
-    expect((await tables.users.all())[0]?.settings).toEqual({ email: { newsletter: false }, theme: 'dark' });
+    expect((await tables.users.all())[0]?.settings).toEqual({
+      email: { newsletter: false },
+      theme: 'dark',
+    });
 
     await run('down');
     expect((await tables.users.all())[0]?.settings).toEqual(settings);

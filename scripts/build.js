@@ -6,7 +6,11 @@ import { dirname, isAbsolute, join } from 'node:path';
 import { build } from 'rolldown';
 
 const { exports } = JSON.parse(readFileSync('package.json', 'utf8'));
-const tsc = join(dirname(createRequire(import.meta.url).resolve('typescript/package.json')), 'bin', 'tsc');
+const tsc = join(
+  dirname(createRequire(import.meta.url).resolve('typescript/package.json')),
+  'bin',
+  'tsc',
+);
 
 rmSync('dist', { recursive: true, force: true });
 execFileSync(process.execPath, [tsc], { stdio: 'inherit' });
@@ -22,5 +26,8 @@ await build({
     dynamicImportInCjs: false,
   },
 });
-cpSync('dist/esm', 'dist/cjs', { recursive: true, filter: (path) => !path.endsWith('.js') && !path.endsWith('cli') });
+cpSync('dist/esm', 'dist/cjs', {
+  recursive: true,
+  filter: (path) => !path.endsWith('.js') && !path.endsWith('cli'),
+});
 writeFileSync('dist/cjs/package.json', '{ "type": "commonjs" }\n');

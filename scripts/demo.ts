@@ -2,7 +2,7 @@
 import { spawnSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import pg from 'pg';
-import { startEmbeddedServer } from '../dist/esm/postgres/embedded-server.js';
+import { startEmbeddedServer } from '../dist/esm/embedded/embedded-server.js';
 
 console.log('Starting an embedded PostgreSQL and loading scripts/sample-tables.sql');
 const server = await startEmbeddedServer();

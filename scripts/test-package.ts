@@ -6,7 +6,7 @@ import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import pg from 'pg';
-import { startEmbeddedServer } from '../src/postgres/embedded-server.js';
+import { startEmbeddedServer } from '../src/embedded/embedded-server.js';
 
 function run(cwd: string, command: string, env: Record<string, string> = {}): string {
   // npm run hands its own project down through npm_* variables.
@@ -35,8 +35,19 @@ try {
       .split('\n')
       .map((path) => path.split('/')[1]),
   );
-  deepStrictEqual([...contents].sort(), ['LICENSE', 'README.md', 'bin', 'dist', 'docs', 'package.json', 'templates']);
-  console.log(run('.', `npx publint --strict "${tarball}"`), run('.', `npx attw --format ascii "${tarball}"`));
+  deepStrictEqual([...contents].sort(), [
+    'LICENSE',
+    'README.md',
+    'bin',
+    'dist',
+    'docs',
+    'package.json',
+    'templates',
+  ]);
+  console.log(
+    run('.', `npx publint --strict "${tarball}"`),
+    run('.', `npx attw --format ascii "${tarball}"`),
+  );
 
   for (const [index, [source, type, language]] of [
     [tarball, 'module', 'ts'],

@@ -1,28 +1,37 @@
 export { sql } from 'kysely';
 export { type CheckOptions, type CheckResult, check } from './commands/check.js';
-export { type Config, defineConfig } from './commands/config.js';
 export { type DownOptions, down } from './commands/down.js';
 export { inferRow } from './commands/infer-row.js';
 export { type InitResult, init } from './commands/init.js';
 export { type MarkOptions, mark } from './commands/mark.js';
 export { type NewOptions, type NewResult, newMigration } from './commands/new-migration.js';
 export { type PauseOptions, pause, resume } from './commands/pause.js';
-export type { DatamigEvent, MigrationResult, MigrationState, RunResult } from './commands/results.js';
-export { type RunMigrationOptions, type RunMigrationResult, runMigration } from './commands/run-migration.js';
+export {
+  type RunMigrationOptions,
+  type RunMigrationResult,
+  runMigration,
+} from './commands/run-migration.js';
 export { runSlice, type SliceOptions, type SliceResult } from './commands/run-slice.js';
 export { type StatusOptions, type StatusResult, status } from './commands/status.js';
 export { type UpOptions, up } from './commands/up.js';
-export type { CommandOptions } from './commands/workspace.js';
 export { DatamigError } from './errors/datamig-error.js';
 export type { ErrorCode } from './errors/error-codes.js';
 export type { Context } from './migration/context.js';
 export { defineMigration, type Migration } from './migration/define-migration.js';
 export type { Step } from './migration/steps.js';
 export { type Table, table } from './migration/table.js';
-export type { TableHandle } from './postgres/table-handle.js';
+export { type Config, defineConfig } from './project/config.js';
+export { type JsonValue, jsonNull } from './schema/codecs/json-codec.js';
+export { JsonNumber } from './schema/codecs/json-number.js';
 export { col } from './schema/col.js';
 export type { Column } from './schema/column.js';
-export { type JsonValue, jsonNull } from './schema/json-codec.js';
-export { JsonNumber } from './schema/json-number.js';
 export { type RowOf, type RowSchema, row } from './schema/row.js';
 export { timestamps } from './schema/timestamps.js';
+export type { TableHandle } from './tables/rows/table-handle.js';
+export type {
+  DatamigEvent,
+  MigrationResult,
+  MigrationState,
+  RunResult,
+} from './workspace/results.js';
+export type { CommandOptions } from './workspace/workspace.js';

@@ -3,14 +3,21 @@ import { Kysely, Migrator, PostgresDialect } from 'kysely';
 import pg from 'pg';
 
 async function up(db) {
-  for (const { id, data } of await db.selectFrom('things').selectAll().where('data', 'not like', '%-ish').execute()) {
+  for (const { id, data } of await db
+    .selectFrom('things')
+    .selectAll()
+    .where('data', 'not like', '%-ish')
+    .execute()) {
     const now = new Date();
     await db
       .updateTable('things')
       .set({ data: `${data}-ish`, updated_at: now })
       .where('id', '=', id)
       .execute();
-    await db.insertInto('other_things').values({ thing_id: id, inserted_at: now, updated_at: now }).execute();
+    await db
+      .insertInto('other_things')
+      .values({ thing_id: id, inserted_at: now, updated_at: now })
+      .execute();
   }
 }
 

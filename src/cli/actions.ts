@@ -1,8 +1,8 @@
 import type { MarkOptions } from '../commands/mark.js';
 import type { NewOptions } from '../commands/new-migration.js';
 import type { PauseOptions } from '../commands/pause.js';
-import type { CommandResult, RunResult } from '../commands/results.js';
 import { asDatamigError, DatamigError } from '../errors/datamig-error.js';
+import type { CommandResult, RunResult } from '../workspace/results.js';
 import type { Reporter } from './reporter.js';
 import { showCheck, showStatus, summaryOf, titleOf } from './show-results.js';
 import { count, printable, showPath } from './terminal.js';
@@ -24,7 +24,9 @@ export const actions: Record<string, Action> = {
     return result;
   },
   async new(options, reporter) {
-    const result = await (await import('../commands/new-migration.js')).newMigration(options as unknown as NewOptions);
+    const result = await (await import('../commands/new-migration.js')).newMigration(
+      options as unknown as NewOptions,
+    );
     const test = printable(showPath(result.created[1] as string));
     reporter.result(
       [
@@ -34,8 +36,10 @@ export const actions: Record<string, Action> = {
     );
     return result;
   },
-  up: async (options, reporter) => run((await import('../commands/up.js')).up, 'apply', options, reporter),
-  down: async (options, reporter) => run((await import('../commands/down.js')).down, 'revert', options, reporter),
+  up: async (options, reporter) =>
+    run((await import('../commands/up.js')).up, 'apply', options, reporter),
+  down: async (options, reporter) =>
+    run((await import('../commands/down.js')).down, 'revert', options, reporter),
   async status(options, reporter) {
     const result = await (await import('../commands/status.js')).status(options);
     reporter.result(showStatus(reporter.out, result));
@@ -47,15 +51,22 @@ export const actions: Record<string, Action> = {
     return result;
   },
   async mark(options, reporter) {
-    const result = await (await import('../commands/mark.js')).mark(options as unknown as MarkOptions);
+    const result = await (await import('../commands/mark.js')).mark(
+      options as unknown as MarkOptions,
+    );
     const summary = `Marked ${count(result.migrations.length, 'record')}. No table was touched.`;
     reporter.result(
-      [...result.migrations.map((migration) => `${migration.status} ${titleOf(migration)}`), summary].join('\n'),
+      [
+        ...result.migrations.map((migration) => `${migration.status} ${titleOf(migration)}`),
+        summary,
+      ].join('\n'),
     );
     return result;
   },
   async pause(options, reporter) {
-    const result = await (await import('../commands/pause.js')).pause(options as unknown as PauseOptions);
+    const result = await (await import('../commands/pause.js')).pause(
+      options as unknown as PauseOptions,
+    );
     reporter.result(
       reporter.out.paragraph(
         `Paused ${nameOf(result)}. Its runners stop after their current batch; a single transaction rolls back.`,
@@ -64,7 +75,9 @@ export const actions: Record<string, Action> = {
     return result;
   },
   async resume(options, reporter) {
-    const result = await (await import('../commands/pause.js')).resume(options as unknown as PauseOptions);
+    const result = await (await import('../commands/pause.js')).resume(
+      options as unknown as PauseOptions,
+    );
     reporter.result(
       reporter.out.paragraph(
         `${nameOf(result)} is not paused now. Run datamig up to go on; a job queue goes on by itself.`,

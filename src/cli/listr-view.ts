@@ -55,7 +55,10 @@ export class ListrView implements ProgressView {
         started(own);
         return finished;
       };
-      const rendererOptions = { clearOutput: true, logger: new ListrLogger({ processOutput: new StderrOutput() }) };
+      const rendererOptions = {
+        clearOutput: true,
+        logger: new ListrLogger({ processOutput: new StderrOutput() }),
+      };
       const running = new Listr([{ title, task }], {
         forceTTY: true,
         registerSignalListeners: false,

@@ -17,9 +17,12 @@ export async function main(args: readonly string[]): Promise<number> {
     if (invocation) exitCode = await execute(invocation, reporter, signals);
   } catch (thrown) {
     const error = asDatamigError(thrown);
-    const report = JSON.parse(withoutPasswords(JSON.stringify(error))) as ReturnType<DatamigError['toJSON']>;
+    const report = JSON.parse(withoutPasswords(JSON.stringify(error))) as ReturnType<
+      DatamigError['toJSON']
+    >;
     reporter.note(showError(reporter.err, report));
-    if (process.env.DATAMIG_DEBUG) reporter.note(withoutPasswords(inspect(error.cause ?? error.stack)));
+    if (process.env.DATAMIG_DEBUG)
+      reporter.note(withoutPasswords(inspect(error.cause ?? error.stack)));
     reporter.json({
       ok: false,
       dryRun: args.includes('--dry-run'),
@@ -94,9 +97,13 @@ async function execute(
     process.once(
       'beforeExit',
       give(
-        new DatamigError('CALLBACK_FAILED', 'A promise of the migration or the config never settles', {
-          hint: 'Correct it.',
-        }),
+        new DatamigError(
+          'CALLBACK_FAILED',
+          'A promise of the migration or the config never settles',
+          {
+            hint: 'Correct it.',
+          },
+        ),
       ),
     );
     void signals.abandoned.then(
@@ -107,10 +114,15 @@ async function execute(
       ),
     );
   });
-  const running = actions[command]?.({ ...options, ...signals.options, onEvent: reporter.onEvent }, reporter);
+  const running = actions[command]?.(
+    { ...options, ...signals.options, onEvent: reporter.onEvent },
+    reporter,
+  );
   const result = await Promise.race([running, hung]).catch((error: unknown) => {
     throw stray
-      ? Object.assign(stray.at(asDatamigError(error).place), { result: asDatamigError(error).result })
+      ? Object.assign(stray.at(asDatamigError(error).place), {
+          result: asDatamigError(error).result,
+        })
       : error;
   });
   if (stray) throw Object.assign(stray, { result: { ...result, ok: false } });

@@ -1,20 +1,24 @@
 import { appendFileSync } from 'node:fs';
-import type { MigrationResult, RunResult } from '../commands/results.js';
 import { DatamigError, type ErrorReport, messageOf } from '../errors/datamig-error.js';
-import type { TableCounts } from '../postgres/write-counter.js';
+import type { TableCounts } from '../tables/counts/write-counter.js';
+import type { MigrationResult, RunResult } from '../workspace/results.js';
 import { diffLines } from './show-diff.js';
 import { showColumns, summaryOf, titleOf } from './show-results.js';
 import { count, printable } from './terminal.js';
 
 /** More backticks than the text has in a row, so that it cannot close them. */
 function backticks(text: string, least: number): string {
-  return '`'.repeat((text.match(/`+/g) ?? []).reduce((most, run) => Math.max(most, run.length + 1), least));
+  return '`'.repeat(
+    (text.match(/`+/g) ?? []).reduce((most, run) => Math.max(most, run.length + 1), least),
+  );
 }
 
 /** Code is the one place where GitHub makes no link, mention or emoji of text. */
 function code(text: string): string {
   const ticks = backticks(text, 1);
-  return text === '' ? '' : `${ticks}${ticks.length > 1 ? ` ${printable(text)} ` : printable(text)}${ticks}`;
+  return text === ''
+    ? ''
+    : `${ticks}${ticks.length > 1 ? ` ${printable(text)} ` : printable(text)}${ticks}`;
 }
 
 /** A pipe ends a cell even inside code, and a backslash before it would undo its escape. */
@@ -35,21 +39,32 @@ function countCells({ inserted, updated, deleted, inexact }: TableCounts): strin
 function migrationBlocks(migration: MigrationResult): string[] {
   const tables = Object.values(migration.tables);
   const rows = tables.map(
-    (table) => `| ${[cell(table.table), ...countCells(table), cell(showColumns(table))].join(' | ')} |`,
+    (table) =>
+      `| ${[cell(table.table), ...countCells(table), cell(showColumns(table))].join(' | ')} |`,
   );
-  const header = ['| Table | Inserted | Updated | Deleted | Rows changed, by column |', '|---|--:|--:|--:|---|'];
+  const header = [
+    '| Table | Inserted | Updated | Deleted | Rows changed, by column |',
+    '|---|--:|--:|--:|---|',
+  ];
   return [
     `### ${code(titleOf(migration))}: ${migration.status}`,
     ...(rows.length > 0 ? [[...header, ...rows].join('\n')] : []),
     ...tables.flatMap(({ table, rows: changes = [] }) =>
       changes.length > 0
-        ? fenced([`@@ ${printable(table)} @@`, ...changes.flatMap((change) => diffLines(change, 100))], 'diff')
+        ? fenced(
+            [`@@ ${printable(table)} @@`, ...changes.flatMap((change) => diffLines(change, 100))],
+            'diff',
+          )
         : [],
     ),
   ];
 }
 
-export function markdownReport(result: RunResult, error: ErrorReport | undefined, verb: 'apply' | 'revert'): string {
+export function markdownReport(
+  result: RunResult,
+  error: ErrorReport | undefined,
+  verb: 'apply' | 'revert',
+): string {
   const kind = result.sampled ? ' (sampled)' : result.synthetic ? ' (generated rows)' : '';
   const lines = (text: string): string[] => printable(text, '\n').split('\n');
   const blocks = [

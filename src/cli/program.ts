@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { Command, InvalidArgumentError, Option } from 'commander';
-import { aDuration } from '../postgres/duration.js';
+import { aDuration } from '../input/duration.js';
 import { packageFile } from '../scaffold/package-file.js';
 
 /** A command as it was typed: its options under the names that the library gives them. */
@@ -23,15 +23,22 @@ function repeated(text: string, earlier: string[] = []): string[] {
   return [...earlier, text];
 }
 
-function tablePattern(text: string, earlier: Record<string, string[]> = {}): Record<string, string[]> {
+function tablePattern(
+  text: string,
+  earlier: Record<string, string[]> = {},
+): Record<string, string[]> {
   const [, key, pattern] = /^([^=]+)=(.+)$/s.exec(text) ?? [];
   if (!key || !pattern)
-    throw new InvalidArgumentError('It must be a table key and a pattern, such as things=things_*.');
+    throw new InvalidArgumentError(
+      'It must be a table key and a pattern, such as things=things_*.',
+    );
   return { ...earlier, [key]: repeated(pattern, Object.hasOwn(earlier, key) ? earlier[key] : []) };
 }
 
 function withSchema(command: Command): Command {
-  return command.optionsGroup('Targets:').option('--schema <pattern>', 'each matching schema (repeats)', repeated);
+  return command
+    .optionsGroup('Targets:')
+    .option('--schema <pattern>', 'each matching schema (repeats)', repeated);
 }
 
 function withTargets(command: Command): Command {
@@ -65,7 +72,9 @@ function withRunOptions(command: Command): Command {
 
 /** The commands and their flags. It only parses: `chosen` is told what to run. */
 export function createProgram(chosen: (invocation: Invocation) => void): Command {
-  const { version } = JSON.parse(readFileSync(packageFile('package.json'), 'utf8')) as { version: string };
+  const { version } = JSON.parse(readFileSync(packageFile('package.json'), 'utf8')) as {
+    version: string;
+  };
   const program = new Command('datamig')
     .description('Data migrations for PostgreSQL: rehearse them, then run them in batches.')
     .version(version)
@@ -79,13 +88,24 @@ export function createProgram(chosen: (invocation: Invocation) => void): Command
     program
       .command(usage)
       .description(description)
-      .addHelpText('after', `\nExample:\n${examples.map((example) => `  datamig ${example}`).join('\n')}`);
+      .addHelpText(
+        'after',
+        `\nExample:\n${examples.map((example) => `  datamig ${example}`).join('\n')}`,
+      );
 
   add('init', 'write a config, the folder and an example', ['init']);
-  add('new <name>', 'write a migration and its test', ['new backfill_names --table users --columns name,full_name'])
+  add('new <name>', 'write a migration and its test', [
+    'new backfill_names --table users --columns name,full_name',
+  ])
     .option('--table <name>', "freeze this live table's schema (repeats)", repeated)
     .option('--columns <list>', 'narrow their tables to these and the key', repeated)
-    .addOption(new Option('--test-runner <name>', "default: the project's").choices(['vitest', 'jest', 'node']))
+    .addOption(
+      new Option('--test-runner <name>', "default: the project's").choices([
+        'vitest',
+        'jest',
+        'node',
+      ]),
+    )
     .addOption(new Option('--language <name>', "default: the project's").choices(['ts', 'js']));
   withRunOptions(
     add('up [name]', 'apply pending migrations, or rehearse them', [
@@ -107,23 +127,33 @@ export function createProgram(chosen: (invocation: Invocation) => void): Command
       .option('--allow-out-of-order', 'revert one beneath a later one'),
   );
   withTargets(
-    add('status [name]', 'show states, and the progress of what is running', ['status --check']).option(
-      '--check',
-      'exit with 3 unless all are applied and unedited',
-    ),
+    add('status [name]', 'show states, and the progress of what is running', [
+      'status --check',
+    ]).option('--check', 'exit with 3 unless all are applied and unedited'),
   );
   withSchema(add('check', 'find broken files, edits, drift and application imports', ['check']));
   withTargets(
-    add('mark [names...]', 'change the ledger only', ['mark --all --as applied', 'mark backfill_names --as pending'])
-      .addOption(new Option('--as <state>', 'what to record').choices(['applied', 'pending']).makeOptionMandatory())
+    add('mark [names...]', 'change the ledger only', [
+      'mark --all --as applied',
+      'mark backfill_names --as pending',
+    ])
+      .addOption(
+        new Option('--as <state>', 'what to record')
+          .choices(['applied', 'pending'])
+          .makeOptionMandatory(),
+      )
       .option('--all', 'every migration'),
   );
-  add('pause <name>', 'stop a migration after its current batch, from any machine', ['pause backfill_names']);
+  add('pause <name>', 'stop a migration after its current batch, from any machine', [
+    'pause backfill_names',
+  ]);
   add('resume <name>', 'lift a pause', ['resume backfill_names && datamig up']);
 
   for (const command of program.commands) {
     if (['up', 'down', 'check', 'mark', 'pause', 'resume'].includes(command.name())) {
-      command.optionsGroup('Replication:').option('--allow-published-ledger', 'subscribers are ready for its tables');
+      command
+        .optionsGroup('Replication:')
+        .option('--allow-published-ledger', 'subscribers are ready for its tables');
     }
     command
       .optionsGroup('All commands:')
@@ -137,7 +167,10 @@ export function createProgram(chosen: (invocation: Invocation) => void): Command
           argument.name(),
           command.processedArgs[index],
         ]);
-        chosen({ command: command.name(), options: { ...command.opts(), ...Object.fromEntries(named) } });
+        chosen({
+          command: command.name(),
+          options: { ...command.opts(), ...Object.fromEntries(named) },
+        });
       });
   }
   return program;

@@ -1,7 +1,7 @@
 import bytes from 'bytes';
-import type { DatamigEvent } from '../commands/results.js';
 import type { Progress } from '../ledger/record.js';
-import type { RowChange } from '../sandbox/diff.js';
+import type { RowChange } from '../sandbox/diff/diff.js';
+import type { DatamigEvent } from '../workspace/results.js';
 import { PlainView, type ProgressView } from './progress-view.js';
 import { showMigration, showProgress, titleOf } from './show-results.js';
 import { count, printable, Terminal } from './terminal.js';
@@ -24,7 +24,11 @@ export class Reporter {
   }
 
   static async open(json: boolean): Promise<Reporter> {
-    return new Reporter(await Terminal.open(process.stdout), await Terminal.open(process.stderr), json);
+    return new Reporter(
+      await Terminal.open(process.stdout),
+      await Terminal.open(process.stderr),
+      json,
+    );
   }
 
   /** Loads what only a run needs. */
@@ -36,7 +40,9 @@ export class Reporter {
   /** A migration's or a config's console.log would break the JSON on stdout, or the progress on a terminal. */
   captureConsole(): void {
     const write = (chunk: string | Uint8Array, ...rest: unknown[]): boolean => {
-      const done = rest.find((argument) => typeof argument === 'function') as (() => void) | undefined;
+      const done = rest.find((argument) => typeof argument === 'function') as
+        | (() => void)
+        | undefined;
       this.#view.print(() => this.err.write(Buffer.from(chunk).toString(), done));
       return true;
     };
@@ -51,7 +57,8 @@ export class Reporter {
   }
 
   json(document: object): void {
-    if (this.#json) this.#view.print(() => this.out.write(`${JSON.stringify(document, undefined, 2)}\n`));
+    if (this.#json)
+      this.#view.print(() => this.out.write(`${JSON.stringify(document, undefined, 2)}\n`));
   }
 
   note(text: string): void {
@@ -65,7 +72,11 @@ export class Reporter {
         this.note(err.style('dim', `Database: ${printable(event.database)}`));
         break;
       case 'warning':
-        this.note(err.paragraph(`${err.style('yellow', `warning ${event.code}:`)} ${printable(event.message)}`));
+        this.note(
+          err.paragraph(
+            `${err.style('yellow', `warning ${event.code}:`)} ${printable(event.message)}`,
+          ),
+        );
         break;
       case 'log':
       case 'retry':
@@ -94,7 +105,13 @@ export class Reporter {
       }
       case 'finish':
         this.#view.clear();
-        this.result(showMigration(this.out, event.result, ({ rows = [] }) => this.#showDiff?.(this.out, rows) ?? []));
+        this.result(
+          showMigration(
+            this.out,
+            event.result,
+            ({ rows = [] }) => this.#showDiff?.(this.out, rows) ?? [],
+          ),
+        );
     }
   };
 
@@ -104,11 +121,20 @@ export class Reporter {
     await Promise.all([this.out.flush(), this.err.flush()]);
   }
 
-  #onCopy({ tables, bytes: size, rowsDone, rowsTotal, starting }: Extract<DatamigEvent, { type: 'copy' }>): void {
-    const what = size === undefined ? `a sample of ${count(tables, 'table')}` : count(tables, 'table');
+  #onCopy({
+    tables,
+    bytes: size,
+    rowsDone,
+    rowsTotal,
+    starting,
+  }: Extract<DatamigEvent, { type: 'copy' }>): void {
+    const what =
+      size === undefined ? `a sample of ${count(tables, 'table')}` : count(tables, 'table');
     const onDisk = size === undefined ? '' : `, ${bytes(size, { decimalPlaces: 1 })}`;
     if (starting && tables > 0)
-      this.note(this.err.style('dim', `Copying ${what}: about ${count(rowsTotal, 'row')}${onDisk}`));
+      this.note(
+        this.err.style('dim', `Copying ${what}: about ${count(rowsTotal, 'row')}${onDisk}`),
+      );
     this.#view.show(
       'Copying',
       rowsDone >= rowsTotal ? 'building indexes' : `${count(rowsDone)}/${count(rowsTotal)} rows`,

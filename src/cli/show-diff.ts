@@ -1,5 +1,5 @@
 import truncate from 'cli-truncate';
-import type { RowChange } from '../sandbox/diff.js';
+import type { RowChange } from '../sandbox/diff/diff.js';
 import { printable, type Terminal } from './terminal.js';
 
 const signs = { inserted: '+', updated: '~', deleted: '-' };
@@ -40,6 +40,7 @@ export function diffLines({ change, key, columns }: RowChange, width: number): s
 }
 
 export function showDiff(out: Terminal, rows: readonly RowChange[]): string[] {
-  const paint = (line: string): string => out.style(line[0] === '+' ? 'green' : line[0] === '-' ? 'red' : 'cyan', line);
+  const paint = (line: string): string =>
+    out.style(line[0] === '+' ? 'green' : line[0] === '-' ? 'red' : 'cyan', line);
   return rows.flatMap((row) => diffLines(row, out.width - 4)).map((line) => `    ${paint(line)}`);
 }

@@ -1,11 +1,16 @@
 import type { CheckResult } from '../commands/check.js';
-import type { MigrationResult, MigrationState, MigrationStatus, RunResult } from '../commands/results.js';
 import type { StatusResult } from '../commands/status.js';
 import type { ErrorReport } from '../errors/datamig-error.js';
+import { showDuration } from '../input/duration.js';
 import type { Progress } from '../ledger/record.js';
-import { showDuration } from '../postgres/duration.js';
-import { exactLimit } from '../postgres/estimate-rows.js';
+import { exactLimit } from '../postgres/catalog/estimate-rows.js';
 import type { TableReport } from '../sandbox/sandbox.js';
+import type {
+  MigrationResult,
+  MigrationState,
+  MigrationStatus,
+  RunResult,
+} from '../workspace/results.js';
 import { count, printable, type Style, showPath, type Terminal } from './terminal.js';
 
 const styles: Record<MigrationStatus, Style> = {
@@ -37,7 +42,9 @@ export function showProgress({
   const isGuess = rowsTotal >= exactLimit && rowsDone < rowsTotal;
   const parts = [
     steps > 1 && `step ${step}/${steps}`,
-    table === undefined ? 'once' : `${count(rowsDone)}/${isGuess ? '~' : ''}${count(rowsTotal)} rows (${percent}%)`,
+    table === undefined
+      ? 'once'
+      : `${count(rowsDone)}/${isGuess ? '~' : ''}${count(rowsTotal)} rows (${percent}%)`,
     rowsPerSecond && `${count(rowsPerSecond)} rows/s`,
     timeLeftMs && `${showDuration(Math.ceil(timeLeftMs / 1000) * 1000)} left`,
     waiting && `waiting for ${waiting}`,
@@ -57,7 +64,9 @@ function showCounts(report: TableReport): string {
     .map((kind) => `${count(report[kind])} ${kind}`);
   if (report.inexact) parts.push(parts.length > 0 ? 'not exact' : 'not counted');
   const changed = showColumns(report);
-  return printable(`${report.table}: ${parts.join(', ') || 'no change'}${changed ? ` (${changed})` : ''}`);
+  return printable(
+    `${report.table}: ${parts.join(', ') || 'no change'}${changed ? ` (${changed})` : ''}`,
+  );
 }
 
 export function showMigration(
@@ -74,7 +83,10 @@ export function showMigration(
 }
 
 /** The closing sentences of `up` or `down`. */
-export function summaryOf({ dryRun, sampled, synthetic, migrations }: RunResult, verb: 'apply' | 'revert'): string {
+export function summaryOf(
+  { dryRun, sampled, synthetic, migrations }: RunResult,
+  verb: 'apply' | 'revert',
+): string {
   if (migrations.length === 0) return `Nothing to ${verb}.`;
   const [names, targets] = [
     new Set(migrations.map(({ name }) => name)),
@@ -82,14 +94,18 @@ export function summaryOf({ dryRun, sampled, synthetic, migrations }: RunResult,
   ];
   const what = `${count(names.size, 'migration')}${targets.size > 1 ? ` on ${count(targets.size, 'target')}` : ''}`;
   if (!dryRun) return `${verb === 'apply' ? 'Applied' : 'Reverted'} ${what}.`;
-  if (synthetic) return `Rehearsed ${what} on generated rows (--seed ${synthetic.seed}). Nothing was written.`;
-  const estimate = showDuration(migrations.reduce((sum, { estimatedMs = 0 }) => sum + estimatedMs, 0));
+  if (synthetic)
+    return `Rehearsed ${what} on generated rows (--seed ${synthetic.seed}). Nothing was written.`;
+  const estimate = showDuration(
+    migrations.reduce((sum, { estimatedMs = 0 }) => sum + estimatedMs, 0),
+  );
   const basis = sampled ? ' on a sample, so the counts are not those of the real run' : '';
   return `Rehearsed ${what}${basis}. Nothing was written.\nEstimate for the real run: about ${estimate}.`;
 }
 
 export function showError(out: Terminal, { code, message, hint, source }: ErrorReport): string {
-  const text = (value: string): string => printable(value, '\n').replaceAll(`${process.cwd()}/`, '');
+  const text = (value: string): string =>
+    printable(value, '\n').replaceAll(`${process.cwd()}/`, '');
   return [
     out.paragraph(`${out.style('red', `error ${code}:`)} ${text(message)}`),
     source && `  at ${printable(showPath(source))}`,
@@ -104,7 +120,9 @@ function showState(out: Terminal, state: MigrationState): string[] {
   const time = (iso: string | undefined): string => `${iso?.slice(0, 16).replace('T', ' ')} UTC`;
   const head = `${out.style(styles[status], status.padEnd(11))} ${titleOf(state)}`;
   const details = [
-    runBy && !finishedAt && printable(`${direction === 'down' ? 'down ' : ''}started ${time(startedAt)} by ${runBy}`),
+    runBy &&
+      !finishedAt &&
+      printable(`${direction === 'down' ? 'down ' : ''}started ${time(startedAt)} by ${runBy}`),
     progress && showProgress(progress),
     error && `last error: ${printable(error.message.replace(`${state.name}, `, ''), '\n')}`,
   ];
@@ -118,7 +136,9 @@ function showState(out: Terminal, state: MigrationState): string[] {
 export function showStatus(out: Terminal, { migrations, problems }: StatusResult): string {
   const tally = new Map<string, number>();
   for (const { status } of migrations) tally.set(status, (tally.get(status) ?? 0) + 1);
-  const summary = [...tally].map(([status, number]) => `${count(number)} ${status}`).join(', ') || 'No migrations yet';
+  const summary =
+    [...tally].map(([status, number]) => `${count(number)} ${status}`).join(', ') ||
+    'No migrations yet';
   return [
     ...migrations.flatMap((state) => showState(out, state)),
     ...problems.map((problem) => showError(out, problem)),

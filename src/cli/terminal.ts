@@ -10,7 +10,9 @@ export function printable(text: string, keep = ''): string {
   return text.replace(unprintable, (character) => {
     if (keep.includes(character)) return character;
     const named = JSON.stringify(character).slice(1, -1);
-    return named === character ? `\\u${character.codePointAt(0)?.toString(16).padStart(4, '0')}` : named;
+    return named === character
+      ? `\\u${character.codePointAt(0)?.toString(16).padStart(4, '0')}`
+      : named;
   });
 }
 
@@ -54,7 +56,9 @@ export class Terminal {
   }
 
   style(style: Style, text: string): string {
-    return this.isTty && this.#stream.hasColors() ? styleText(style, text, { validateStream: false }) : text;
+    return this.isTty && this.#stream.hasColors()
+      ? styleText(style, text, { validateStream: false })
+      : text;
   }
 
   /** Indents text, and breaks its long lines between words. Each line's own indent is kept on those that it runs on to. */
@@ -64,10 +68,14 @@ export class Terminal {
       .flatMap((line) => {
         const own = /^ *(- )?/.exec(line)?.[0] ?? '';
         const wrapped =
-          this.#wrap?.(line.slice(own.length), this.width - indent - own.length) ?? line.slice(own.length);
+          this.#wrap?.(line.slice(own.length), this.width - indent - own.length) ??
+          line.slice(own.length);
         return wrapped
           .split('\n')
-          .map((part, index) => `${' '.repeat(indent)}${index === 0 ? own : ' '.repeat(own.length)}${part}`);
+          .map(
+            (part, index) =>
+              `${' '.repeat(indent)}${index === 0 ? own : ' '.repeat(own.length)}${part}`,
+          );
       })
       .join('\n');
   }

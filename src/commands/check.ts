@@ -1,18 +1,31 @@
-import { asDatamigError, type DatamigError, type ErrorReport } from '../errors/datamig-error.js';
+import {
+  asDatamigError,
+  categoryOf,
+  type DatamigError,
+  type ErrorReport,
+} from '../errors/datamig-error.js';
+import { locate } from '../execute/job.js';
+import { warnOfTimeZone } from '../execute/time-zone.js';
+import type { Entry } from '../history/entry.js';
+import { type Folder, openFolder } from '../history/folder.js';
+import { historyProblems, pendingOf } from '../history/history.js';
+import { survey } from '../history/survey.js';
+import { type TargetOptions, targetFields } from '../history/targets.js';
 import { type Feature, featuresOf } from '../ledger/features.js';
-import { findApplicationImports } from '../migration/application-imports.js';
-import { type MigrationFile, readSource } from '../migration/find-migrations.js';
+import { findApplicationImports } from '../migration/files/application-imports.js';
+import { type MigrationFile, readSource } from '../migration/files/find-migrations.js';
 import { planOf, scannedKeys } from '../migration/plan.js';
-import { assertNoDrift, bindExisting, describeAll } from '../postgres/drift.js';
-import { showTable } from '../postgres/quote.js';
-import { pickWarnings } from '../runner/batch-dependence.js';
-import { historyProblems, pendingOf } from './history.js';
-import { locate } from './job.js';
-import type { CommandResult } from './results.js';
-import { type Entry, type Folder, openFolder, survey } from './survey.js';
-import { type TargetOptions, targetFields } from './targets.js';
-import { warnOfTimeZone } from './time-zone.js';
-import { assertOptions, type CommandOptions, commandFields, runCommand, type Workspace } from './workspace.js';
+import { showTable } from '../postgres/sql/quote.js';
+import { pickWarnings } from '../runner/picks/batch-dependence.js';
+import { assertNoDrift, bindExisting, describeAll } from '../tables/drift.js';
+import type { CommandResult } from '../workspace/results.js';
+import {
+  assertOptions,
+  type CommandOptions,
+  commandFields,
+  runCommand,
+  type Workspace,
+} from '../workspace/workspace.js';
 
 export interface CheckOptions extends CommandOptions, Pick<TargetOptions, 'schema'> {}
 
@@ -33,7 +46,9 @@ export async function check(options: CheckOptions = {}): Promise<CheckResult> {
   assertOptions(options, { ...commandFields, schema: targetFields.schema });
   const found: Pick<CheckResult, 'files' | 'problems'> = { files: 0, problems: [] };
   const note = (...problems: DatamigError[]): void => {
-    const fresh = problems.filter(({ message }) => !found.problems.some((problem) => problem.message === message));
+    const fresh = problems.filter(
+      ({ message }) => !found.problems.some((problem) => problem.message === message),
+    );
     found.problems.push(...fresh.map((problem) => problem.toJSON()));
   };
   const result = await runCommand(options, found, async (workspace) => {
@@ -51,7 +66,9 @@ export async function check(options: CheckOptions = {}): Promise<CheckResult> {
     const { byTarget } = await survey(workspace, folder, options);
     const broken = new Set<MigrationFile | undefined>();
     // Applied migrations are not loaded: they will never run again, and may import what is long gone.
-    for (const file of new Set(byTarget.flatMap(pendingOf).map((entry) => entry.file as MigrationFile))) {
+    for (const file of new Set(
+      byTarget.flatMap(pendingOf).map((entry) => entry.file as MigrationFile),
+    )) {
       const problems = await checkFile(workspace, folder, file);
       if (problems.some(({ code }) => code !== 'APPLICATION_IMPORT')) broken.add(file);
       note(...problems);
@@ -78,7 +95,8 @@ async function problemsOf(look: () => Promise<DatamigError[]>): Promise<DatamigE
     return await look();
   } catch (thrown) {
     const error = asDatamigError(thrown);
-    if (error.exitCode > 2) throw error;
+    const category = categoryOf(error);
+    if (category !== 'failure' && category !== 'refusal') throw error;
     return [error];
   }
 }
@@ -100,8 +118,14 @@ async function checkLedger(
   });
 }
 
-async function checkFile({ warn }: Workspace, folder: Folder, file: MigrationFile): Promise<DatamigError[]> {
-  const imports = await problemsOf(async () => findApplicationImports(file, readSource(file), warn));
+async function checkFile(
+  { warn }: Workspace,
+  folder: Folder,
+  file: MigrationFile,
+): Promise<DatamigError[]> {
+  const imports = await problemsOf(async () =>
+    findApplicationImports(file, readSource(file), warn),
+  );
   const loading = await problemsOf(async () => {
     const loaded = await folder.load(file);
     try {
@@ -115,7 +139,11 @@ async function checkFile({ warn }: Workspace, folder: Folder, file: MigrationFil
   return [...imports, ...loading];
 }
 
-async function checkDrift(workspace: Workspace, folder: Folder, pending: readonly Entry[]): Promise<DatamigError[]> {
+async function checkDrift(
+  workspace: Workspace,
+  folder: Folder,
+  pending: readonly Entry[],
+): Promise<DatamigError[]> {
   const { database, stop, warn, config } = workspace;
   const problems: DatamigError[] = [];
   const created = new Set<string>();
@@ -124,7 +152,8 @@ async function checkDrift(workspace: Workspace, folder: Folder, pending: readonl
       settings: config.settings,
     });
     await warnOfTimeZone(workspace, [{ name, plan, target }]);
-    for (const table of Object.values(plan.tables)) if (table.create) created.add(showTable(table.name));
+    for (const table of Object.values(plan.tables))
+      if (table.create) created.add(showTable(table.name));
     const tables = Object.fromEntries(
       Object.entries(plan.tables).map(([key, table]) => [
         key,
@@ -136,7 +165,8 @@ async function checkDrift(workspace: Workspace, folder: Folder, pending: readonl
         async (db) => {
           const live = await describeAll(db, tables);
           await assertNoDrift(db, tables, live, scannedKeys(plan));
-          for (const warning of await pickWarnings(db, { name, plan }, bindExisting(tables, live))) warn(warning);
+          for (const warning of await pickWarnings(db, { name, plan }, bindExisting(tables, live)))
+            warn(warning);
           return [];
         },
         { searchPath: target.searchPath, custom: plan.settings, signal: stop },

@@ -1,13 +1,15 @@
 import { DatamigError } from '../errors/datamig-error.js';
+import { assertConsistent, prepareJobs, type RunOptions, runFields } from '../execute/job.js';
+import { runJobs } from '../execute/run-jobs.js';
+import type { Entry } from '../history/entry.js';
+import { openFolder } from '../history/folder.js';
+import { editedFiles, refuse } from '../history/history.js';
+import { isApplied, isUnderWay, type Survey, survey } from '../history/survey.js';
 import { halfFinished } from '../ledger/ledger.js';
 import type { LedgerRecord } from '../ledger/record.js';
-import { compareNames, pickName } from '../migration/find-migrations.js';
-import { editedFiles, refuse } from './history.js';
-import { assertConsistent, prepareJobs, type RunOptions, runFields } from './job.js';
-import type { RunResult } from './results.js';
-import { runJobs } from './run-jobs.js';
-import { type Entry, isApplied, isUnderWay, openFolder, type Survey, survey } from './survey.js';
-import { assertOptions, runCommand } from './workspace.js';
+import { compareNames, pickName } from '../migration/files/find-migrations.js';
+import type { RunResult } from '../workspace/results.js';
+import { assertOptions, runCommand } from '../workspace/workspace.js';
 
 export type DownOptions = RunOptions;
 
@@ -20,7 +22,10 @@ export type DownOptions = RunOptions;
 export async function down(options: DownOptions = {}): Promise<RunResult> {
   assertOptions(options, runFields);
   assertConsistent(options);
-  const result: Omit<RunResult, 'ok' | 'warnings'> = { dryRun: options.dryRun === true, migrations: [] };
+  const result: Omit<RunResult, 'ok' | 'warnings'> = {
+    dryRun: options.dryRun === true,
+    migrations: [],
+  };
   return runCommand(options, result, async (workspace) => {
     const folder = openFolder(workspace);
     refuse(folder.problems);
@@ -53,7 +58,8 @@ function chooseEntries({ byTarget, records }: Survey, options: DownOptions): Ent
     name === undefined ? undefined : pickName(name, names),
   );
   const order = new Map(records.map((record, index) => [record, index]));
-  const isReverting = (entry: Entry): boolean => isUnderWay(entry) && entry.record?.direction === 'down';
+  const isReverting = (entry: Entry): boolean =>
+    isUnderWay(entry) && entry.record?.direction === 'down';
   const rank = (entry: Entry): number =>
     isReverting(entry) ? records.length : (order.get(entry.record as LedgerRecord) ?? 0);
   const stacks = byTarget.map((entries) => {
@@ -62,7 +68,9 @@ function chooseEntries({ byTarget, records }: Survey, options: DownOptions): Ent
       (entry) => isUnderWay(entry) && !isReverting(entry) && (named ?? entry.name) === entry.name,
     );
     if (blocker?.record) throw halfFinished(blocker.record);
-    return entries.filter((entry) => isApplied(entry) || isReverting(entry)).sort((a, b) => rank(b) - rank(a));
+    return entries
+      .filter((entry) => isApplied(entry) || isReverting(entry))
+      .sort((a, b) => rank(b) - rank(a));
   });
   if (kept !== undefined) return stacks.flat().filter(({ name }) => compareNames(name, kept) > 0);
   // One name for all targets, so that a run that was cut short does not revert a second one where it had finished.

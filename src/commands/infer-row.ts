@@ -1,10 +1,10 @@
 import { toTableName } from '../migration/table.js';
-import { borrowClient, type Client } from '../postgres/borrow-client.js';
-import { inferColumns, makeColumn, requireTable } from '../postgres/infer-columns.js';
-import { withTransactions } from '../postgres/nested-transactions.js';
-import type { TableName } from '../postgres/quote.js';
-import { housekeeping } from '../postgres/settings.js';
+import { borrowClient, type Client } from '../postgres/connection/borrow-client.js';
+import { withTransactions } from '../postgres/connection/nested-transactions.js';
+import { housekeeping } from '../postgres/connection/settings.js';
+import type { TableName } from '../postgres/sql/quote.js';
 import { type RowSchema, row } from '../schema/row.js';
+import { inferColumns, makeColumn, requireTable } from '../tables/infer-columns.js';
 
 /**
  * Builds a row schema from a live table. It is for tools and tests: a migration should have its schemas written out.
@@ -19,5 +19,9 @@ export async function inferRow(client: Client, table: string | TableName): Promi
       transactions.probe(housekeeping, (db) => requireTable(db, name)),
     ),
   );
-  return row(Object.fromEntries(inferColumns(live).map(({ live: column, calls }) => [column.name, makeColumn(calls)])));
+  return row(
+    Object.fromEntries(
+      inferColumns(live).map(({ live: column, calls }) => [column.name, makeColumn(calls)]),
+    ),
+  );
 }

@@ -1,22 +1,28 @@
 import { existsSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import { aString, someStrings } from '../errors/check-fields.js';
 import { DatamigError } from '../errors/datamig-error.js';
-import { suggest } from '../errors/suggest.js';
-import { findMigrations, versionOf } from '../migration/find-migrations.js';
-import type { LiveTable } from '../postgres/catalog.js';
-import { estimateRows } from '../postgres/estimate-rows.js';
-import { inferColumns, keyOf, requireTable } from '../postgres/infer-columns.js';
-import type { Queryable } from '../postgres/query.js';
-import { parseTable, quoteTable, showTable, type TableName } from '../postgres/quote.js';
+import { aString, someStrings } from '../input/check-fields.js';
+import { suggest } from '../input/suggest.js';
+import { findMigrations, versionOf } from '../migration/files/find-migrations.js';
+import type { LiveTable } from '../postgres/catalog/catalog.js';
+import { estimateRows } from '../postgres/catalog/estimate-rows.js';
+import type { Queryable } from '../postgres/sql/query.js';
+import { parseTable, quoteTable, showTable, type TableName } from '../postgres/sql/quote.js';
+import { type Config, scaffoldFields } from '../project/config.js';
 import { detectFlavour } from '../scaffold/flavour.js';
 import { type FrozenTable, migrationValues } from '../scaffold/migration-source.js';
 import { capitalise, literal } from '../scaffold/source-text.js';
 import { render } from '../scaffold/template.js';
 import { writeNew } from '../scaffold/write-new.js';
-import { type Config, scaffoldFields } from './config.js';
-import type { CommandResult } from './results.js';
-import { assertOptions, type CommandOptions, commandFields, runCommand, usage } from './workspace.js';
+import { inferColumns, keyOf, requireTable } from '../tables/infer-columns.js';
+import type { CommandResult } from '../workspace/results.js';
+import {
+  assertOptions,
+  type CommandOptions,
+  commandFields,
+  runCommand,
+  usage,
+} from '../workspace/workspace.js';
 
 export interface NewOptions extends CommandOptions, Pick<Config, 'testRunner' | 'language'> {
   /** A few words, such as `backfill_names`. */
@@ -55,7 +61,13 @@ const placeholder: FrozenTable = {
 export async function newMigration(options: NewOptions): Promise<NewResult> {
   assertOptions(
     options,
-    { ...commandFields, ...scaffoldFields, name: aString, table: someStrings, columns: someStrings },
+    {
+      ...commandFields,
+      ...scaffoldFields,
+      name: aString,
+      table: someStrings,
+      columns: someStrings,
+    },
     ['name'],
   );
   const words =
@@ -98,12 +110,17 @@ export async function newMigration(options: NewOptions): Promise<NewResult> {
     const templates = config.templates && resolve(project.root, config.templates);
     const files = [
       [join(dir, `${name}${flavour.extension}`), render('migration', values, flavour, templates)],
-      [join(dir, `${name}.test${flavour.extension}`), render(`test.${flavour.testRunner}`, values, flavour, templates)],
+      [
+        join(dir, `${name}.test${flavour.extension}`),
+        render(`test.${flavour.testRunner}`, values, flavour, templates),
+      ],
     ] as const;
     Object.assign(result, { name, testCommand: flavour.testCommand });
     for (const [path, text] of files) {
       if (!writeNew(path, text))
-        throw new DatamigError('INVALID_FILE', `${path} exists already`, { hint: 'Run the command again.' });
+        throw new DatamigError('INVALID_FILE', `${path} exists already`, {
+          hint: 'Run the command again.',
+        });
       result.created.push(path);
     }
   });
@@ -128,14 +145,17 @@ async function freeze(
     const live = await requireTable(db, name);
     found.push({ name, live });
     // Any other kind of relation could take any time to count.
-    if (live.readable && 'rp'.includes(live.kind)) rows = Math.max(rows, await estimateRows(db, quoteTable(live)));
+    if (live.readable && 'rp'.includes(live.kind))
+      rows = Math.max(rows, await estimateRows(db, quoteTable(live)));
   }
   const spellings = (live: LiveTable, column: string): string[] => [
     column,
     `${live.name}.${column}`,
     `${showTable(live)}.${column}`,
   ];
-  const known = found.flatMap(({ live }) => live.columns.flatMap((column) => spellings(live, column.name)));
+  const known = found.flatMap(({ live }) =>
+    live.columns.flatMap((column) => spellings(live, column.name)),
+  );
   const wanted = columns?.flatMap((list) =>
     known.includes(list) ? list : list.split(',').map((column) => column.trim()),
   );
@@ -153,7 +173,8 @@ async function freeze(
     // A table of which --columns names nothing is kept whole.
     const isNarrowed = live.columns.some((column) => isWanted(column.name));
     const kept = inferColumns(live).filter(
-      (column) => !isNarrowed || isWanted(column.live.name) || keyOf(live).includes(column.live.name),
+      (column) =>
+        !isNarrowed || isWanted(column.live.name) || keyOf(live).includes(column.live.name),
     );
     if (kept.length === 0) throw usage(`${showTable(live)} has no columns`);
     return {

@@ -1,10 +1,16 @@
 import { existsSync } from 'node:fs';
-import { aString } from '../errors/check-fields.js';
-import { pickName } from '../migration/find-migrations.js';
-import { housekeeping } from '../postgres/settings.js';
-import type { RunResult } from './results.js';
-import { Folder, statusOf } from './survey.js';
-import { assertOptions, type CommandOptions, commandFields, runCommand } from './workspace.js';
+import { Folder } from '../history/folder.js';
+import { statusOf } from '../history/survey.js';
+import { aString } from '../input/check-fields.js';
+import { pickName } from '../migration/files/find-migrations.js';
+import { housekeeping } from '../postgres/connection/settings.js';
+import type { RunResult } from '../workspace/results.js';
+import {
+  assertOptions,
+  type CommandOptions,
+  commandFields,
+  runCommand,
+} from '../workspace/workspace.js';
 
 export interface PauseOptions extends CommandOptions {
   name: string;
@@ -37,7 +43,11 @@ async function setPaused(options: PauseOptions, paused: boolean): Promise<RunRes
   return runCommand(options, result, async ({ database, ledger, dir, stop, warn }) => {
     await database.run({ ...housekeeping, signal: stop }, async (transaction) => {
       const contents = await ledger.read(transaction);
-      const known = [...contents.records.map(({ name }) => name), ...contents.paused, ...namesIn(dir)];
+      const known = [
+        ...contents.records.map(({ name }) => name),
+        ...contents.paused,
+        ...namesIn(dir),
+      ];
       const name = pickName(options.name, [...new Set(known)]);
       await ledger.install(transaction);
       await ledger.setPaused(transaction, name, paused);
@@ -46,7 +56,8 @@ async function setPaused(options: PauseOptions, paused: boolean): Promise<RunRes
         const status = statusOf(record && { ...record, live: record.live && !paused }, paused);
         return { name, target: record?.target ?? '', status, durationMs: 0, tables: {} };
       });
-      if (!paused && !contents.paused.has(name)) warn({ code: 'NOT_PAUSED', message: `${name} was not paused.` });
+      if (!paused && !contents.paused.has(name))
+        warn({ code: 'NOT_PAUSED', message: `${name} was not paused.` });
       if (paused && result.migrations.every(({ status }) => status === 'applied')) {
         warn({
           code: 'ALREADY_APPLIED',

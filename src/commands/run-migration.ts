@@ -1,21 +1,23 @@
-import { aCount, aFunction, anObject, oneOf } from '../errors/check-fields.js';
-import { asDatamigError, type Warning } from '../errors/datamig-error.js';
+import { asDatamigError } from '../errors/datamig-error.js';
+import type { Warning } from '../errors/warning.js';
+import { runDefaults } from '../execute/job.js';
+import { aCount, aFunction, anObject, oneOf } from '../input/check-fields.js';
+import { aDuration, type Duration, parseDuration } from '../input/duration.js';
 import { MemoryJournal } from '../ledger/memory-journal.js';
 import { defineMigration, type Migration } from '../migration/define-migration.js';
 import { type Direction, type Plan, planOf } from '../migration/plan.js';
 import { type Tables, toTableName } from '../migration/table.js';
-import { borrowClient, type Client } from '../postgres/borrow-client.js';
-import { aDuration, type Duration, parseDuration } from '../postgres/duration.js';
-import { withTransactions } from '../postgres/nested-transactions.js';
-import type { TableName } from '../postgres/quote.js';
-import { housekeeping } from '../postgres/settings.js';
-import type { Transactions } from '../postgres/transaction.js';
-import type { TableCounts } from '../postgres/write-counter.js';
+import { borrowClient, type Client } from '../postgres/connection/borrow-client.js';
+import { withTransactions } from '../postgres/connection/nested-transactions.js';
+import { housekeeping } from '../postgres/connection/settings.js';
+import type { Transactions } from '../postgres/connection/transaction.js';
+import type { TableName } from '../postgres/sql/quote.js';
 import { bindPlan } from '../runner/bind-plan.js';
-import type { Run, RunEvent } from '../runner/run.js';
+import type { Run } from '../runner/run.js';
+import type { RunEvent } from '../runner/run-event.js';
 import { runPlan, type Totals } from '../runner/run-plan.js';
-import { runDefaults } from './job.js';
-import { aSignal, assertOptions, follow } from './workspace.js';
+import type { TableCounts } from '../tables/counts/write-counter.js';
+import { aSignal, assertOptions, follow } from '../workspace/workspace.js';
 
 export interface RunMigrationOptions<T extends Tables = Tables> {
   /** If it has a transaction open, the migration runs inside that and commits nothing. */
@@ -82,7 +84,9 @@ export async function runMigration<T extends Tables>(
         connection,
         inTransaction,
         async (transactions) => {
-          const binding = await transactions.run({ ...housekeeping, signal }, (db) => bindPlan(db, plan));
+          const binding = await transactions.run({ ...housekeeping, signal }, (db) =>
+            bindPlan(db, plan),
+          );
           return runUnrecorded<T>(plan, transactions, binding, { signal, onEvent });
         },
         plan.settings,
@@ -104,7 +108,8 @@ export async function runUnrecorded<T extends Tables>(
 ): Promise<RunMigrationResult<T>> {
   const warnings = new Map<string, Warning>();
   const emit = (event: RunEvent): void => {
-    if (event.type === 'warning') warnings.set(event.message, { code: event.code, message: event.message });
+    if (event.type === 'warning')
+      warnings.set(event.message, { code: event.code, message: event.message });
     onEvent?.(event);
   };
   const started = performance.now();
@@ -120,5 +125,9 @@ export async function runUnrecorded<T extends Tables>(
     cancel: signal,
   });
   const tables = (end as Totals).counts as RunMigrationResult<T>['tables'];
-  return { durationMs: Math.round(performance.now() - started), tables, warnings: [...warnings.values()] };
+  return {
+    durationMs: Math.round(performance.now() - started),
+    tables,
+    warnings: [...warnings.values()],
+  };
 }

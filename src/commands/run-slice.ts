@@ -1,13 +1,13 @@
-import { between, type Check } from '../errors/check-fields.js';
 import { hasCode } from '../errors/datamig-error.js';
-import { aDuration, type Duration, parseDuration } from '../postgres/duration.js';
-import { applyJob } from './apply.js';
-import { prepareJobs } from './job.js';
-import type { RunResult } from './results.js';
-import { openFolder } from './survey.js';
-import { warnOfTimeZone } from './time-zone.js';
+import { applyJob } from '../execute/apply.js';
+import { prepareJobs } from '../execute/job.js';
+import { warnOfTimeZone } from '../execute/time-zone.js';
+import { openFolder } from '../history/folder.js';
+import { between, type Check } from '../input/check-fields.js';
+import { aDuration, type Duration, parseDuration } from '../input/duration.js';
+import type { RunResult } from '../workspace/results.js';
+import { assertOptions, runCommand } from '../workspace/workspace.js';
 import { findDue, type UpOptions, upFields } from './up.js';
-import { assertOptions, runCommand } from './workspace.js';
 
 type DryRunOption = 'dryRun' | 'diff' | 'sample' | 'skipTrigger' | 'synthetic' | 'seed';
 
@@ -40,7 +40,11 @@ export const sliceFields: Record<keyof SliceOptions, Check> = {
  */
 export async function runSlice(options: SliceOptions = {}): Promise<SliceResult> {
   assertOptions(options, sliceFields);
-  const result: Omit<SliceResult, 'ok' | 'warnings'> = { dryRun: false, migrations: [], next: 'done' };
+  const result: Omit<SliceResult, 'ok' | 'warnings'> = {
+    dryRun: false,
+    migrations: [],
+    next: 'done',
+  };
   return runCommand(options, result, async (workspace) => {
     const folder = openFolder(workspace);
     const { due, paused, latest } = await findDue(workspace, folder, options);
@@ -53,9 +57,16 @@ export async function runSlice(options: SliceOptions = {}): Promise<SliceResult>
       fleetSize: options.workers ?? workspace.config.workers ?? 1,
     };
     try {
-      const applied = await applyJob(workspace, job, { ...options, workers: 1 }, paused.has(job.result.name), slice);
+      const applied = await applyJob(
+        workspace,
+        job,
+        { ...options, workers: 1 },
+        paused.has(job.result.name),
+        slice,
+      );
       if (applied === 'elsewhere') result.migrations = [];
-      result.next = applied === 'blocked' ? 'wait' : applied === 'yielded' || due.length > 1 ? 'more' : 'done';
+      result.next =
+        applied === 'blocked' ? 'wait' : applied === 'yielded' || due.length > 1 ? 'more' : 'done';
     } catch (error) {
       if (!hasCode(error, 'PAUSED', 'INTERRUPTED')) throw error;
       result.next = error.code === 'PAUSED' ? 'wait' : 'more';

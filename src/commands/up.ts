@@ -1,16 +1,25 @@
 import { randomInt } from 'node:crypto';
-import { between, type Check } from '../errors/check-fields.js';
 import { DatamigError } from '../errors/datamig-error.js';
+import { assertConsistent, prepareJobs, type RunOptions, runFields } from '../execute/job.js';
+import { runJobs } from '../execute/run-jobs.js';
+import type { Entry } from '../history/entry.js';
+import { type Folder, openFolder } from '../history/folder.js';
+import {
+  editedFiles,
+  mismatches,
+  missingFiles,
+  outOfOrder,
+  pendingOf,
+  refuse,
+} from '../history/history.js';
+import { isUnderWay, survey } from '../history/survey.js';
+import { hasTableTargets } from '../history/targets.js';
+import { between, type Check } from '../input/check-fields.js';
 import { type Finished, halfFinished } from '../ledger/ledger.js';
 import { isUnfinished } from '../ledger/record.js';
-import { compareNames } from '../migration/find-migrations.js';
-import { editedFiles, mismatches, missingFiles, outOfOrder, pendingOf, refuse } from './history.js';
-import { assertConsistent, prepareJobs, type RunOptions, runFields } from './job.js';
-import type { RunResult } from './results.js';
-import { runJobs } from './run-jobs.js';
-import { type Entry, type Folder, isUnderWay, openFolder, survey } from './survey.js';
-import { hasTableTargets } from './targets.js';
-import { assertOptions, runCommand, usage, type Workspace } from './workspace.js';
+import { compareNames } from '../migration/files/find-migrations.js';
+import type { RunResult } from '../workspace/results.js';
+import { assertOptions, runCommand, usage, type Workspace } from '../workspace/workspace.js';
 
 export interface UpOptions extends RunOptions {
   /** With `dryRun`: rehearses on this many generated rows for each table, in place of copies. */
@@ -35,8 +44,10 @@ export async function up(options: UpOptions = {}): Promise<RunResult> {
   assertOptions(options, upFields);
   assertConsistent(options);
   const { synthetic: rows, seed = randomInt(1_000_000) } = options;
-  if (rows !== undefined && options.sample !== undefined) throw usage('Give --sample or --synthetic, not both');
-  if (rows === undefined && options.seed !== undefined) throw usage('--seed works only with --synthetic');
+  if (rows !== undefined && options.sample !== undefined)
+    throw usage('Give --sample or --synthetic, not both');
+  if (rows === undefined && options.seed !== undefined)
+    throw usage('--seed works only with --synthetic');
   const synthetic = rows === undefined ? undefined : { rows, seed };
   const result: Omit<RunResult, 'ok' | 'warnings'> = {
     dryRun: options.dryRun === true,
@@ -47,7 +58,7 @@ export async function up(options: UpOptions = {}): Promise<RunResult> {
   return runCommand(options, result, async (workspace) => {
     const folder = openFolder(workspace);
     if (synthetic && !workspace.connectionConfig) {
-      const server = await (await import('../postgres/embedded-server.js')).startEmbeddedServer({
+      const server = await (await import('../embedded/embedded-server.js')).startEmbeddedServer({
         cwd: workspace.project.root,
       });
       workspace.onClose(server.stop);
@@ -57,7 +68,12 @@ export async function up(options: UpOptions = {}): Promise<RunResult> {
     const jobs = await prepareJobs(workspace, folder, due, 'up', options, latest);
     if (!synthetic) return runJobs(workspace, jobs, paused, options, result);
     result.migrations = jobs.map((job) => job.result);
-    await (await import('./rehearse-synthetic.js')).rehearseSynthetic(workspace, jobs, options, synthetic);
+    await (await import('../execute/rehearse-synthetic.js')).rehearseSynthetic(
+      workspace,
+      jobs,
+      options,
+      synthetic,
+    );
   });
 }
 
@@ -75,10 +91,12 @@ export async function findDue(
   const problems: DatamigError[] = [];
   const due = byTarget.flatMap((entries) => {
     const pending = pendingOf(entries);
-    const chosen = pending.filter(({ name }) => (only ?? name) === name && compareNames(name, last ?? name) <= 0);
+    const chosen = pending.filter(
+      ({ name }) => (only ?? name) === name && compareNames(name, last ?? name) <= 0,
+    );
     const { blocking, harmless } = missingFiles(folder, entries);
-    for (const { code, reason, hint, place } of harmless)
-      workspace.warn({ code, message: `${place.migration}: ${reason}. ${hint}` });
+    for (const { reason, hint, place } of harmless)
+      workspace.warn({ code: 'MISSING_FILE', message: `${place.migration}: ${reason}. ${hint}` });
     problems.push(...mismatches(entries), ...editedFiles(folder, entries), ...blocking);
     for (const { record } of pending)
       if (record?.direction === 'down' && isUnfinished(record)) problems.push(halfFinished(record));

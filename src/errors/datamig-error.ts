@@ -1,4 +1,9 @@
-import { type ErrorCode, exitCodes } from './error-codes.js';
+import {
+  categoryByCode,
+  type ErrorCategory,
+  type ErrorCode,
+  exitCodeByCategory,
+} from './error-codes.js';
 
 /** Where an error happened. Each layer adds what it knows. */
 export interface Place {
@@ -14,12 +19,6 @@ export interface Place {
   column?: string | undefined;
   /** `file:line` in the migration. */
   source?: string | undefined;
-}
-
-/** Something worth knowing that does not stop a command. */
-export interface Warning {
-  code: string;
-  message: string;
 }
 
 /** An error as `--json` prints it and as the ledger keeps it. */
@@ -76,22 +75,40 @@ export class DatamigError extends Error {
   }
 
   get exitCode(): number {
-    return exitCodes[this.code];
+    return exitCodeByCategory[categoryOf(this)];
   }
 
   /** Fills in the parts of the place that are not known yet. */
   at(place: Place): this {
-    const known = [...Object.entries(place), ...Object.entries(this.place)].filter(([, value]) => value);
-    this.place = Object.fromEntries(known);
-    const before = this.message;
-    this.message = [describePlace(this.place), this.reason].filter(Boolean).join(': ');
-    if (this.stack) this.stack = this.stack.replace(before, () => this.message);
-    return this;
+    const parts = [...Object.entries(place), ...Object.entries(this.place)];
+    return reword(this, { place: Object.fromEntries(parts.filter(([, value]) => value)) });
   }
 
   toJSON(): ErrorReport {
-    return { code: this.code, message: this.message, hint: this.hint, sqlState: this.sqlState, ...this.place };
+    return {
+      code: this.code,
+      message: this.message,
+      hint: this.hint,
+      sqlState: this.sqlState,
+      ...this.place,
+    };
   }
+}
+
+export function categoryOf({ code }: DatamigError): ErrorCategory {
+  return categoryByCode[code];
+}
+
+/** Changes what an error says, and keeps its message and its stack in step. */
+export function reword<E extends DatamigError>(
+  error: E,
+  change: { reason?: string; hint?: string; place?: Place },
+): E {
+  const { message, stack } = error;
+  Object.assign(error, change);
+  error.message = [describePlace(error.place), error.reason].filter(Boolean).join(': ');
+  if (stack) error.stack = stack.replace(message, () => error.message);
+  return error;
 }
 
 function describePlace({ migration, target, step, table, row, batch, column }: Place): string {
@@ -113,8 +130,11 @@ export function hasCode(error: unknown, ...codes: ErrorCode[]): error is Datamig
 
 export function messageOf(error: unknown): string {
   // Node reports a refused connection to a host with several addresses as an AggregateError with no message.
-  if (error instanceof AggregateError && !error.message) return error.errors.map(messageOf).join('; ');
-  return typeof error === 'object' && error !== null && 'message' in error ? String(error.message) : String(error);
+  if (error instanceof AggregateError && !error.message)
+    return error.errors.map(messageOf).join('; ');
+  return typeof error === 'object' && error !== null && 'message' in error
+    ? String(error.message)
+    : String(error);
 }
 
 /** Wraps what no layer recognised. */

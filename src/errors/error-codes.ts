@@ -1,59 +1,74 @@
-/** Every error code, with the exit code that the command line gives it. */
-export const exitCodes = {
-  BATCH_DEPENDENT: 1,
-  CALLBACK_FAILED: 1,
-  DUPLICATE_KEY: 1,
-  INTERNAL: 1,
-  INVALID_VALUE: 1,
-  KEY_CHANGED: 1,
-  LEDGER_CHANGED: 1,
-  LOCK_TIMEOUT: 1,
-  NO_KEY: 1,
-  ROW_SECURITY: 1,
-  ROW_SKIPPED: 1,
-  ROWS_MISSED: 1,
-  SANDBOX_WRITE: 1,
-  SQL_ERROR: 1,
-  STALE_ROW: 1,
-  TIMEOUT: 1,
-  TRANSACTION_CONTROL: 1,
-  UNAWAITED_QUERY: 1,
-  UNDECLARED_COLUMN: 1,
-  UNDECLARED_TABLE: 1,
-  VERIFY_FAILED: 1,
-
-  APPLICATION_IMPORT: 2,
-  CHECKPOINT_MISMATCH: 2,
-  CHECKSUM_MISMATCH: 2,
-  COPY_TOO_LARGE: 2,
-  DRIFT: 2,
-  DUPLICATE_VERSION: 2,
-  HALF_FINISHED: 2,
-  INVALID_CONFIG: 2,
-  INVALID_FILE: 2,
-  INVALID_MIGRATION: 2,
-  INVALID_SCHEMA: 2,
-  IRREVERSIBLE: 2,
-  LEDGER_PUBLISHED: 2,
-  LEDGER_UNUSABLE: 2,
-  MISSING_FILE: 2,
-  NO_MATCH: 2,
-  OUT_OF_ORDER: 2,
-  SANDBOX_UNAVAILABLE: 2,
-  STILL_RUNNING: 2,
-  TARGET_MISMATCH: 2,
-  UNKNOWN_MIGRATION: 2,
-  USAGE: 2,
-
-  CHECK_FAILED: 3,
-
-  CONNECTION_FAILED: 4,
-  CONNECTION_LOST: 4,
-
-  PAUSED: 5,
-
-  INTERRUPTED: 130,
+/** The kinds of error, each with the exit code that the command line gives it. */
+export const exitCodeByCategory = {
+  /** A migration failed as it ran. */
+  failure: 1,
+  /** The command would not start, because of its options, the files or the ledger. */
+  refusal: 2,
+  /** A check found what it was asked to look for. */
+  check: 3,
+  connection: 4,
+  pause: 5,
+  interruption: 130,
 } as const;
 
+export type ErrorCategory = keyof typeof exitCodeByCategory;
+
+/** Every error code, with its category. */
+export const categoryByCode = {
+  BATCH_DEPENDENT: 'failure',
+  CALLBACK_FAILED: 'failure',
+  DUPLICATE_KEY: 'failure',
+  INTERNAL: 'failure',
+  INVALID_VALUE: 'failure',
+  KEY_CHANGED: 'failure',
+  LEDGER_CHANGED: 'failure',
+  LOCK_TIMEOUT: 'failure',
+  NO_KEY: 'failure',
+  ROW_SECURITY: 'failure',
+  ROW_SKIPPED: 'failure',
+  ROWS_MISSED: 'failure',
+  SANDBOX_WRITE: 'failure',
+  SQL_ERROR: 'failure',
+  STALE_ROW: 'failure',
+  TIMEOUT: 'failure',
+  TRANSACTION_CONTROL: 'failure',
+  UNAWAITED_QUERY: 'failure',
+  UNDECLARED_COLUMN: 'failure',
+  UNDECLARED_TABLE: 'failure',
+  VERIFY_FAILED: 'failure',
+
+  APPLICATION_IMPORT: 'refusal',
+  CHECKPOINT_MISMATCH: 'refusal',
+  CHECKSUM_MISMATCH: 'refusal',
+  COPY_TOO_LARGE: 'refusal',
+  DRIFT: 'refusal',
+  DUPLICATE_VERSION: 'refusal',
+  HALF_FINISHED: 'refusal',
+  INVALID_CONFIG: 'refusal',
+  INVALID_FILE: 'refusal',
+  INVALID_MIGRATION: 'refusal',
+  INVALID_SCHEMA: 'refusal',
+  IRREVERSIBLE: 'refusal',
+  LEDGER_PUBLISHED: 'refusal',
+  LEDGER_UNUSABLE: 'refusal',
+  MISSING_FILE: 'refusal',
+  NO_MATCH: 'refusal',
+  OUT_OF_ORDER: 'refusal',
+  SANDBOX_UNAVAILABLE: 'refusal',
+  STILL_RUNNING: 'refusal',
+  TARGET_MISMATCH: 'refusal',
+  UNKNOWN_MIGRATION: 'refusal',
+  USAGE: 'refusal',
+
+  CHECK_FAILED: 'check',
+
+  CONNECTION_FAILED: 'connection',
+  CONNECTION_LOST: 'connection',
+
+  PAUSED: 'pause',
+
+  INTERRUPTED: 'interruption',
+} as const satisfies Record<string, ErrorCategory>;
+
 /** The stable `code` of a {@link DatamigError}. */
-export type ErrorCode = keyof typeof exitCodes;
+export type ErrorCode = keyof typeof categoryByCode;

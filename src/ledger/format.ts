@@ -1,8 +1,9 @@
 import { DatamigError } from '../errors/datamig-error.js';
-import { type Queryable, select, selectOne } from '../postgres/query.js';
-import { quoteName, quoteTable } from '../postgres/quote.js';
-import { isServerError } from '../postgres/server-error.js';
-import type { Transaction } from '../postgres/transaction.js';
+import { isServerError } from '../postgres/connection/server-error.js';
+import type { Transaction } from '../postgres/connection/transaction.js';
+import { type Queryable, select, selectOne } from '../postgres/sql/query.js';
+import { quoteName, quoteTable } from '../postgres/sql/quote.js';
+import { sqlState } from '../postgres/sql/sql-state.js';
 import type { Feature } from './features.js';
 import { untranslatableCharacter } from './storable-text.js';
 import { assertNoSubscriberStops } from './subscribers.js';
@@ -92,7 +93,11 @@ const featureStatements: Record<Feature, (tables: LedgerTables) => string[]> = {
  */
 const formatVersion = 2;
 
-async function hasTable(db: Queryable, { schema }: LedgerTables, name: 'format' | Feature): Promise<boolean> {
+async function hasTable(
+  db: Queryable,
+  { schema }: LedgerTables,
+  name: 'format' | Feature,
+): Promise<boolean> {
   // Read from pg_class, since the cache behind to_regclass may not know of a table that a rival has just made.
   const found = await select(
     db,
@@ -120,7 +125,11 @@ export async function readFormat(db: Queryable, tables: LedgerTables): Promise<n
 }
 
 /** The statements that make what the ledger lacks for a run with these features. */
-async function missingStatements(db: Queryable, tables: LedgerTables, features: readonly Feature[]): Promise<string[]> {
+async function missingStatements(
+  db: Queryable,
+  tables: LedgerTables,
+  features: readonly Feature[],
+): Promise<string[]> {
   const statements = (await readFormat(db, tables)) === 0 ? baseStatements(tables) : [];
   for (const feature of new Set(features)) {
     if (await hasTable(db, tables, feature)) continue;
@@ -146,14 +155,17 @@ export async function installLedger(
   allowPublished: boolean,
 ): Promise<void> {
   if ((await missingStatements(transaction, tables, features)).length === 0) return;
-  await transaction.query(`select pg_advisory_xact_lock(hashtextextended('datamig ledger ' || $1, 0))`, [
-    tables.schema,
-  ]);
+  await transaction.query(
+    `select pg_advisory_xact_lock(hashtextextended('datamig ledger ' || $1, 0))`,
+    [tables.schema],
+  );
   const missing = await missingStatements(transaction, tables, features);
   if (missing.length === 0) return;
   if (!allowPublished) await assertNoSubscriberStops(transaction, tables.schema, missing);
   // IF NOT EXISTS would still need the privilege to create, which a role with a ready-made schema may lack.
-  const schemas = await select(transaction, 'select from pg_namespace where nspname = $1', [tables.schema]);
+  const schemas = await select(transaction, 'select from pg_namespace where nspname = $1', [
+    tables.schema,
+  ]);
   const statements = [
     ...(schemas.length === 0 ? [`create schema ${quoteName(tables.schema)}`] : []),
     ...missing,
@@ -187,14 +199,23 @@ export async function usingLedger<T>({ schema }: LedgerTables, work: Promise<T>)
         sqlState: cause.code,
       });
     }
-    if (!isServerError(cause) || !['42501', '25006', '42P07'].includes(cause.code)) throw cause;
-    throw new DatamigError('LEDGER_UNUSABLE', `The ledger in schema ${schema} cannot be used: ${cause.message}`, {
-      hint:
-        cause.code === '25006'
-          ? 'Connect to the primary server, as a role whose transactions are not read-only.'
-          : `Making the ledger needs CREATE on the database, or on a ready-made schema ${schema} (see ledgerSchema). Using it needs USAGE on that schema, and rights on its tables: SELECT to read, and INSERT, UPDATE and DELETE to run, mark or pause.`,
-      cause,
-      sqlState: cause.code,
-    });
+    const explained: string[] = [
+      sqlState.insufficientPrivilege,
+      sqlState.readOnlyTransaction,
+      sqlState.duplicateTable,
+    ];
+    if (!isServerError(cause) || !explained.includes(cause.code)) throw cause;
+    throw new DatamigError(
+      'LEDGER_UNUSABLE',
+      `The ledger in schema ${schema} cannot be used: ${cause.message}`,
+      {
+        hint:
+          cause.code === sqlState.readOnlyTransaction
+            ? 'Connect to the primary server, as a role whose transactions are not read-only.'
+            : `Making the ledger needs CREATE on the database, or on a ready-made schema ${schema} (see ledgerSchema). Using it needs USAGE on that schema, and rights on its tables: SELECT to read, and INSERT, UPDATE and DELETE to run, mark or pause.`,
+        cause,
+        sqlState: cause.code,
+      },
+    );
   }
 }

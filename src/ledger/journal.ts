@@ -1,6 +1,6 @@
-import type { Key } from '../postgres/key-range.js';
-import type { Transaction } from '../postgres/transaction.js';
-import { addCounts, type Counts } from '../postgres/write-counter.js';
+import type { Transaction } from '../postgres/connection/transaction.js';
+import { addCounts, type Counts } from '../tables/counts/write-counter.js';
+import type { Key } from '../tables/rows/key-range.js';
 
 /** What a step was when it began. A migration may be edited halfway as long as its steps still fit. */
 export interface StepShape {
@@ -51,7 +51,12 @@ export interface Journal {
   /** Gives the rows that the step has scanned in all its ranges. */
   save(transaction: Transaction, checkpoint: Checkpoint): Promise<number>;
   /** Puts keys into a step's list of picks, from a place on. What stood from there on is dropped. */
-  savePicks(transaction: Transaction, step: number, from: number, keys: readonly Key[]): Promise<void>;
+  savePicks(
+    transaction: Transaction,
+    step: number,
+    from: number,
+    keys: readonly Key[],
+  ): Promise<void>;
   readPicks(transaction: Transaction, step: number, from: number, to: number): Promise<Key[]>;
   finish(transaction: Transaction, counts: Counts): Promise<void>;
 }
@@ -69,6 +74,8 @@ export function totalCounts(checkpoints: readonly Checkpoint[]): Counts {
 
 /** The checkpoints of steps that have committed some work. The others can be made anew. */
 export function startedCheckpoints(checkpoints: readonly Checkpoint[]): Checkpoint[] {
-  const started = new Set(checkpoints.filter(({ done, scanned }) => done || scanned > 0).map(({ step }) => step));
+  const started = new Set(
+    checkpoints.filter(({ done, scanned }) => done || scanned > 0).map(({ step }) => step),
+  );
   return checkpoints.filter(({ step }) => started.has(step));
 }

@@ -1,23 +1,32 @@
 import { DatamigError } from '../errors/datamig-error.js';
 import type { Direction } from '../migration/plan.js';
-import type { Key } from '../postgres/key-range.js';
-import { type Queryable, select, selectOne } from '../postgres/query.js';
-import { quoteText } from '../postgres/quote.js';
-import type { Counts } from '../postgres/write-counter.js';
+import { type Queryable, select, selectOne } from '../postgres/sql/query.js';
+import { quoteText } from '../postgres/sql/quote.js';
+import type { Counts } from '../tables/counts/write-counter.js';
+import type { Key } from '../tables/rows/key-range.js';
 import type { LedgerTables } from './format.js';
 import type { Checkpoint, Hold, Journal } from './journal.js';
 import { readPicks, savePicks } from './picks.js';
 import { finalState, type LedgerRecord, type RecordKey } from './record.js';
 
-const checkpointColumns = 'step, range, shape, cursor, upto, done, estimate, scanned, matched, counts';
+const checkpointColumns =
+  'step, range, shape, cursor, upto, done, estimate, scanned, matched, counts';
 
 /** SQL for the id of a record's advisory lock. Runners of different releases must agree on it. */
 export function lockId({ schema }: LedgerTables, name: string, target: string): string {
   return `hashtextextended(json_build_array('datamig', ${quoteText(schema)}, ${name}, ${target})::text, 0)`;
 }
 
-export function readCheckpoints(db: Queryable, { checkpoints }: LedgerTables, run: string): Promise<Checkpoint[]> {
-  return select(db, `select ${checkpointColumns} from ${checkpoints} where run = $1 order by step, range`, [run]);
+export function readCheckpoints(
+  db: Queryable,
+  { checkpoints }: LedgerTables,
+  run: string,
+): Promise<Checkpoint[]> {
+  return select(
+    db,
+    `select ${checkpointColumns} from ${checkpoints} where run = $1 order by step, range`,
+    [run],
+  );
 }
 
 export function paused(name: string): DatamigError {
@@ -66,7 +75,9 @@ export class LedgerJournal implements Journal {
       const reason = record
         ? 'Another runner took it over with an edited file'
         : 'Its record was changed by another command, or was lost in a failover';
-      throw new DatamigError('LEDGER_CHANGED', reason, { hint: 'datamig status shows where it stands now.' });
+      throw new DatamigError('LEDGER_CHANGED', reason, {
+        hint: 'datamig status shows where it stands now.',
+      });
     }
     if (record.paused) throw paused(name);
     return rows[0]?.[0] === 't' ? 'held' : 'busy';
@@ -90,7 +101,8 @@ export class LedgerJournal implements Journal {
 
   async save(db: Queryable, checkpoint: Checkpoint): Promise<number> {
     const { checkpoints } = this.#tables;
-    const { step, range, shape, cursor, upto, done, estimate, scanned, matched, counts } = checkpoint;
+    const { step, range, shape, cursor, upto, done, estimate, scanned, matched, counts } =
+      checkpoint;
     const { total } = await selectOne<{ total: number }>(
       db,
       `insert into ${checkpoints} (run, ${checkpointColumns}, saved_at)

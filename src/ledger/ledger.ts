@@ -1,10 +1,11 @@
 import { hostname, userInfo } from 'node:os';
 import { DatamigError, type ErrorReport } from '../errors/datamig-error.js';
 import type { Direction } from '../migration/plan.js';
-import { type Queryable, select } from '../postgres/query.js';
-import { isServerError } from '../postgres/server-error.js';
-import type { Transaction } from '../postgres/transaction.js';
-import type { Counts } from '../postgres/write-counter.js';
+import { isServerError } from '../postgres/connection/server-error.js';
+import type { Transaction } from '../postgres/connection/transaction.js';
+import { type Queryable, select } from '../postgres/sql/query.js';
+import { sqlState } from '../postgres/sql/sql-state.js';
+import type { Counts } from '../tables/counts/write-counter.js';
 import type { Feature } from './features.js';
 import {
   assertUnpublished,
@@ -17,7 +18,14 @@ import {
 } from './format.js';
 import type { Checkpoint } from './journal.js';
 import { lockId, readCheckpoints } from './ledger-journal.js';
-import { finalState, isUnfinished, type LedgerRecord, type Origin, type Progress, type RecordKey } from './record.js';
+import {
+  finalState,
+  isUnfinished,
+  type LedgerRecord,
+  type Origin,
+  type Progress,
+  type RecordKey,
+} from './record.js';
 import { storableJson, storableText } from './storable-text.js';
 
 export interface LedgerContents {
@@ -51,7 +59,11 @@ export class Ledger {
   }
 
   /** Refuses, without writing, what a real run would: to publish new tables, or to record these names. */
-  async assertCanRecord(db: Queryable, names: readonly string[], features: readonly Feature[]): Promise<void> {
+  async assertCanRecord(
+    db: Queryable,
+    names: readonly string[],
+    features: readonly Feature[],
+  ): Promise<void> {
     if (!this.allowPublished) await assertUnpublished(db, this.tables, features);
     await usingLedger(this.tables, db.query('select $1::text[]', [names]));
   }
@@ -67,7 +79,10 @@ export class Ledger {
       this.tables,
       select<{ name: string }>(db, `select name from ${this.tables.pauses}`),
     );
-    return { records: await this.#records(db, targets), paused: new Set(pauses.map(({ name }) => name)) };
+    return {
+      records: await this.#records(db, targets),
+      paused: new Set(pauses.map(({ name }) => name)),
+    };
   }
 
   checkpoints(db: Queryable, { run }: LedgerRecord): Promise<Checkpoint[]> {
@@ -93,7 +108,13 @@ export class Ledger {
     counts: Counts,
   ): Promise<string | undefined> {
     const { records, checkpoints } = this.tables;
-    const values = [key.name, key.target, origin.checksum, origin.language, await runner(transaction)];
+    const values = [
+      key.name,
+      key.target,
+      origin.checksum,
+      origin.language,
+      await runner(transaction),
+    ];
     if (direction === 'up') {
       const insert = `insert into ${records} (name, target, checksum, language, run_by, state, direction)
         values ($1, $2, $3, $4, $5 || ' as ' || session_user, 'running', 'up') on conflict (name, target) do nothing`;
@@ -104,10 +125,10 @@ export class Ledger {
       await this.#takeOver(transaction, key);
     await usingLedger(
       this.tables,
-      transaction.query(`select from ${records} where name = $1 and target = $2 for no key update`, [
-        key.name,
-        key.target,
-      ]),
+      transaction.query(
+        `select from ${records} where name = $1 and target = $2 for no key update`,
+        [key.name, key.target],
+      ),
     );
     const [record] = await this.#records(transaction, [key]);
     if (!record || record.state === finalState(direction)) return undefined;
@@ -138,7 +159,12 @@ export class Ledger {
   }
 
   /** Tells other machines that the run is alive. With `leaving`, it stays so for a while after this connection has gone. */
-  async beat(db: Queryable, run: string, progress: Progress | undefined, leaving: boolean): Promise<void> {
+  async beat(
+    db: Queryable,
+    run: string,
+    progress: Progress | undefined,
+    leaving: boolean,
+  ): Promise<void> {
     await db.query(
       `update ${this.tables.records}
        set heartbeat_at = clock_timestamp(), heartbeat_pid = ${leaving ? 'null' : 'pg_backend_pid()'}, progress = coalesce($2, progress)
@@ -148,12 +174,22 @@ export class Ledger {
   }
 
   /** Records why a run ended early. A `down` that has changed nothing leaves the migration applied. */
-  async stop(db: Queryable, run: string, { checksum }: Origin, error: ErrorReport | undefined): Promise<void> {
+  async stop(
+    db: Queryable,
+    run: string,
+    { checksum }: Origin,
+    error: ErrorReport | undefined,
+  ): Promise<void> {
     const { records, checkpoints } = this.tables;
     await db.query(
       `update ${records} set state = $3, error = coalesce($4, error), heartbeat_at = null
        where run = $1 and checksum = $2 and state not in ('applied', 'reverted')`,
-      [run, checksum, error ? 'failed' : 'interrupted', error ? await storableJson(db, error) : null],
+      [
+        run,
+        checksum,
+        error ? 'failed' : 'interrupted',
+        error ? await storableJson(db, error) : null,
+      ],
     );
     const [untouched] = await select<RecordKey>(
       db,
@@ -162,10 +198,17 @@ export class Ledger {
       [run],
     );
     if (!untouched) return;
-    const started = await select(db, `select from ${checkpoints} where run = $1 and ${hasStarted}`, [run]);
+    const started = await select(
+      db,
+      `select from ${checkpoints} where run = $1 and ${hasStarted}`,
+      [run],
+    );
     if (started.length > 0) return;
     await db.query(`delete from ${checkpoints} where run = $1`, [run]);
-    await db.query(`update ${records} set state = 'applied', direction = 'up', run = default where run = $1`, [run]);
+    await db.query(
+      `update ${records} set state = 'applied', direction = 'up', run = default where run = $1`,
+      [run],
+    );
   }
 
   /** Records the migration as applied from `origin`, or with none forgets it. Its checkpoints go either way. */
@@ -203,9 +246,14 @@ export class Ledger {
   /** Waits for batches that are under way, and keeps new ones out until the transaction ends. */
   async #takeOver(db: Queryable, { name, target }: RecordKey): Promise<void> {
     try {
-      await db.query(`select pg_advisory_xact_lock(${lockId(this.tables, '$1::text', '$2::text')})`, [name, target]);
+      await db.query(
+        `select pg_advisory_xact_lock(${lockId(this.tables, '$1::text', '$2::text')})`,
+        [name, target],
+      );
     } catch (error) {
-      throw isServerError(error) && error.code === '55P03' ? stillRunning({ name, target }) : error;
+      throw isServerError(error) && error.code === sqlState.lockNotAvailable
+        ? stillRunning({ name, target })
+        : error;
     }
   }
 

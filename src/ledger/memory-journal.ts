@@ -1,5 +1,5 @@
-import type { Key } from '../postgres/key-range.js';
-import type { Transaction } from '../postgres/transaction.js';
+import type { Transaction } from '../postgres/connection/transaction.js';
+import type { Key } from '../tables/rows/key-range.js';
 import type { Checkpoint, Hold, Journal } from './journal.js';
 
 /** Progress that need not outlive the process: in a dry run, a test, `runMigration`, or within one transaction. */
@@ -42,20 +42,36 @@ export class MemoryJournal implements Journal {
       ({ step, range }) => step !== saved.step || range !== saved.range,
     );
     this.#drafts.set(transaction, [...others, saved]);
-    return others.reduce((sum, { step, scanned }) => sum + (step === saved.step ? scanned : 0), saved.scanned);
+    return others.reduce(
+      (sum, { step, scanned }) => sum + (step === saved.step ? scanned : 0),
+      saved.scanned,
+    );
   }
 
-  async savePicks(transaction: Transaction, step: number, from: number, keys: readonly Key[]): Promise<void> {
-    const picks = this.#picks.get(step) ?? (await this.readPicks(transaction, step, 0, from)).map(joinKey);
+  async savePicks(
+    transaction: Transaction,
+    step: number,
+    from: number,
+    keys: readonly Key[],
+  ): Promise<void> {
+    const picks =
+      this.#picks.get(step) ?? (await this.readPicks(transaction, step, 0, from)).map(joinKey);
     picks.length = from;
     for (const key of keys) picks.push(joinKey(key));
     this.#picks.set(step, picks);
   }
 
-  async readPicks(transaction: Transaction, step: number, from: number, to: number): Promise<Key[]> {
+  async readPicks(
+    transaction: Transaction,
+    step: number,
+    from: number,
+    to: number,
+  ): Promise<Key[]> {
     const picks = this.#picks.get(step);
     if (picks) return picks.slice(from, to).map((joined) => joined.split('\0'));
-    return from < to && this.#readEarlierPicks ? this.#readEarlierPicks(transaction, step, from, to) : [];
+    return from < to && this.#readEarlierPicks
+      ? this.#readEarlierPicks(transaction, step, from, to)
+      : [];
   }
 
   async finish(): Promise<void> {

@@ -1,15 +1,18 @@
 import { DatamigError } from '../errors/datamig-error.js';
 import type { Direction } from '../migration/plan.js';
-import type { LabelledTable } from '../postgres/bound-table.js';
-import { type Queryable, select } from '../postgres/query.js';
-import type { Counts } from '../postgres/write-counter.js';
+import { type Queryable, select } from '../postgres/sql/query.js';
+import type { LabelledTable } from '../tables/bound-table.js';
+import type { Counts } from '../tables/counts/write-counter.js';
 import { type LedgerTables, readFormat, usingLedger } from './format.js';
 import type { RecordKey } from './record.js';
 
 /** Counts of nothing yet. A record holds them from the start, so that it says which tables it is for. */
 export function noCounts(tables: ReadonlyMap<string, LabelledTable>): Counts {
   return Object.fromEntries(
-    [...tables].map(([key, { label }]) => [key, { table: label, inserted: 0, updated: 0, deleted: 0 }]),
+    [...tables].map(([key, { label }]) => [
+      key,
+      { table: label, inserted: 0, updated: 0, deleted: 0 },
+    ]),
   );
 }
 

@@ -1,5 +1,5 @@
-import type { Key } from '../postgres/key-range.js';
-import type { Queryable } from '../postgres/query.js';
+import type { Queryable } from '../postgres/sql/query.js';
+import type { Key } from '../tables/rows/key-range.js';
 import type { LedgerTables } from './format.js';
 
 /** The most keys in one row of the table. It is part of the ledger's format. */
@@ -46,5 +46,7 @@ export async function readPicks(
     [run, step, from, to],
   );
   const start = Number(rows[0]?.[0]);
-  return rows.flatMap(([, text]): Key[] => JSON.parse(text ?? '[]')).slice(from - start, to - start);
+  return rows
+    .flatMap(([, text]): Key[] => JSON.parse(text ?? '[]'))
+    .slice(from - start, to - start);
 }

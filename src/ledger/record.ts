@@ -1,7 +1,7 @@
 import type { ErrorReport } from '../errors/datamig-error.js';
-import type { MigrationFile } from '../migration/find-migrations.js';
+import type { MigrationFile } from '../migration/files/find-migrations.js';
 import type { Direction } from '../migration/plan.js';
-import type { Counts } from '../postgres/write-counter.js';
+import type { Counts } from '../tables/counts/write-counter.js';
 
 /** How far the current step of a run has come. */
 export interface Progress {
@@ -23,7 +23,9 @@ export function progressOf(known: Omit<Progress, 'percent' | 'timeLeftMs'>): Pro
   const { rowsDone, rowsPerSecond } = known;
   const rowsTotal = Math.max(known.rowsTotal, rowsDone);
   const percent = rowsTotal === 0 ? 0 : Math.floor((100 * rowsDone) / rowsTotal);
-  const timeLeftMs = rowsPerSecond ? Math.round((1000 * (rowsTotal - rowsDone)) / rowsPerSecond) : undefined;
+  const timeLeftMs = rowsPerSecond
+    ? Math.round((1000 * (rowsTotal - rowsDone)) / rowsPerSecond)
+    : undefined;
   return { ...known, rowsTotal, percent, timeLeftMs };
 }
 

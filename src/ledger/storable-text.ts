@@ -1,5 +1,5 @@
-import type { Queryable } from '../postgres/query.js';
-import { isServerError } from '../postgres/server-error.js';
+import { isServerError } from '../postgres/connection/server-error.js';
+import type { Queryable } from '../postgres/sql/query.js';
 
 export const untranslatableCharacter = '22P05';
 

@@ -1,6 +1,6 @@
 import { DatamigError } from '../errors/datamig-error.js';
-import { type Queryable, select } from '../postgres/query.js';
-import { quoteName } from '../postgres/quote.js';
+import { type Queryable, select } from '../postgres/sql/query.js';
+import { quoteName } from '../postgres/sql/quote.js';
 
 /**
  * Refuses statements that would add to the ledger where a publication takes in new tables unasked.
@@ -38,9 +38,15 @@ export async function assertNoSubscriberStops(
 }
 
 async function publicationsOf(db: Queryable, schema: string): Promise<string[]> {
-  const found = await select<{ name: string }>(db, 'select pubname as name from pg_publication where puballtables');
+  const found = await select<{ name: string }>(
+    db,
+    'select pubname as name from pg_publication where puballtables',
+  );
   // FOR TABLES IN SCHEMA came with PostgreSQL 15.
-  const catalogs = await select(db, `select where to_regclass('pg_catalog.pg_publication_namespace') is not null`);
+  const catalogs = await select(
+    db,
+    `select where to_regclass('pg_catalog.pg_publication_namespace') is not null`,
+  );
   if (catalogs.length > 0) {
     const bySchema = `select pubname as name from pg_publication p
       join pg_publication_namespace on pnpubid = p.oid

@@ -1,12 +1,18 @@
 import { createHash } from 'node:crypto';
-import { type ExpressionBuilder, expressionBuilder, isExpression, type OperationNode, ValueNode } from 'kysely';
-import { anObject, checkFields, oneOf } from '../errors/check-fields.js';
+import {
+  type ExpressionBuilder,
+  expressionBuilder,
+  isExpression,
+  type OperationNode,
+  ValueNode,
+} from 'kysely';
 import { DatamigError } from '../errors/datamig-error.js';
-import { suggest } from '../errors/suggest.js';
-import { cameOutEmpty } from '../postgres/empty-condition.js';
-import { undeclaredTable } from '../postgres/undeclared-table.js';
-import { describeType } from '../schema/codec.js';
+import { anObject, checkFields, oneOf } from '../input/check-fields.js';
+import { suggest } from '../input/suggest.js';
+import { describeType } from '../schema/codecs/codec.js';
 import type { ColumnSpec } from '../schema/column-spec.js';
+import { cameOutEmpty } from '../tables/kysely/empty-condition.js';
+import { undeclaredTable } from '../tables/undeclared-table.js';
 import type { Action, ScanOptions, Step, StepBuilders } from './steps.js';
 import type { Tables } from './table.js';
 
@@ -35,12 +41,19 @@ function invalid(reason: string, hint: string): DatamigError {
 }
 
 /** Calls `up` or `down`, and checks that it returns exactly the steps that it built. */
-export function buildSteps(direction: string, tables: Tables, build: (builders: StepBuilders) => unknown): Step[] {
+export function buildSteps(
+  direction: string,
+  tables: Tables,
+  build: (builders: StepBuilders) => unknown,
+): Step[] {
   const built = new Set<unknown>();
   const unused = new Set<unknown>();
   const keep = (step: Step): Step => {
     if ('callback' in step && typeof step.callback !== 'function') {
-      throw invalid(`${step.kind}() takes a function, not ${describeType(step.callback)}`, 'Pass the function itself.');
+      throw invalid(
+        `${step.kind}() takes a function, not ${describeType(step.callback)}`,
+        'Pass the function itself.',
+      );
     }
     built.add(step);
     return step;
@@ -73,7 +86,10 @@ export function buildSteps(direction: string, tables: Tables, build: (builders: 
     );
   };
 
-  const steps = build({ over, once: (callback) => keep({ kind: 'once', callback }) } as StepBuilders);
+  const steps = build({
+    over,
+    once: (callback) => keep({ kind: 'once', callback }),
+  } as StepBuilders);
   if (!Array.isArray(steps)) {
     if (steps instanceof Promise) steps.catch(() => undefined);
     throw invalid(
@@ -103,7 +119,11 @@ export function buildSteps(direction: string, tables: Tables, build: (builders: 
   return steps as Step[];
 }
 
-function scanOptionsOf(key: string, keyColumns: readonly ColumnSpec[], given: unknown): ScanOptions {
+function scanOptionsOf(
+  key: string,
+  keyColumns: readonly ColumnSpec[],
+  given: unknown,
+): ScanOptions {
   if (given === undefined) return {};
   const options: ScanOptions = Object(given);
   const problems = anObject[1](given)
@@ -136,7 +156,10 @@ function filterOf(condition: unknown[]): OperationNode {
 function conditionOf(condition: unknown[]): OperationNode {
   const [first] = condition;
   if (condition[2] === null && /^(=|!=|<>)$/.test(String(condition[1]))) {
-    throw invalid(`where() compares with null by ${condition[1]}, which no row passes`, "Use 'is' or 'is not'.");
+    throw invalid(
+      `where() compares with null by ${condition[1]}, which no row passes`,
+      "Use 'is' or 'is not'.",
+    );
   }
   if (condition.length === 3) return eb(...(condition as [string, '=', unknown])).toOperationNode();
   const expression: unknown = typeof first === 'function' ? first(eb) : first;
@@ -150,7 +173,8 @@ function conditionOf(condition: unknown[]): OperationNode {
 function valuesOf(tables: Tables, table: string, given: unknown): Map<string, OperationNode> {
   const values: unknown = typeof given === 'function' ? given(eb) : given;
   const entries = Object.entries(values ?? {}).filter(([, value]) => value !== undefined);
-  if (entries.length === 0) throw invalid('set() has no column to set', 'Write set((eb) => ({ column: value })).');
+  if (entries.length === 0)
+    throw invalid('set() has no column to set', 'Write set((eb) => ({ column: value })).');
   const columns = tables[table]?.schema.columns ?? {};
   return new Map(
     entries.map(([name, value]) => {
@@ -168,7 +192,10 @@ function valuesOf(tables: Tables, table: string, given: unknown): Map<string, Op
       }
       const operand: unknown = typeof value === 'function' ? value(eb) : value;
       if (isExpression(operand) && columns[name]?.spec.clamp && columns[name].spec.array) {
-        throw invalid(`set() cannot clamp ${name}: the server would flatten the array`, 'Use map() for this column.');
+        throw invalid(
+          `set() cannot clamp ${name}: the server would flatten the array`,
+          'Use map() for this column.',
+        );
       }
       return [name, isExpression(operand) ? operand.toOperationNode() : ValueNode.create(operand)];
     }),
@@ -180,7 +207,9 @@ export function digestOf(step: Step): string {
   // The choice of pick has its own place in a checkpoint, and making it must not turn this into another step.
   const text = JSON.stringify({ ...step, pick: undefined }, (_, value: unknown) => {
     if (value instanceof Map) return [...value];
-    return typeof value === 'function' || typeof value === 'bigint' ? String(value).replace(/\s+/g, '') : value;
+    return typeof value === 'function' || typeof value === 'bigint'
+      ? String(value).replace(/\s+/g, '')
+      : value;
   });
   return createHash('sha256').update(text).digest('hex').slice(0, 16);
 }

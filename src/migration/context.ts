@@ -1,6 +1,6 @@
 import type { ColumnType, Kysely } from 'kysely';
-import type { TableHandle } from '../postgres/table-handle.js';
 import type { ColumnTypes } from '../schema/column.js';
+import type { TableHandle } from '../tables/rows/table-handle.js';
 import type { Tables } from './table.js';
 
 export type ColumnsOf<T extends Tables, Key extends keyof T> = T[Key]['schema']['columns'];
@@ -13,7 +13,9 @@ type KyselyColumn<Types extends ColumnTypes['~types']> = ColumnType<
 
 /** The database as Kysely sees it: the migration's table keys and declared columns. */
 export type KyselyTables<T extends Tables> = {
-  [Key in keyof T]: { -readonly [Name in keyof ColumnsOf<T, Key>]: KyselyColumn<ColumnsOf<T, Key>[Name]['~types']> };
+  [Key in keyof T]: {
+    -readonly [Name in keyof ColumnsOf<T, Key>]: KyselyColumn<ColumnsOf<T, Key>[Name]['~types']>;
+  };
 };
 
 /** What a migration's callbacks are handed. All of it works in the current transaction, until the callback returns. */

@@ -1,7 +1,18 @@
-import { aCount, aFunction, aString, type Check, checkFields, oneOf } from '../errors/check-fields.js';
 import { DatamigError, listProblems } from '../errors/datamig-error.js';
-import { type CustomSettings, settingsProblems, someSettings } from '../postgres/custom-settings.js';
-import { aDuration, type Duration } from '../postgres/duration.js';
+import {
+  aCount,
+  aFunction,
+  aString,
+  type Check,
+  checkFields,
+  oneOf,
+} from '../input/check-fields.js';
+import { aDuration, type Duration } from '../input/duration.js';
+import {
+  type CustomSettings,
+  settingsProblems,
+  someSettings,
+} from '../postgres/connection/custom-settings.js';
 import type { Context } from './context.js';
 import type { Step, StepBuilders } from './steps.js';
 import type { Tables } from './table.js';
@@ -60,7 +71,11 @@ export function defineMigration<T extends Tables>(migration: Migration<T>): Migr
     ...settingsProblems(migration?.settings),
   ];
   if (problems.length === 0) return Object.freeze({ ...migration });
-  throw new DatamigError('INVALID_MIGRATION', listProblems('The migration is not valid', problems), {
-    hint: 'Correct the fields given to defineMigration.',
-  });
+  throw new DatamigError(
+    'INVALID_MIGRATION',
+    listProblems('The migration is not valid', problems),
+    {
+      hint: 'Correct the fields given to defineMigration.',
+    },
+  );
 }

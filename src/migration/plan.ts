@@ -1,8 +1,8 @@
 import { DatamigError, hasCode, messageOf } from '../errors/datamig-error.js';
-import { type CustomSettings, mergeSettings } from '../postgres/custom-settings.js';
-import { parseDuration } from '../postgres/duration.js';
-import type { TableName } from '../postgres/quote.js';
-import { undeclaredTable } from '../postgres/undeclared-table.js';
+import { parseDuration } from '../input/duration.js';
+import { type CustomSettings, mergeSettings } from '../postgres/connection/custom-settings.js';
+import type { TableName } from '../postgres/sql/quote.js';
+import { undeclaredTable } from '../tables/undeclared-table.js';
 import { buildSteps } from './build-steps.js';
 import type { Migration } from './define-migration.js';
 import type { OnceStep, Step } from './steps.js';
@@ -39,12 +39,19 @@ export interface Plan {
   settings: Readonly<Record<string, string>>;
 }
 
-export function planOf(migration: Migration, direction: Direction, names: Names = {}, limits: Limits = {}): Plan {
+export function planOf(
+  migration: Migration,
+  direction: Direction,
+  names: Names = {},
+  limits: Limits = {},
+): Plan {
   const { tables: overrides = {} } = names;
   const unknown = Object.keys(overrides).find((key) => !Object.hasOwn(migration.tables, key));
-  if (unknown !== undefined) throw refusal('USAGE', undeclaredTable(unknown, Object.keys(migration.tables)));
+  if (unknown !== undefined)
+    throw refusal('USAGE', undeclaredTable(unknown, Object.keys(migration.tables)));
   const tables = Object.entries(migration.tables).map(([key, table]) => {
-    const { schema = names.schema, name } = (Object.hasOwn(overrides, key) && overrides[key]) || table.name;
+    const { schema = names.schema, name } =
+      (Object.hasOwn(overrides, key) && overrides[key]) || table.name;
     return [key, { ...table, name: { schema, name } }] as const;
   });
   return {
@@ -72,10 +79,14 @@ function stepsOf(migration: Migration, direction: Direction): Step[] {
   } catch (cause) {
     if (hasCode(cause, 'INVALID_MIGRATION')) throw cause;
     if (cause instanceof DatamigError) throw refusal('INVALID_MIGRATION', cause);
-    throw new DatamigError('INVALID_MIGRATION', `${direction} failed while building its steps: ${messageOf(cause)}`, {
-      hint: 'Correct the migration.',
-      cause,
-    });
+    throw new DatamigError(
+      'INVALID_MIGRATION',
+      `${direction} failed while building its steps: ${messageOf(cause)}`,
+      {
+        hint: 'Correct the migration.',
+        cause,
+      },
+    );
   }
 }
 
@@ -89,5 +100,7 @@ export function scannedKeys({ steps }: Plan): Set<string> {
 }
 
 export function hasSensitiveColumn({ tables }: Plan): boolean {
-  return Object.values(tables).some(({ schema }) => Object.values(schema.columns).some(({ spec }) => spec.sensitive));
+  return Object.values(tables).some(({ schema }) =>
+    Object.values(schema.columns).some(({ spec }) => spec.sensitive),
+  );
 }

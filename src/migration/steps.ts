@@ -72,7 +72,8 @@ export interface Scan<T extends Tables, Key extends keyof T & string> {
   eachBatch(callback: (rows: Selected<ColumnsOf<T, Key>>[], context: Context<T>) => unknown): Step;
   /** Updates the rows inside the server. */
   set<Values extends UpdateObject<KyselyTables<T>, Key>>(
-    values: ((eb: ExpressionBuilder<KyselyTables<T>, Key>) => Values) & OnlyColumns<Values, ColumnsOf<T, Key>>,
+    values: ((eb: ExpressionBuilder<KyselyTables<T>, Key>) => Values) &
+      OnlyColumns<Values, ColumnsOf<T, Key>>,
   ): Step;
   set(values: UpdateObject<KyselyTables<T>, Key> & { call?: never }): Step;
   /** Deletes the rows inside the server. */

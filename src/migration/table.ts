@@ -1,7 +1,7 @@
 import { DatamigError } from '../errors/datamig-error.js';
-import type { NamedSchema } from '../postgres/bound-table.js';
-import { parseTable, type TableName } from '../postgres/quote.js';
+import { parseTable, type TableName } from '../postgres/sql/quote.js';
 import type { AnyRowSchema } from '../schema/row.js';
+import type { NamedSchema } from '../tables/bound-table.js';
 
 /** A row schema with the name that it has unless the runner is handed another. Made by {@link table}. */
 export interface Table<Schema extends AnyRowSchema = AnyRowSchema> extends NamedSchema {
@@ -35,7 +35,10 @@ export function toTableName(given: string | TableName): TableName {
   const name = typeof given === 'string' ? parseTable(given) : given;
   // The server would cut a longer name short, and so might find another table.
   const isValid = (part: unknown): boolean =>
-    typeof part === 'string' && part !== '' && !part.includes('\0') && Buffer.byteLength(part) <= 63;
+    typeof part === 'string' &&
+    part !== '' &&
+    !part.includes('\0') &&
+    Buffer.byteLength(part) <= 63;
   if (name && isValid(name.name) && (name.schema === undefined || isValid(name.schema))) {
     return { schema: name.schema, name: name.name };
   }

@@ -1,10 +1,10 @@
 import { type Plan, scannedKeys } from '../migration/plan.js';
-import { bindTable, type LabelledTable } from '../postgres/bound-table.js';
-import { describeCascades, describeTables, type LiveTable } from '../postgres/catalog.js';
-import { createTable } from '../postgres/create-table.js';
-import { assertNoDrift, describeAll } from '../postgres/drift.js';
-import type { Queryable } from '../postgres/query.js';
-import { showTable } from '../postgres/quote.js';
+import { describeCascades, describeTables, type LiveTable } from '../postgres/catalog/catalog.js';
+import type { Queryable } from '../postgres/sql/query.js';
+import { showTable } from '../postgres/sql/quote.js';
+import { bindTable, type LabelledTable } from '../tables/bound-table.js';
+import { createTable } from '../tables/create-table.js';
+import { assertNoDrift, describeAll } from '../tables/drift.js';
 import type { Binding, Run } from './run.js';
 
 /** Joins a plan to tables that all exist. `others` are those that its cascades reach. */
@@ -19,11 +19,13 @@ export function bindingOf(
   });
   return {
     tables: new Map(tables.map((table) => [table.key, table])),
-    counted: [...tables, ...others.map((other) => ({ ...other, key: other.label }))].map(({ key, label, live }) => ({
-      key,
-      label,
-      family: live.family,
-    })),
+    counted: [...tables, ...others.map((other) => ({ ...other, key: other.label }))].map(
+      ({ key, label, live }) => ({
+        key,
+        label,
+        family: live.family,
+      }),
+    ),
   };
 }
 
@@ -33,7 +35,10 @@ export async function bindPlan(db: Queryable, plan: Plan): Promise<Run['binding'
   await assertNoDrift(db, plan.tables, live, scannedKeys(plan));
   const existing = [...live.values()].filter((table) => table !== undefined);
   if (existing.length === live.size) {
-    const labelled = (table: LiveTable): LabelledTable => ({ live: table, label: showTable(table) });
+    const labelled = (table: LiveTable): LabelledTable => ({
+      live: table,
+      label: showTable(table),
+    });
     const tables = new Map([...live].map(([key, table]) => [key, labelled(table as LiveTable)]));
     return bindingOf(plan, tables, (await describeCascades(db, existing)).map(labelled));
   }

@@ -1,16 +1,21 @@
 import { format } from 'node:util';
 import { DatamigError, messageOf, type Place } from '../errors/datamig-error.js';
 import type { Context } from '../migration/context.js';
-import type { Batch } from '../postgres/batch.js';
-import { createDb } from '../postgres/create-db.js';
-import { Scope } from '../postgres/scope.js';
-import { isServerError } from '../postgres/server-error.js';
-import { byTableKey, tableHandle } from '../postgres/table-handle.js';
-import type { Transaction } from '../postgres/transaction.js';
+import { isServerError } from '../postgres/connection/server-error.js';
+import type { Transaction } from '../postgres/connection/transaction.js';
+import { Scope } from '../tables/callback/scope.js';
+import { createDb } from '../tables/kysely/create-db.js';
+import type { Batch } from '../tables/rows/batch.js';
+import { byTableKey, tableHandle } from '../tables/rows/table-handle.js';
 import type { BoundRun } from './run.js';
 
 export function openScope(run: BoundRun, transaction: Transaction, batch?: Batch): Scope {
-  return new Scope(transaction, run.binding.tables, (warning) => run.emit({ type: 'warning', ...warning }), batch);
+  return new Scope(
+    transaction,
+    run.binding.tables,
+    (warning) => run.emit({ type: 'warning', ...warning }),
+    batch,
+  );
 }
 
 /** Runs some of a migration's own code, with a context that works until it returns. */
@@ -52,7 +57,8 @@ export function blame({ secrets }: Scope, error: unknown, place: Place): unknown
   if (error instanceof DatamigError) return error.at(place);
   const message = secrets.redact(messageOf(error));
   // The original would give a sensitive value away to whoever prints the cause.
-  const stack = error instanceof Error && secrets.any ? secrets.redact(error.stack ?? '') : undefined;
+  const stack =
+    error instanceof Error && secrets.any ? secrets.redact(error.stack ?? '') : undefined;
   return new DatamigError('CALLBACK_FAILED', message, {
     hint: 'The migration threw this. Correct it or the data, then run the command again.',
     cause: secrets.any ? Object.assign(new Error(message), { stack }) : error,

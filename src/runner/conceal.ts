@@ -1,6 +1,7 @@
 import type { DatamigError } from '../errors/datamig-error.js';
-import { serverErrorOf } from '../postgres/server-error.js';
-import { functionsIn, isRaised, messageWithoutValues } from '../postgres/server-message.js';
+import { reword } from '../errors/datamig-error.js';
+import { serverErrorOf } from '../postgres/connection/server-error.js';
+import { functionsIn, isRaised, messageWithoutValues } from '../secrets/server-message.js';
 
 /**
  * Takes row values out of a server's message. We cannot tell which column a value came from, so
@@ -11,9 +12,8 @@ export function conceal(error: DatamigError, sensitive: boolean): void {
   if (!server || (error.code !== 'SQL_ERROR' && !sensitive)) return;
   const message = messageWithoutValues(server, sensitive);
   if (message !== server.message) {
-    error.reason = error.reason.replace(server.message, () => message);
+    reword(error, { reason: error.reason.replace(server.message, () => message) });
     if (error.hint === server.hint) error.hint = 'Correct the migration, then run it again.';
-    error.at({});
   }
   if (!sensitive) return;
   if (isRaised(server)) {

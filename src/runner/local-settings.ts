@@ -1,6 +1,6 @@
-import type { Warning } from '../errors/datamig-error.js';
+import type { Warning } from '../errors/warning.js';
 import type { Plan } from '../migration/plan.js';
-import type { Transaction } from '../postgres/transaction.js';
+import type { Transaction } from '../postgres/connection/transaction.js';
 
 const setsSomething = /\bset\s+local\s|\bset_config\s*\((?!\s*'datamig\.)/i;
 

@@ -1,12 +1,25 @@
 import { DatamigError, hasCode } from '../errors/datamig-error.js';
-import { showDuration } from '../postgres/duration.js';
-import { serverErrorOf } from '../postgres/server-error.js';
-import { isRaised } from '../postgres/server-message.js';
-import type { Run } from './run.js';
+import { showDuration } from '../input/duration.js';
+import { serverErrorOf } from '../postgres/connection/server-error.js';
+import type { Transactions } from '../postgres/connection/transaction.js';
+import { sqlState } from '../postgres/sql/sql-state.js';
+import { isRaised } from '../secrets/server-message.js';
+import type { RunEvent } from './run-event.js';
 import { sleep } from './sleep.js';
 
+/** What it takes to try a transaction again, and to say so. */
+export interface Retrying {
+  transactions: Transactions;
+  retries: number;
+  stop?: AbortSignal | undefined;
+  emit(event: RunEvent): void;
+}
+
 function isTransient(error: unknown): error is DatamigError {
-  const isConflict = error instanceof DatamigError && (error.sqlState === '40001' || error.sqlState === '40P01');
+  const isConflict =
+    error instanceof DatamigError &&
+    (error.sqlState === sqlState.serializationFailure ||
+      error.sqlState === sqlState.deadlockDetected);
   return isConflict || hasCode(error, 'LOCK_TIMEOUT', 'CONNECTION_LOST', 'CONNECTION_FAILED');
 }
 
@@ -22,7 +35,7 @@ function reasonToRetry(error: DatamigError): string {
  * because each attempt starts by reading the ledger.
  */
 export async function withRetries<T>(
-  { retries, transactions, stop, emit }: Pick<Run, 'retries' | 'transactions' | 'stop' | 'emit'>,
+  { retries, transactions, stop, emit }: Retrying,
   attempt: () => Promise<T>,
 ): Promise<T> {
   for (let failures = 0; ; failures += 1) {

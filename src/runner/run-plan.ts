@@ -4,17 +4,17 @@ import { MemoryJournal } from '../ledger/memory-journal.js';
 import { progressOf } from '../ledger/record.js';
 import { hasSensitiveColumn } from '../migration/plan.js';
 import type { OnceStep } from '../migration/steps.js';
-import { nameFailedRow } from '../postgres/suspects.js';
-import type { Transaction } from '../postgres/transaction.js';
-import { addCounts, type Counts, mayHaveChanged } from '../postgres/write-counter.js';
-import { pickWarnings } from './batch-dependence.js';
+import type { Transaction } from '../postgres/connection/transaction.js';
+import { addCounts, type Counts, mayHaveChanged } from '../tables/counts/write-counter.js';
+import { nameFailedRow } from '../tables/rows/suspects.js';
 import { callMigration, openScope } from './call-migration.js';
 import { assertFit, shapesOf } from './checkpoint-fit.js';
 import { conceal } from './conceal.js';
 import { watchLocalSettings } from './local-settings.js';
+import { pickWarnings } from './picks/batch-dependence.js';
 import { withRetries } from './retry.js';
 import { type Binding, type Run, transactionOptions } from './run.js';
-import { runScanStep } from './scan-step.js';
+import { runScanStep } from './scan/scan-step.js';
 import { checkSequences } from './sequence-check.js';
 import { alone, counting, newCheckpoint, type StepEnd, type StepRun } from './step-run.js';
 
@@ -37,9 +37,14 @@ export async function runPlan(run: Run): Promise<Outcome> {
   const options = transactionOptions(run);
   const sliceEndsAt = performance.now() + (run.sliceMs ?? Number.POSITIVE_INFINITY);
   const tally: StepRun['tally'] = { step: undefined, worked: false, batches: 0, sliceEndsAt };
-  const transact: StepRun['transact'] = (work) => withRetries(run, () => run.transactions.run(options, work));
+  const transact: StepRun['transact'] = (work) =>
+    withRetries(run, () => run.transactions.run(options, work));
   try {
-    const end = await (run.plan.transaction === 'single' ? runSingle : runPerBatch)({ ...run, transact, tally });
+    const end = await (run.plan.transaction === 'single' ? runSingle : runPerBatch)({
+      ...run,
+      transact,
+      tally,
+    });
     return { end, worked: tally.worked, batches: tally.batches };
   } catch (thrown) {
     const error = asDatamigError(thrown).at({ step: tally.step });
@@ -64,11 +69,14 @@ async function runPerBatch(run: Unbound): Promise<Outcome['end']> {
 /** The same steps, with their checkpoints in memory and all their transactions folded into one. */
 function runSingle(run: Unbound): Promise<Outcome['end']> {
   return alone(run, async (transaction) => {
-    const binding = typeof run.binding === 'function' ? await run.binding(transaction) : run.binding;
+    const binding =
+      typeof run.binding === 'function' ? await run.binding(transaction) : run.binding;
     const transact: StepRun['transact'] = async (work) => {
       run.stop?.throwIfAborted();
       await run.journal.hold(transaction, 'alone');
-      return work(transaction).catch((error: unknown) => Promise.reject(transaction.explain(error)));
+      return work(transaction).catch((error: unknown) =>
+        Promise.reject(transaction.explain(error)),
+      );
     };
     const journal = new MemoryJournal(await run.journal.checkpoints(transaction));
     const tally = Object.assign(run.tally, { batches: 0, sliceEndsAt: Number.POSITIVE_INFINITY });
@@ -89,19 +97,26 @@ function runSingle(run: Unbound): Promise<Outcome['end']> {
 }
 
 async function runSteps(run: StepRun): Promise<Outcome['end']> {
-  const warnings = await run.transact((transaction) => pickWarnings(transaction, run, run.binding.tables));
+  const warnings = await run.transact((transaction) =>
+    pickWarnings(transaction, run, run.binding.tables),
+  );
   for (const warning of warnings) run.emit({ type: 'warning', ...warning });
   for (;;) {
     const end = await runStepsOnce(run);
     if (end !== 'behind') return end;
-    run.emit({ type: 'retry', message: 'The server has lost commits of an earlier step; going back to it' });
+    run.emit({
+      type: 'retry',
+      message: 'The server has lost commits of an earlier step; going back to it',
+    });
   }
 }
 
 async function runStepsOnce(run: StepRun): Promise<Outcome['end'] | 'behind'> {
   for (const [index, step] of run.plan.steps.entries()) {
     run.tally.step = index + 1;
-    const end = await (step.kind === 'once' ? runOnceStep(run, step, index + 1) : runScanStep(run, step, index + 1));
+    const end = await (step.kind === 'once'
+      ? runOnceStep(run, step, index + 1)
+      : runScanStep(run, step, index + 1));
     if (end !== 'done') return end;
   }
   run.tally.step = undefined;
@@ -109,15 +124,22 @@ async function runStepsOnce(run: StepRun): Promise<Outcome['end'] | 'behind'> {
 }
 
 async function runOnceStep(run: StepRun, { callback }: OnceStep, step: number): Promise<StepEnd> {
-  const isDone = (checkpoints: Checkpoint[]): boolean => checkpoints.some((checkpoint) => checkpoint.step === step);
+  const isDone = (checkpoints: Checkpoint[]): boolean =>
+    checkpoints.some((checkpoint) => checkpoint.step === step);
   // Looked at first without the lock, which the batches of a later step may be sharing.
-  if (isDone(await run.transact((transaction) => fittingCheckpoints(run, transaction)))) return 'done';
+  if (isDone(await run.transact((transaction) => fittingCheckpoints(run, transaction))))
+    return 'done';
   return alone(run, async (transaction): Promise<StepEnd> => {
     const checkpoints = await fittingCheckpoints(run, transaction);
     if (isDone(checkpoints)) return 'done';
     if (!areDoneBefore(checkpoints, step)) return 'behind';
-    run.emit({ type: 'progress', ...progressOf({ step, steps: run.plan.steps.length, rowsDone: 0, rowsTotal: 0 }) });
-    watchLocalSettings(transaction, run, step, (warning) => run.emit({ type: 'warning', ...warning }));
+    run.emit({
+      type: 'progress',
+      ...progressOf({ step, steps: run.plan.steps.length, rowsDone: 0, rowsTotal: 0 }),
+    });
+    watchLocalSettings(transaction, run, step, (warning) =>
+      run.emit({ type: 'warning', ...warning }),
+    );
     const [, counts] = await counting(run, transaction, () =>
       callMigration(run, openScope(run, transaction), (context) => callback(context)),
     );
@@ -138,19 +160,30 @@ async function finish(run: StepRun, transaction: Transaction): Promise<Totals | 
   if (!areDoneBefore(checkpoints, run.plan.steps.length + 1)) return 'behind';
   const [, verified] = await counting(run, transaction, () => verify(run, transaction));
   const all = Object.entries(addCounts(verified, totalCounts(checkpoints)));
-  const counts = Object.fromEntries(all.filter(([key, table]) => run.binding.tables.has(key) || mayHaveChanged(table)));
+  const counts = Object.fromEntries(
+    all.filter(([key, table]) => run.binding.tables.has(key) || mayHaveChanged(table)),
+  );
   for (const [key, table] of run.binding.tables) {
     if (!counts[key]?.inserted) continue;
-    const warnings = await checkSequences(transaction, table, run.plan.tables[key]?.create === true);
+    const warnings = await checkSequences(
+      transaction,
+      table,
+      run.plan.tables[key]?.create === true,
+    );
     for (const warning of warnings) run.emit({ type: 'warning', ...warning });
   }
   await run.journal.finish(transaction, counts);
   run.tally.worked = true;
   const matchedBy = (step: number): number =>
-    checkpoints.reduce((sum, checkpoint) => sum + (checkpoint.step === step ? checkpoint.matched : 0), 0);
+    checkpoints.reduce(
+      (sum, checkpoint) => sum + (checkpoint.step === step ? checkpoint.matched : 0),
+      0,
+    );
   return {
     counts,
-    matched: run.plan.steps.map(({ kind }, index) => (kind === 'once' ? undefined : matchedBy(index + 1))),
+    matched: run.plan.steps.map(({ kind }, index) =>
+      kind === 'once' ? undefined : matchedBy(index + 1),
+    ),
   };
 }
 
@@ -162,13 +195,13 @@ async function verify(run: StepRun, transaction: Transaction): Promise<void> {
     plan.transaction === 'single'
       ? 'Everything was rolled back. Correct the migration or the data, then run it again.'
       : 'Its batches are committed, but it is not recorded as applied. Correct the data or add a step, then run it again.';
-  const verdict = await callMigration(run, openScope(run, transaction), (context) => plan.verify?.(context)).catch(
-    (error: unknown) => {
-      throw hasCode(error, 'CALLBACK_FAILED')
-        ? new DatamigError('VERIFY_FAILED', error.reason, { hint, cause: error.cause })
-        : error;
-    },
-  );
+  const verdict = await callMigration(run, openScope(run, transaction), (context) =>
+    plan.verify?.(context),
+  ).catch((error: unknown) => {
+    throw hasCode(error, 'CALLBACK_FAILED')
+      ? new DatamigError('VERIFY_FAILED', error.reason, { hint, cause: error.cause })
+      : error;
+  });
   if (verdict === false) throw new DatamigError('VERIFY_FAILED', 'It returned false', { hint });
   run.tally.step = undefined;
 }

@@ -1,20 +1,11 @@
-import type { Warning } from '../errors/datamig-error.js';
 import type { Journal } from '../ledger/journal.js';
-import type { Progress } from '../ledger/record.js';
 import type { Plan } from '../migration/plan.js';
-import type { BoundTables } from '../postgres/bound-table.js';
-import type { TransactionOptions } from '../postgres/settings.js';
-import type { Transaction, Transactions } from '../postgres/transaction.js';
-import type { CountedTable } from '../postgres/write-counter.js';
-import type { Throttle } from './throttle.js';
-
-/** What the runner reports as it goes. */
-export type RunEvent =
-  | ({ type: 'progress' } & Progress)
-  | { type: 'wait'; reason: string }
-  | { type: 'retry'; message: string }
-  | { type: 'log'; message: string }
-  | ({ type: 'warning' } & Warning);
+import type { TransactionOptions } from '../postgres/connection/settings.js';
+import type { Transaction, Transactions } from '../postgres/connection/transaction.js';
+import type { BoundTables } from '../tables/bound-table.js';
+import type { CountedTable } from '../tables/counts/write-counter.js';
+import type { RunEvent } from './run-event.js';
+import type { Throttle } from './throttle/throttle.js';
 
 /** The tables of one run, and those whose writes it counts: the same, and any that cascades reach. */
 export interface Binding {
@@ -61,7 +52,8 @@ export interface BoundRun extends Run {
 }
 
 export function transactionOptions({ plan, settings, cancel, emit }: Run): TransactionOptions {
-  const onBlocked = (holders: string): void => emit({ type: 'wait', reason: `a lock held by ${holders}` });
+  const onBlocked = (holders: string): void =>
+    emit({ type: 'wait', reason: `a lock held by ${holders}` });
   return {
     timeout: plan.timeout,
     lockTimeout: plan.lockTimeout,

@@ -1,7 +1,7 @@
-import type { Warning } from '../errors/datamig-error.js';
-import type { BoundTable } from '../postgres/bound-table.js';
-import { type Queryable, select } from '../postgres/query.js';
-import { parseTable, quoteName, quoteTable, quoteText } from '../postgres/quote.js';
+import type { Warning } from '../errors/warning.js';
+import { type Queryable, select } from '../postgres/sql/query.js';
+import { parseTable, quoteName, quoteTable, quoteText } from '../postgres/sql/quote.js';
+import type { BoundTable } from '../tables/bound-table.js';
 
 /** A sequence that fills an integer column. */
 interface Source {
@@ -24,7 +24,11 @@ const largestScan = '100MB';
  * Warns of each sequence whose next value is taken, because rows were inserted with values of their
  * own. With `repair`, such a sequence is moved on instead.
  */
-export async function checkSequences(db: Queryable, table: BoundTable, repair: boolean): Promise<Warning[]> {
+export async function checkSequences(
+  db: Queryable,
+  table: BoundTable,
+  repair: boolean,
+): Promise<Warning[]> {
   const warnings: Warning[] = [];
   for (const source of await findSources(db, table)) {
     const furthest = await furthestTaken(db, table, source);
@@ -34,7 +38,10 @@ export async function checkSequences(db: Queryable, table: BoundTable, repair: b
       continue;
     }
     const problem = `${table.label}.${source.column} holds values that its sequence has yet to give, so the application's inserts will fail.`;
-    warnings.push({ code: 'SEQUENCE_BEHIND', message: `${problem} After the real run, run: ${cure(table, source)}` });
+    warnings.push({
+      code: 'SEQUENCE_BEHIND',
+      message: `${problem} After the real run, run: ${cure(table, source)}`,
+    });
   }
   return warnings;
 }
@@ -42,7 +49,9 @@ export async function checkSequences(db: Queryable, table: BoundTable, repair: b
 function findSources(db: Queryable, { live }: BoundTable): Promise<Source[]> {
   const filled = live.columns.filter(
     ({ identity, defaultSql, elementName, array }) =>
-      /^int[248]$/.test(elementName) && !array && (identity !== '' || defaultSql?.startsWith('nextval(')),
+      /^int[248]$/.test(elementName) &&
+      !array &&
+      (identity !== '' || defaultSql?.startsWith('nextval(')),
   );
   if (filled.length === 0 || !live.readable) return Promise.resolve([]);
   return select(
@@ -70,7 +79,11 @@ function isAscending({ increment }: Source): boolean {
 }
 
 /** The furthest value in the column that the sequence would still give, if there is one. */
-async function furthestTaken(db: Queryable, table: BoundTable, source: Source): Promise<string | undefined> {
+async function furthestTaken(
+  db: Queryable,
+  table: BoundTable,
+  source: Source,
+): Promise<string | undefined> {
   const { sequence, increment, min, max, start } = source;
   const next = source.maySelect
     ? `(select last_value::numeric + case when is_called then ${increment} else 0 end from ${sequence})`

@@ -1,10 +1,10 @@
-import type { Warning } from '../errors/datamig-error.js';
+import type { Warning } from '../errors/warning.js';
 import type { Checkpoint, Journal, StepShape } from '../ledger/journal.js';
 import type { Plan } from '../migration/plan.js';
-import { BackendMemory } from '../postgres/backend-memory.js';
-import { RunCounter } from '../postgres/run-counter.js';
-import type { Transaction, Transactions } from '../postgres/transaction.js';
-import type { Counts } from '../postgres/write-counter.js';
+import type { Transaction, Transactions } from '../postgres/connection/transaction.js';
+import { BackendMemory } from '../tables/counts/backend-memory.js';
+import { RunCounter } from '../tables/counts/run-counter.js';
+import type { Counts } from '../tables/counts/write-counter.js';
 import type { Binding, BoundRun } from './run.js';
 import { sleep } from './sleep.js';
 
@@ -14,7 +14,12 @@ export interface StepRun extends BoundRun {
   journal: Journal;
   shapes: readonly StepShape[];
   /** Changed as the run goes. */
-  tally: { step: number | 'verify' | undefined; worked: boolean; batches: number; sliceEndsAt: number };
+  tally: {
+    step: number | 'verify' | undefined;
+    worked: boolean;
+    batches: number;
+    sliceEndsAt: number;
+  };
 }
 
 /**
@@ -46,7 +51,11 @@ const counters = new WeakMap<Plan, { binding: Binding; counter: RunCounter }>();
 const memories = new WeakMap<Transactions, BackendMemory>();
 
 /** Runs some work, and gives its result and the rows that it wrote. */
-export function counting<T>(run: BoundRun, transaction: Transaction, work: () => Promise<T>): Promise<[T, Counts]> {
+export function counting<T>(
+  run: BoundRun,
+  transaction: Transaction,
+  work: () => Promise<T>,
+): Promise<[T, Counts]> {
   return counterOf(run).count(transaction, work);
 }
 

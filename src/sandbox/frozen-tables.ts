@@ -1,9 +1,9 @@
 import type { Tables } from '../migration/table.js';
-import type { LabelledTable } from '../postgres/bound-table.js';
-import { describeTables, type LiveTable } from '../postgres/catalog.js';
-import { createTable } from '../postgres/create-table.js';
-import type { Queryable } from '../postgres/query.js';
-import { showTable } from '../postgres/quote.js';
+import { describeTables, type LiveTable } from '../postgres/catalog/catalog.js';
+import type { Queryable } from '../postgres/sql/query.js';
+import { showTable } from '../postgres/sql/quote.js';
+import type { LabelledTable } from '../tables/bound-table.js';
+import { createTable } from '../tables/create-table.js';
 import type { TempNames } from './temp-names.js';
 
 /** Makes empty temp tables from row schemas alone. Keys that name the same table share one, with all their columns. */
@@ -30,5 +30,10 @@ export async function createFrozenTables(
     await createTable(db, temp, schema, 'frozen');
     byLabel.set(label, { label, live: (await describeTables(db, [temp]))[0] as LiveTable });
   }
-  return new Map(Object.entries(tables).map(([key, { name }]) => [key, byLabel.get(showTable(name)) as LabelledTable]));
+  return new Map(
+    Object.entries(tables).map(([key, { name }]) => [
+      key,
+      byLabel.get(showTable(name)) as LabelledTable,
+    ]),
+  );
 }

@@ -1,11 +1,12 @@
-import type { DatamigError, Warning } from '../errors/datamig-error.js';
+import type { DatamigError } from '../errors/datamig-error.js';
+import type { Warning } from '../errors/warning.js';
 import { hasSensitiveColumn, type Plan } from '../migration/plan.js';
-import type { LabelledTable } from '../postgres/bound-table.js';
-import type { Queryable } from '../postgres/query.js';
-import type { Transactions } from '../postgres/transaction.js';
-import { type Counts, mayHaveChanged, type TableCounts } from '../postgres/write-counter.js';
-import type { ChangeTracker } from './change-tracker.js';
-import { countColumns, listChanges, type RowChange } from './diff.js';
+import type { Transactions } from '../postgres/connection/transaction.js';
+import type { Queryable } from '../postgres/sql/query.js';
+import type { LabelledTable } from '../tables/bound-table.js';
+import { type Counts, mayHaveChanged, type TableCounts } from '../tables/counts/write-counter.js';
+import type { ChangeTracker } from './diff/change-tracker.js';
+import { countColumns, listChanges, type RowChange } from './diff/diff.js';
 
 /** A stand-in whose changes can be reported. A view has no tracker. */
 export interface Tracked extends LabelledTable {
@@ -66,7 +67,9 @@ export async function watchStage(
       const { before, live, label } = watched.get(key) ?? {};
       const { inserted, updated, deleted, inexact } = written;
       if (!before || !live || !label || !mayHaveChanged(written)) continue;
-      const columns = Object.entries(tables.has(key) ? (plan.tables[key]?.schema.columns ?? {}) : {});
+      const columns = Object.entries(
+        tables.has(key) ? (plan.tables[key]?.schema.columns ?? {}) : {},
+      );
       const comparison = {
         before,
         after: live,
@@ -76,7 +79,8 @@ export async function watchStage(
         wary: sensitive(label).size > 0 || (!tables.has(key) && hasSensitiveColumn(plan)),
       };
       // The server counts a row that moves to another partition as deleted and inserted.
-      if (inexact || updated > 0 || (inserted > 0 && deleted > 0)) report.columns = await countColumns(db, comparison);
+      if (inexact || updated > 0 || (inserted > 0 && deleted > 0))
+        report.columns = await countColumns(db, comparison);
       if (diff !== undefined) report.rows = await listChanges(db, comparison, diff);
     }
     return Object.fromEntries(reports);

@@ -1,4 +1,4 @@
-import { quoteName } from '../postgres/quote.js';
+import { quoteName } from '../postgres/sql/quote.js';
 
 interface Named {
   schema: string;

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { readText } from '../migration/read-text.js';
+import { readText } from '../input/read-text.js';
 
 export type TestRunner = 'vitest' | 'jest' | 'node';
 
@@ -32,17 +32,25 @@ export function detectFlavour(
     names.some((name) => name in { ...manifest?.dependencies, ...manifest?.devDependencies });
   const scripted = /\b(vitest|jest)\b|--test\b/.exec(manifest?.scripts?.test ?? '');
   const installed = has('vitest') ? 'vitest' : has('jest') ? 'jest' : 'node';
-  const testRunner = wishes.testRunner ?? (scripted ? ((scripted[1] ?? 'node') as TestRunner) : installed);
+  const testRunner =
+    wishes.testRunner ?? (scripted ? ((scripted[1] ?? 'node') as TestRunner) : installed);
   const usesTypeScript =
     testRunner === 'jest'
       ? has('ts-jest', '@swc/jest', '@babel/preset-typescript', 'next')
-      : testRunner === 'vitest' || !manifest || has('typescript', 'tsx') || existsSync(join(root, 'tsconfig.json'));
+      : testRunner === 'vitest' ||
+        !manifest ||
+        has('typescript', 'tsx') ||
+        existsSync(join(root, 'tsconfig.json'));
   const isTypeScript = (wishes.language ?? (usesTypeScript ? 'ts' : 'js')) === 'ts';
   const isModule = manifest?.type === 'module';
   // Jest runs CommonJS unless the package says otherwise, and does not take .js to mean .ts.
   const isClassicJest = testRunner === 'jest' && !isModule;
   const extension = isTypeScript ? '.ts' : isModule || isClassicJest ? '.js' : '.mjs';
-  const nodeCommand = !isTypeScript ? 'node --test' : has('tsx') ? 'node --import tsx --test' : 'npx jiti';
+  const nodeCommand = !isTypeScript
+    ? 'node --test'
+    : has('tsx')
+      ? 'node --import tsx --test'
+      : 'npx jiti';
   const jestCommand = isModule ? 'NODE_OPTIONS=--experimental-vm-modules npx jest' : 'npx jest';
   return {
     testRunner,

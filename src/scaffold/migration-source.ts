@@ -1,5 +1,5 @@
-import type { Call } from '../postgres/infer-columns.js';
-import { showTable, type TableName } from '../postgres/quote.js';
+import { showTable, type TableName } from '../postgres/sql/quote.js';
+import type { Call } from '../tables/infer-columns.js';
 import { capitalise, identifierFor, lineComment, literal, propertyName } from './source-text.js';
 
 export interface FrozenColumn {
@@ -29,9 +29,14 @@ export function migrationValues(tables: readonly FrozenTable[]): Record<string, 
   return {
     key: first.key,
     schemas: named
-      .map(({ variable, columns }) => `const ${variable} = row({\n${columns.map(columnSource).join('\n')}\n});`)
+      .map(
+        ({ variable, columns }) =>
+          `const ${variable} = row({\n${columns.map(columnSource).join('\n')}\n});`,
+      )
       .join('\n\n'),
-    tables: named.map(({ key, name, variable }) => `    ${key}: table(${nameSource(name)}, ${variable}),`).join('\n'),
+    tables: named
+      .map(({ key, name, variable }) => `    ${key}: table(${nameSource(name)}, ${variable}),`)
+      .join('\n'),
     up: hasKey ? mapSource(first.key) : streamSource(first.key),
   };
 }
@@ -39,7 +44,9 @@ export function migrationValues(tables: readonly FrozenTable[]): Record<string, 
 function nameSource(name: TableName): string {
   const plain = [name.schema, name.name].filter((part) => part !== undefined);
   return literal(
-    plain.some((part) => /[."]/.test(part)) ? JSON.parse(JSON.stringify(name)) : showTable(name).replaceAll('"', ''),
+    plain.some((part) => /[."]/.test(part))
+      ? JSON.parse(JSON.stringify(name))
+      : showTable(name).replaceAll('"', ''),
   );
 }
 
@@ -57,7 +64,8 @@ function columnSource({ name, calls, note }: FrozenColumn): string {
 function brokenCall(call: string, [method, ...args]: Call): string {
   if (call.length + 5 <= lineWidth) return `    ${call}`;
   const last = args.at(-1);
-  const lines = (items: readonly unknown[]): string => items.map((item) => `      ${literal(item)},\n`).join('');
+  const lines = (items: readonly unknown[]): string =>
+    items.map((item) => `      ${literal(item)},\n`).join('');
   if (!Array.isArray(last)) return `    .${method}(\n${lines(args)}    )`;
   return `    .${method}(${args
     .slice(0, -1)

@@ -13,7 +13,9 @@ export function literal(value: unknown): string {
   if (typeof value === 'bigint') return `${value}n`;
   if (Array.isArray(value)) return `[${value.map(literal).join(', ')}]`;
   if (typeof value === 'object' && value !== null) {
-    const members = Object.entries(value).map(([name, member]) => `${propertyName(name)}: ${literal(member)}`);
+    const members = Object.entries(value).map(
+      ([name, member]) => `${propertyName(name)}: ${literal(member)}`,
+    );
     return members.length === 0 ? '{}' : `{ ${members.join(', ')} }`;
   }
   if (typeof value !== 'string') return String(value);
@@ -23,7 +25,9 @@ export function literal(value: unknown): string {
 
 export function propertyName(name: string): string {
   // Letters beyond the basic plane are identifiers only for some compile targets.
-  return name.length === [...name].length && /^[\p{L}_$][\p{L}\d_$]*$/u.test(name) ? name : literal(name);
+  return name.length === [...name].length && /^[\p{L}_$][\p{L}\d_$]*$/u.test(name)
+    ? name
+    : literal(name);
 }
 
 export function lineComment(text: string): string {
@@ -40,7 +44,10 @@ export function identifierFor(name: string, taken: readonly string[]): string {
   const camel = words
     .map((word, index) => (index === 0 ? word.toLowerCase() : capitalise(word.toLowerCase())))
     .join('');
-  const base = /^[a-z]/.test(camel) && !(camel in {}) && camel !== 'then' ? camel : `table${capitalise(camel)}`;
+  const base =
+    /^[a-z]/.test(camel) && !(camel in {}) && camel !== 'then'
+      ? camel
+      : `table${capitalise(camel)}`;
   let identifier = base;
   for (let number = 2; taken.includes(identifier); number += 1) identifier = `${base}${number}`;
   return identifier;

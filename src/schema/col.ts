@@ -1,24 +1,33 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
+import type { JsonValue, jsonNull } from './codecs/json-codec.js';
 import { Column, misuse } from './column.js';
 import type { ColumnSpec } from './column-spec.js';
-import type { JsonValue, jsonNull } from './json-codec.js';
 import { type Kind, kinds } from './kinds.js';
 
 type JsonDocument = Exclude<JsonValue, null> | typeof jsonNull;
 type JsonColumn<T> = unknown extends T
   ? Column<JsonDocument, NonNullable<unknown>>
-  : Column<NonNullable<T> | (null extends T ? typeof jsonNull : never), NonNullable<T> | typeof jsonNull>;
+  : Column<
+      NonNullable<T> | (null extends T ? typeof jsonNull : never),
+      NonNullable<T> | typeof jsonNull
+    >;
 
 const identifier = String.raw`(?:[\p{L}_][\p{L}\p{N}_$]*|"(?:[^"\0]|"")+")`;
 const modifiers = String.raw`(?: ?\([\w ,-]*\))?`;
-const typePattern = new RegExp(`^${identifier}(?:[. ]${identifier})*${modifiers}(?: [a-z ]+)?(?:\\[\\])*$`, 'iu');
+const typePattern = new RegExp(
+  `^${identifier}(?:[. ]${identifier})*${modifiers}(?: [a-z ]+)?(?:\\[\\])*$`,
+  'iu',
+);
 
 /** Whether the text has the form of a SQL type, and so can be written into a statement. */
 export function isTypeName(text: string): boolean {
   return typePattern.test(text);
 }
 
-function plain<Read, Write = Read>(kind: Kind, spec: Partial<ColumnSpec> = {}): Column<Read, Write> {
+function plain<Read, Write = Read>(
+  kind: Kind,
+  spec: Partial<ColumnSpec> = {},
+): Column<Read, Write> {
   const { codec = kinds[kind].codec } = spec;
   return new Column({ kind, pgType: kind, ...spec, codec, element: codec });
 }
@@ -30,7 +39,8 @@ function sized(type: string, ...sizes: (number | undefined)[]): string {
 }
 
 function json<T>(kind: Kind, jsonSchema: StandardSchemaV1 | undefined): JsonColumn<T> {
-  if (jsonSchema !== undefined && !jsonSchema?.['~standard']) throw misuse(`col.${kind}() takes a Standard Schema`);
+  if (jsonSchema !== undefined && !jsonSchema?.['~standard'])
+    throw misuse(`col.${kind}() takes a Standard Schema`);
   return plain(kind, { jsonSchema }) as JsonColumn<T>;
 }
 
@@ -47,10 +57,12 @@ function json<T>(kind: Kind, jsonSchema: StandardSchemaV1 | undefined): JsonColu
  */
 export const col = {
   text: (): Column<string> => plain('text'),
-  varchar: (length?: number): Column<string> => plain('varchar', { pgType: sized('varchar', length), length }),
+  varchar: (length?: number): Column<string> =>
+    plain('varchar', { pgType: sized('varchar', length), length }),
   uuid: (): Column<string> => plain('uuid'),
   enum<const Label extends string>(pgType: string, labels: readonly Label[]): Column<Label> {
-    if (typeof pgType !== 'string' || !Array.isArray(labels)) throw misuse('col.enum() takes a type and its labels');
+    if (typeof pgType !== 'string' || !Array.isArray(labels))
+      throw misuse('col.enum() takes a type and its labels');
     return plain('enum', { pgType, labels: [...labels] });
   },
   smallint: (): Column<number> => plain('smallint'),
@@ -78,15 +90,21 @@ export const col = {
   jsonb: <T>(schema?: StandardSchemaV1<T, unknown>): JsonColumn<T> => json('jsonb', schema),
   bytea: (): Column<Buffer, Uint8Array> => plain('bytea'),
   /** Any other type, as the server's text or as what `parse` makes of it. */
-  custom<T = string>(pgType: string, convert?: { parse(text: string): T; serialize(value: T): string }): Column<T> {
+  custom<T = string>(
+    pgType: string,
+    convert?: { parse(text: string): T; serialize(value: T): string },
+  ): Column<T> {
     if (typeof pgType !== 'string' || !isTypeName(pgType)) {
-      throw misuse(`col.custom() takes a SQL type such as 'vector(3)', and ${JSON.stringify(pgType)} is not one`);
+      throw misuse(
+        `col.custom() takes a SQL type such as 'vector(3)', and ${JSON.stringify(pgType)} is not one`,
+      );
     }
     if (!convert) return plain('custom', { pgType });
     if (typeof convert.parse !== 'function' || typeof convert.serialize !== 'function') {
       throw misuse('col.custom() needs both parse and serialize');
     }
-    const encode = (value: unknown): string => kinds.custom.codec.encode(convert.serialize(value as T));
+    const encode = (value: unknown): string =>
+      kinds.custom.codec.encode(convert.serialize(value as T));
     return plain('custom', { pgType, codec: { decode: (text) => convert.parse(text), encode } });
   },
 } as const;

@@ -30,7 +30,17 @@ export function columnOfType(type: string): Column<unknown, unknown, boolean, bo
   const name = element.replace(/ ?\(.*\)/, '').toLowerCase();
   const sizes = /\((.*)\)/.exec(element)?.[1]?.split(',').map(Number) ?? [];
   const make = columns.get(name);
-  const base = (make?.(...sizes) ?? col.custom(element)) as Column<unknown, unknown, boolean, boolean>;
+  const base = (make?.(...sizes) ?? col.custom(element)) as Column<
+    unknown,
+    unknown,
+    boolean,
+    boolean
+  >;
   const column = make && name.endsWith('serial') ? base.generated() : base;
-  return (element === type.trim() ? column : column.array()) as Column<unknown, unknown, boolean, boolean>;
+  return (element === type.trim() ? column : column.array()) as Column<
+    unknown,
+    unknown,
+    boolean,
+    boolean
+  >;
 }

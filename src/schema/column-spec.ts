@@ -1,6 +1,6 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import type { Expression } from 'kysely';
-import type { Codec } from './codec.js';
+import type { Codec } from './codecs/codec.js';
 import type { Kind } from './kinds.js';
 
 export type Limit = number | bigint | string | Date;
@@ -44,6 +44,7 @@ export interface ColumnSpec {
 
 /** Whether an insert may leave the column out. */
 export function isOptional(spec: ColumnSpec): boolean {
-  const filled = spec.generated || spec.defaultSql || spec.autogenerate || spec.stamp || spec.lockVersion;
+  const filled =
+    spec.generated || spec.defaultSql || spec.autogenerate || spec.stamp || spec.lockVersion;
   return Boolean(filled || spec.nullable) || spec.defaultValue !== undefined;
 }

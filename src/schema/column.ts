@@ -1,6 +1,6 @@
 import { type Expression, isExpression } from 'kysely';
 import { DatamigError } from '../errors/datamig-error.js';
-import { arrayCodec, nestsArrays } from './array-codec.js';
+import { arrayCodec, nestsArrays } from './codecs/array-codec.js';
 import type { ColumnSpec, Limit } from './column-spec.js';
 import { kinds } from './kinds.js';
 
@@ -21,8 +21,12 @@ export interface ColumnTypes<Read = unknown, Write = unknown, Optional = boolean
  * @example
  * const email = col.varchar(320).unique().nullable().sensitive();
  */
-export class Column<Read, Write = Read, Optional extends boolean = false, Key extends boolean = false>
-  implements ColumnTypes<Read, Write, Optional, Key>
+export class Column<
+  Read,
+  Write = Read,
+  Optional extends boolean = false,
+  Key extends boolean = false,
+> implements ColumnTypes<Read, Write, Optional, Key>
 {
   readonly spec: ColumnSpec;
   declare readonly '~types': { read: Read; write: Write; optional: Optional; key: Key };
@@ -44,7 +48,11 @@ export class Column<Read, Write = Read, Optional extends boolean = false, Key ex
   /** An array of the type. PostgreSQL lets any element be null. */
   array(): Column<ArrayOf<Read>, ReadonlyArrayOf<Write>, Optional, Key> {
     if (this.spec.array) throw misuse('array() is needed once, whatever the number of dimensions');
-    return new Column({ ...this.spec, array: true, codec: arrayCodec(this.spec.codec, nestsArrays(this.spec)) });
+    return new Column({
+      ...this.spec,
+      array: true,
+      codec: arrayCodec(this.spec.codec, nestsArrays(this.spec)),
+    });
   }
 
   /** The database fills it in when an insert leaves it out. */
@@ -54,7 +62,10 @@ export class Column<Read, Write = Read, Optional extends boolean = false, Key ex
 
   /** The value, or `sql` expression, for an insert that leaves the column out. */
   default(value: Write | Expression<unknown>): Column<Read, Write, true, Key> {
-    return new Column({ ...this.spec, ...(isExpression(value) ? { defaultSql: value } : { defaultValue: value }) });
+    return new Column({
+      ...this.spec,
+      ...(isExpression(value) ? { defaultSql: value } : { defaultValue: value }),
+    });
   }
 
   /** Calls `make` for each inserted row that leaves the column out. */
@@ -69,7 +80,8 @@ export class Column<Read, Write = Read, Optional extends boolean = false, Key ex
 
   /** Raises it by one on each update, so that the application's optimistic locking notices the change. */
   lockVersion(): Column<Read, Write, true, Key> {
-    if (!['smallint', 'integer', 'bigint'].includes(this.spec.kind)) throw misuse('lockVersion() needs an integer');
+    if (!['smallint', 'integer', 'bigint'].includes(this.spec.kind))
+      throw misuse('lockVersion() needs an integer');
     return new Column({ ...this.spec, lockVersion: true });
   }
 
@@ -94,15 +106,22 @@ export class Column<Read, Write = Read, Optional extends boolean = false, Key ex
 
   /** Refuses to write any other value. */
   oneOf(values: readonly Element<Write>[]): Column<Read, Write, Optional, Key> {
-    if (!Array.isArray(values) || values.length === 0) throw misuse('oneOf() needs a list of values');
+    if (!Array.isArray(values) || values.length === 0)
+      throw misuse('oneOf() needs a list of values');
     return new Column({ ...this.spec, oneOf: [...values] });
   }
 
   /** Writes `low` in place of anything below it, and `high` in place of anything above. */
-  clamp(low: Element<Write> & Limit, high: Element<Write> & Limit): Column<Read, Write, Optional, Key> {
+  clamp(
+    low: Element<Write> & Limit,
+    high: Element<Write> & Limit,
+  ): Column<Read, Write, Optional, Key> {
     const { spec } = this;
     if (kinds[spec.kind].measure === 'length') throw misuse('clamp() does not cut text; use max()');
-    return new Column({ ...spec, clamp: [checkedLimit(spec, 'clamp', low), checkedLimit(spec, 'clamp', high)] });
+    return new Column({
+      ...spec,
+      clamp: [checkedLimit(spec, 'clamp', low), checkedLimit(spec, 'clamp', high)],
+    });
   }
 }
 

@@ -1,6 +1,6 @@
-import { InvalidValue } from './codec.js';
+import { InvalidValue } from './codecs/codec.js';
+import { digitsOf, JsonNumber } from './codecs/json-number.js';
 import type { ColumnSpec } from './column-spec.js';
-import { digitsOf, JsonNumber } from './json-number.js';
 import { kinds } from './kinds.js';
 import { brokenRules, clampValue, hasRules } from './rules.js';
 
@@ -31,7 +31,9 @@ export function encoderFor(spec: ColumnSpec): Encoder {
 function fromJsonNumber({ kind }: ColumnSpec, value: object): unknown {
   const digits = kinds[kind].measure === 'number' ? digitsOf(value) : undefined;
   if (digits === undefined || kind === 'numeric') return digits ?? value;
-  return kind === 'bigint' && /^-?\d+$/.test(digits) ? BigInt(digits) : new JsonNumber(digits).valueOf();
+  return kind === 'bigint' && /^-?\d+$/.test(digits)
+    ? BigInt(digits)
+    : new JsonNumber(digits).valueOf();
 }
 
 /** Whether writing `value` would leave a cell that reads as `stored` as it is. Rules are not asked. */

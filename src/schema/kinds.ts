@@ -1,5 +1,5 @@
-import type { Codec } from './codec.js';
-import { jsonbCodec, jsonCodec } from './json-codec.js';
+import type { Codec } from './codecs/codec.js';
+import { jsonbCodec, jsonCodec } from './codecs/json-codec.js';
 import {
   bigintCodec,
   booleanCodec,
@@ -10,8 +10,8 @@ import {
   smallintCodec,
   textCodec,
   uuidCodec,
-} from './scalar-codecs.js';
-import { dateCodec, timeCodec, timestampCodec, timestamptzCodec } from './time-codecs.js';
+} from './codecs/scalar-codecs.js';
+import { dateCodec, timeCodec, timestampCodec, timestamptzCodec } from './codecs/time-codecs.js';
 
 export interface KindTraits {
   codec: Codec;
@@ -27,17 +27,32 @@ const texts = ['text', 'varchar', 'bpchar', 'citext', 'name', 'enum'];
 
 const traits = {
   text: { codec: textCodec, reads: texts, oids: [25, 1009], measure: 'length' },
-  varchar: { codec: textCodec, reads: ['varchar', ...texts], oids: [1043, 1015], measure: 'length' },
+  varchar: {
+    codec: textCodec,
+    reads: ['varchar', ...texts],
+    oids: [1043, 1015],
+    measure: 'length',
+  },
   uuid: { codec: uuidCodec, reads: ['uuid'], oids: [2950, 2951] },
   enum: { codec: textCodec, reads: ['enum', ...texts] },
   smallint: { codec: smallintCodec, reads: ['int2'], oids: [21, 1005], measure: 'number' },
   integer: { codec: int4Codec, reads: ['int4', 'int2'], oids: [23, 1007], measure: 'number' },
-  bigint: { codec: bigintCodec, reads: ['int8', 'int4', 'int2'], oids: [20, 1016], measure: 'number' },
+  bigint: {
+    codec: bigintCodec,
+    reads: ['int8', 'int4', 'int2'],
+    oids: [20, 1016],
+    measure: 'number',
+  },
   real: { codec: floatCodec, reads: ['float4', 'float8'], oids: [700, 1021], measure: 'number' },
   double: { codec: floatCodec, reads: ['float8'], oids: [701, 1022], measure: 'number' },
   numeric: { codec: numericCodec, reads: ['numeric'], oids: [1700, 1231], measure: 'number' },
   boolean: { codec: booleanCodec, reads: ['bool'], oids: [16, 1000] },
-  timestamptz: { codec: timestamptzCodec, reads: ['timestamptz'], oids: [1184, 1185], measure: 'time' },
+  timestamptz: {
+    codec: timestamptzCodec,
+    reads: ['timestamptz'],
+    oids: [1184, 1185],
+    measure: 'time',
+  },
   timestamp: { codec: timestampCodec, reads: ['timestamp'], oids: [1114, 1115], measure: 'time' },
   date: { codec: dateCodec, reads: ['date'], oids: [1082, 1182], measure: 'time' },
   time: { codec: timeCodec, reads: ['time'], oids: [1083, 1183], measure: 'time' },

@@ -1,5 +1,5 @@
-import { fitsScale, scaleOfType } from './decimal.js';
-import { hour, type Interval, minute, parseInterval } from './interval.js';
+import { fitsScale, scaleOfType } from './codecs/decimal.js';
+import { hour, type Interval, minute, parseInterval } from './codecs/interval.js';
 import type { LiveType } from './live-type.js';
 
 /** Says what the server would drop from a text without a word. The answer completes "the value …". */
@@ -11,7 +11,11 @@ const zoneAfterTime = /\d:\d[\d:.]*(?: ?[ap]m)? *([+-][\d:]+|[a-z][\w/+-]*)?/gi;
 const harmlessSuffix = /^([+-][0:]+|z|utc|gmt|bc|ad)$/i;
 
 /** Values that the server refuses by itself, such as a `bit(n)` of another length, need no check here. */
-export function lossCheckFor({ elementName, elementType, thousand }: LiveType): LossCheck | undefined {
+export function lossCheckFor({
+  elementName,
+  elementType,
+  thousand,
+}: LiveType): LossCheck | undefined {
   switch (elementName) {
     case 'name':
       return refuse(
@@ -31,7 +35,10 @@ export function lossCheckFor({ elementName, elementType, thousand }: LiveType): 
     case 'money':
       return moneyCheck(thousand ?? '');
     case 'oid':
-      return refuse((text) => Number(text) < 0, 'must not be negative, or the server would wrap it around');
+      return refuse(
+        (text) => Number(text) < 0,
+        'must not be negative, or the server would wrap it around',
+      );
     case 'interval':
       return intervalCheck(elementType);
     case 'date':
@@ -43,7 +50,10 @@ export function lossCheckFor({ elementName, elementType, thousand }: LiveType): 
     case 'tsmultirange':
       return refuse(hasZone, 'must have no offset or zone, or the server would drop it');
     case 'time':
-      return refuse((text) => hasDate(text) || hasZone(text), 'must have no date or zone, or the server would drop it');
+      return refuse(
+        (text) => hasDate(text) || hasZone(text),
+        'must have no date or zone, or the server would drop it',
+      );
     case 'timetz':
       return refuse(hasDate, 'must have no date, or the server would drop it');
     default:
@@ -63,7 +73,9 @@ function hasTime(text: string): boolean {
 function hasZone(text: string): boolean {
   // Nearly every value is in this form, which is much quicker to recognize.
   if (/^[\d-]+[T ][\d:.]+$/.test(text)) return false;
-  return [...text.matchAll(zoneAfterTime)].some(([, zone]) => zone !== undefined && !harmlessSuffix.test(zone));
+  return [...text.matchAll(zoneAfterTime)].some(
+    ([, zone]) => zone !== undefined && !harmlessSuffix.test(zone),
+  );
 }
 
 function hasDate(text: string): boolean {
@@ -80,7 +92,10 @@ function spaceCheck(type: string): LossCheck | undefined {
   );
 }
 
-function scaleCheck(scale: number | undefined, toDecimal: (text: string) => string): LossCheck | undefined {
+function scaleCheck(
+  scale: number | undefined,
+  toDecimal: (text: string) => string,
+): LossCheck | undefined {
   if (scale === undefined) return undefined;
   return refuse(
     (text) => !fitsScale(toDecimal(text), scale),
@@ -114,7 +129,10 @@ function intervalCheck(type: string): LossCheck {
       return 'has a part of a year that is no whole number of months, which the server would round';
     }
     if (!fits || /^[+-]?infinity$/i.test(text)) return undefined;
-    if (!interval) return `must be in whole units, such as 'P1Y' or '3 days', to be checked against ${type}`;
-    return fits(interval) ? undefined : `must be whole ${field}s, or the server would cut it to fit ${type}`;
+    if (!interval)
+      return `must be in whole units, such as 'P1Y' or '3 days', to be checked against ${type}`;
+    return fits(interval)
+      ? undefined
+      : `must be whole ${field}s, or the server would cut it to fit ${type}`;
   };
 }

@@ -12,13 +12,17 @@ export type KeyName<C extends Columns> = NamesWith<C, 'key'>;
 export type Written<C extends Columns> = { -readonly [K in keyof C]: C[K]['~types']['write'] };
 
 /** A row as it is read. */
-export type Selected<C extends Columns> = Flat<{ -readonly [K in keyof C]: C[K]['~types']['read'] }>;
+export type Selected<C extends Columns> = Flat<{
+  -readonly [K in keyof C]: C[K]['~types']['read'];
+}>;
 
 /** Some of a row's columns, to be written. `undefined` leaves a column alone. */
 export type Patch<C extends Columns> = { [K in keyof C]?: Written<C>[K] | undefined };
 
 /** A row to insert. */
-export type Inserted<C extends Columns> = Flat<Patch<C> & Omit<Written<C>, NamesWith<C, 'optional'>>>;
+export type Inserted<C extends Columns> = Flat<
+  Patch<C> & Omit<Written<C>, NamesWith<C, 'optional'>>
+>;
 
 /** A patch with the key of the row that it is for. */
 export type KeyedPatch<C extends Columns> = Flat<Patch<C> & Pick<Written<C>, KeyName<C>>>;

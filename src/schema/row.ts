@@ -1,5 +1,5 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
-import { suggest } from '../errors/suggest.js';
+import { suggest } from '../input/suggest.js';
 import { misuse } from './column.js';
 import { columnOfType } from './column-of-type.js';
 import type { ColumnName, Columns, Inserted, Selected } from './row-types.js';
@@ -55,7 +55,8 @@ function schemaOf(columns: Columns, uniqueKeys: AnyRowSchema['uniqueKeys']): obj
   const validate = (value: unknown): Validation<unknown> => validateRow(columns, value);
   const known = (names: string[]): string[] => {
     const unknown = names.find((name) => !Object.hasOwn(columns, name));
-    if (unknown !== undefined) throw misuse(`There is no column ${unknown}.${suggest(unknown, Object.keys(columns))}`);
+    if (unknown !== undefined)
+      throw misuse(`There is no column ${unknown}.${suggest(unknown, Object.keys(columns))}`);
     return names;
   };
   const narrow = (names: string[], keep: boolean): object => {
@@ -74,7 +75,11 @@ function schemaOf(columns: Columns, uniqueKeys: AnyRowSchema['uniqueKeys']): obj
     extend: (more: Columns) => schemaOf({ ...columns, ...more }, uniqueKeys),
     pick: (...names: string[]) => narrow(known(names.flat()), true),
     omit: (...names: string[]) => narrow(known(names.flat()), false),
-    '~standard': { version: 1, vendor: 'datamig', validate: (value: unknown) => toStandard(validate(value)) },
+    '~standard': {
+      version: 1,
+      vendor: 'datamig',
+      validate: (value: unknown) => toStandard(validate(value)),
+    },
   });
 }
 
@@ -89,8 +94,10 @@ function toStandard(validation: Validation<unknown>): StandardSchemaV1.Result<un
 
 function fromDescriptions(descriptions: readonly ColumnDescription[]): Columns {
   const entries = descriptions.map(({ name, type, nullable, primaryKey, generated }, index) => {
-    if (typeof name !== 'string' || typeof type !== 'string') throw misuse('Each column needs a name and a type');
-    if (descriptions.findIndex((other) => other.name === name) < index) throw misuse(`Column ${name} is listed twice`);
+    if (typeof name !== 'string' || typeof type !== 'string')
+      throw misuse('Each column needs a name and a type');
+    if (descriptions.findIndex((other) => other.name === name) < index)
+      throw misuse(`Column ${name} is listed twice`);
     let column = columnOfType(type);
     if (nullable) column = column.nullable();
     if (primaryKey) column = column.primaryKey();
@@ -107,6 +114,7 @@ function checkColumns(columns: Columns): void {
     if (name === '' || name === '__proto__' || name.includes('\0')) {
       throw misuse(`${JSON.stringify(name)} cannot be the name of a column`);
     }
-    if (column.spec.primaryKey && column.spec.nullable) throw misuse(`Key column ${name} cannot be nullable()`);
+    if (column.spec.primaryKey && column.spec.nullable)
+      throw misuse(`Key column ${name} cannot be nullable()`);
   }
 }

@@ -1,11 +1,11 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
-import { elementsOf, nestsArrays } from './array-codec.js';
-import { InvalidValue } from './codec.js';
+import { elementsOf, nestsArrays } from './codecs/array-codec.js';
+import { InvalidValue } from './codecs/codec.js';
+import { compareDecimals, fitsScale } from './codecs/decimal.js';
+import { jsonbCodec } from './codecs/json-codec.js';
+import { timeOrdinal } from './codecs/time-codecs.js';
 import type { ColumnSpec, Limit } from './column-spec.js';
-import { compareDecimals, fitsScale } from './decimal.js';
-import { jsonbCodec } from './json-codec.js';
 import { kinds } from './kinds.js';
-import { timeOrdinal } from './time-codecs.js';
 
 /** Whether values of the column can break something other than their type. */
 export function hasRules(spec: ColumnSpec): boolean {
@@ -22,8 +22,12 @@ function compare(spec: ColumnSpec, value: unknown, limit: Limit): number {
 
 function isSame(spec: ColumnSpec, value: unknown, allowed: unknown): boolean {
   const { measure } = kinds[spec.kind];
-  if (measure === 'number' || measure === 'time') return compare(spec, value, allowed as Limit) === 0;
-  return value === allowed || (typeof value === 'object' && jsonbCodec.encode(value) === jsonbCodec.encode(allowed));
+  if (measure === 'number' || measure === 'time')
+    return compare(spec, value, allowed as Limit) === 0;
+  return (
+    value === allowed ||
+    (typeof value === 'object' && jsonbCodec.encode(value) === jsonbCodec.encode(allowed))
+  );
 }
 
 /** Pulls a value, or each element of an array, into the column's `clamp` range. */
@@ -38,7 +42,9 @@ export function clampValue(spec: ColumnSpec, value: unknown): unknown {
 /** The rules that a value of the right type breaks. In an array, they apply to each element. */
 export function brokenRules(spec: ColumnSpec, value: unknown): string[] {
   if (!spec.array) return brokenByElement(spec, value);
-  const elements = elementsOf(value as unknown[], nestsArrays(spec)).filter((element) => element !== null);
+  const elements = elementsOf(value as unknown[], nestsArrays(spec)).filter(
+    (element) => element !== null,
+  );
   return [...new Set(elements.flatMap((element) => brokenByElement(spec, element)))];
 }
 
@@ -47,7 +53,8 @@ function brokenByElement(spec: ColumnSpec, value: unknown): string[] {
   const unit = kinds[spec.kind].measure === 'length' ? ' characters long' : '';
   const broken: string[] = [];
   // Negated, so that NaN breaks both limits.
-  if (min !== undefined && !(compare(spec, value, min) >= 0)) broken.push(`must be at least ${show(min)}${unit}`);
+  if (min !== undefined && !(compare(spec, value, min) >= 0))
+    broken.push(`must be at least ${show(min)}${unit}`);
   for (const limit of [max, length]) {
     if (limit !== undefined && !(compare(spec, value, limit) <= 0))
       broken.push(`must be at most ${show(limit)}${unit}`);
@@ -70,7 +77,8 @@ function show(limit: unknown): string {
 // Only the verdict is used. A validator's output may have lost digits, or keys that it does not know.
 function jsonIssues(spec: ColumnSpec, schema: StandardSchemaV1, value: unknown): string[] {
   const result = schema['~standard'].validate(JSON.parse(jsonbCodec.encode(value)));
-  if ('then' in result) throw new InvalidValue('has an async JSON schema; only synchronous ones are supported');
+  if ('then' in result)
+    throw new InvalidValue('has an async JSON schema; only synchronous ones are supported');
   return (result.issues ?? []).map(({ path = [], message }) => {
     if (spec.sensitive) return 'does not match its JSON schema';
     const keys = path.map((segment) => String(typeof segment === 'object' ? segment.key : segment));

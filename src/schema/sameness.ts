@@ -1,10 +1,10 @@
-import { compareDecimals, isDecimal, placesOf, scaleOfType } from './decimal.js';
-import { parseInterval } from './interval.js';
-import { digitsOf } from './json-number.js';
-import { parseJson } from './json-parse.js';
+import { compareDecimals, isDecimal, placesOf, scaleOfType } from './codecs/decimal.js';
+import { parseInterval } from './codecs/interval.js';
+import { digitsOf } from './codecs/json-number.js';
+import { parseJson } from './codecs/json-parse.js';
+import { timeOrdinal } from './codecs/time-codecs.js';
 import { kinds } from './kinds.js';
 import type { LiveType } from './live-type.js';
-import { timeOrdinal } from './time-codecs.js';
 
 /**
  * Whether the server, given `text`, would store what it now writes as `stored`. In doubt the answer
@@ -16,7 +16,8 @@ export type Sameness = (text: string, stored: string) => boolean;
 export function samenessFor({ elementName, elementType }: LiveType): Sameness | undefined {
   switch (elementName) {
     case 'uuid':
-      return (text, stored) => text.toLowerCase().replaceAll('-', '') === stored.replaceAll('-', '');
+      return (text, stored) =>
+        text.toLowerCase().replaceAll('-', '') === stored.replaceAll('-', '');
     case 'bpchar':
       return elementType.includes('(') ? isSameWhenPadded : undefined;
     case 'numeric':
@@ -43,7 +44,12 @@ function isSameWhenPadded(text: string, stored: string): boolean {
 
 function isSameNumber(text: string, stored: string): boolean {
   // The first test is quick, and settles nearly every value that has changed.
-  return Number(text) === Number(stored) && isDecimal(text) && isDecimal(stored) && compareDecimals(text, stored) === 0;
+  return (
+    Number(text) === Number(stored) &&
+    isDecimal(text) &&
+    isDecimal(stored) &&
+    compareDecimals(text, stored) === 0
+  );
 }
 
 /** Without a declared scale, the server keeps the decimal places that it is given. */
@@ -75,7 +81,8 @@ function sameTime(kind: 'date' | 'time' | 'timestamp' | 'timestamptz', type: str
     // Without an offset, the instant depends on the session's time zone.
     if (kind === 'timestamptz' && !/:[\d.]+(Z|[+-][\d:]+)$/.test(text)) return false;
     const [given, held] = [timeOrdinal(text), timeOrdinal(codec.decode(stored))];
-    if (!isDecimal(given) || !isDecimal(held) || !isLost(BigInt(given) - BigInt(held))) return false;
+    if (!isDecimal(given) || !isDecimal(held) || !isLost(BigInt(given) - BigInt(held)))
+      return false;
     // This throws for a day such as February 30, which has the ordinal of one in March.
     codec.encode(text);
     return true;
@@ -87,14 +94,19 @@ function sameInterval(type: string): Sameness {
   return (text, stored) => {
     const [given, held] = [parseInterval(text), parseInterval(stored)];
     if (!given || !held) return false;
-    return given.months === held.months && given.days === held.days && isLost(given.microseconds - held.microseconds);
+    return (
+      given.months === held.months &&
+      given.days === held.days &&
+      isLost(given.microseconds - held.microseconds)
+    );
   };
 }
 
 /** `jsonb` forgets the order of keys, and keeps a number as `numeric` does. */
 function isSameJsonb(text: string, stored: string): boolean {
   // Most changes alter the length, which spares the parsing. Only an exponent makes an equal value shorter.
-  if (lengthWithoutSpaces(text) !== lengthWithoutSpaces(stored) && !/\de[+-]\d/i.test(text)) return false;
+  if (lengthWithoutSpaces(text) !== lengthWithoutSpaces(stored) && !/\de[+-]\d/i.test(text))
+    return false;
   const pending: [unknown, unknown][] = [[parseJson(text), parseJson(stored)]];
   for (const [given, held] of pending) {
     if (given === held) continue;
@@ -103,7 +115,8 @@ function isSameJsonb(text: string, stored: string): boolean {
       if (isSameWithPlaces(givenDigits ?? '', heldDigits ?? '')) continue;
       return false;
     }
-    if (!isObject(given) || !isObject(held) || Array.isArray(given) !== Array.isArray(held)) return false;
+    if (!isObject(given) || !isObject(held) || Array.isArray(given) !== Array.isArray(held))
+      return false;
     const keys = Object.keys(given);
     if (keys.length !== Object.keys(held).length) return false;
     for (const key of keys) {

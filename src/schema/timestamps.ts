@@ -21,7 +21,8 @@ export function timestamps<
   options: { insertedAt?: InsertedAt; updatedAt?: UpdatedAt; type?: Type } = {},
 ): NoInfer<Stamp<InsertedAt | UpdatedAt, Type>> {
   const { insertedAt = 'inserted_at', updatedAt = 'updated_at', type = 'timestamptz' } = options;
-  if (type !== 'timestamptz' && type !== 'timestamp') throw misuse("timestamps() has 'timestamptz' and 'timestamp'");
+  if (type !== 'timestamptz' && type !== 'timestamp')
+    throw misuse("timestamps() has 'timestamptz' and 'timestamp'");
   const { spec } = col[type]();
   return {
     ...(insertedAt && { [String(insertedAt)]: new Column({ ...spec, stamp: 'insert' }) }),

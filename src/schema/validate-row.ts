@@ -1,12 +1,13 @@
 import { messageOf } from '../errors/datamig-error.js';
-import { wrongType } from './codec.js';
+import { wrongType } from './codecs/codec.js';
 import { type ColumnSpec, isOptional } from './column-spec.js';
 import type { Columns } from './row-types.js';
 import { brokenRules, clampValue } from './rules.js';
 
 /** `errors` lists messages by column, and is empty when `ok`. `value` is the row as it would be written. */
 export type Validation<Row> =
-  { ok: true; value: Row; errors: Record<string, string[]> } | { ok: false; errors: Record<string, string[]> };
+  | { ok: true; value: Row; errors: Record<string, string[]> }
+  | { ok: false; errors: Record<string, string[]> };
 
 export function validateRow(columns: Columns, value: unknown): Validation<unknown> {
   if (typeof value !== 'object' || value === null || Array.isArray(value)) {

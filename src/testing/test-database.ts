@@ -1,14 +1,14 @@
 import { resolve } from 'node:path';
-import type { Config } from '../commands/config.js';
-import { connectionConfig } from '../commands/connection-config.js';
-import { loadProject } from '../commands/load-config.js';
-import { assertOptions } from '../commands/workspace.js';
-import { anObject, aString } from '../errors/check-fields.js';
-import { borrowClient, type Client } from '../postgres/borrow-client.js';
-import { BorrowedConnection, Database } from '../postgres/database.js';
-import { type EmbeddedServer, startEmbeddedServer } from '../postgres/embedded-server.js';
-import { NestedTransactions } from '../postgres/nested-transactions.js';
-import type { Transaction } from '../postgres/transaction.js';
+import { type EmbeddedServer, startEmbeddedServer } from '../embedded/embedded-server.js';
+import { anObject, aString } from '../input/check-fields.js';
+import { borrowClient, type Client } from '../postgres/connection/borrow-client.js';
+import { BorrowedConnection, Database } from '../postgres/connection/database.js';
+import { NestedTransactions } from '../postgres/connection/nested-transactions.js';
+import type { Transaction } from '../postgres/connection/transaction.js';
+import type { Config } from '../project/config.js';
+import { connectionConfig } from '../project/connection-config.js';
+import { loadProject } from '../project/load-config.js';
+import { assertOptions } from '../workspace/workspace.js';
 
 /** Which database a test uses. By default it is the configured one, or else an embedded server. */
 export interface TestOptions {

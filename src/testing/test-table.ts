@@ -1,14 +1,14 @@
 import { DatamigError } from '../errors/datamig-error.js';
-import { type BoundColumn, type BoundTable, columnList } from '../postgres/bound-table.js';
-import { asRow } from '../postgres/column-arrays.js';
-import type { Within } from '../postgres/create-db.js';
-import { decodeRows, type Row } from '../postgres/decode-rows.js';
-import { insertRows } from '../postgres/insert-rows.js';
-import type { Scope } from '../postgres/scope.js';
-import { type TableHandle, tableHandle } from '../postgres/table-handle.js';
-import { madeUpValue } from '../sandbox/made-up-value.js';
+import { madeUpValue } from '../sandbox/synthetic/made-up-value.js';
 import { isOptional } from '../schema/column-spec.js';
 import type { Columns, Patch, Selected } from '../schema/row-types.js';
+import { type BoundColumn, type BoundTable, columnList } from '../tables/bound-table.js';
+import type { Scope } from '../tables/callback/scope.js';
+import type { Within } from '../tables/kysely/create-db.js';
+import { asRow } from '../tables/rows/column-arrays.js';
+import { decodeRows, type Row } from '../tables/rows/decode-rows.js';
+import { insertRows } from '../tables/rows/insert-rows.js';
+import { type TableHandle, tableHandle } from '../tables/rows/table-handle.js';
 
 interface CreateOptions {
   /** False skips `min`, `max`, `oneOf`, `clamp` and JSON schemas, to set up the bad rows that a migration repairs. */
@@ -43,7 +43,10 @@ export function testTable(table: BoundTable, outer: Scope, within: Within): Test
     columns: new Map(
       columns.map((column) => [
         column.name,
-        { ...column, encode: (value: unknown) => (value === null ? null : column.spec.codec.encode(value)) },
+        {
+          ...column,
+          encode: (value: unknown) => (value === null ? null : column.spec.codec.encode(value)),
+        },
       ]),
     ),
   };
@@ -62,16 +65,21 @@ export function testTable(table: BoundTable, outer: Scope, within: Within): Test
       column: column.name,
     });
   };
-  const createAll = async (overrides: readonly unknown[], { rules = true }: CreateOptions = {}): Promise<Row[]> => {
+  const createAll = async (
+    overrides: readonly unknown[],
+    { rules = true }: CreateOptions = {},
+  ): Promise<Row[]> => {
     const rows: Row[] = [];
     for (const given of overrides) {
       const row = { ...asRow(table, given) };
       const n = ++made;
       for (const column of columns) {
         // The temp table does not know how the real one filled a generated column, unless it is a number, time or UUID.
-        const isUnfilled = column.spec.generated && !column.spec.nullable && !column.live.hasDefault;
+        const isUnfilled =
+          column.spec.generated && !column.spec.nullable && !column.live.hasDefault;
         const isGiven = Object.hasOwn(row, column.name) && row[column.name] !== undefined;
-        if (!isGiven && (isUnfilled || !isOptional(column.spec))) row[column.name] = await makeUp(column, n);
+        if (!isGiven && (isUnfilled || !isOptional(column.spec)))
+          row[column.name] = await makeUp(column, n);
       }
       rows.push(row);
     }
@@ -80,7 +88,8 @@ export function testTable(table: BoundTable, outer: Scope, within: Within): Test
       // As in a real table, ids that the migration makes must come after those that the test chose.
       for (const { name, sql } of columns.filter(({ live }) => live.identity)) {
         const highest = `select setval(pg_get_serial_sequence($1, $2), max(${sql})) from ${table.sql} having max(${sql}) > 0`;
-        if (rows.some((row) => row[name] !== undefined)) await scope.query(highest, [table.sql, name]);
+        if (rows.some((row) => row[name] !== undefined))
+          await scope.query(highest, [table.sql, name]);
       }
       return stored;
     });
@@ -91,14 +100,18 @@ export function testTable(table: BoundTable, outer: Scope, within: Within): Test
       return decodeRows(
         scope,
         table,
-        (await scope.query(`select ${columnList(columns)} from ${table.sql} order by ${order}`)).rows,
+        (await scope.query(`select ${columnList(columns)} from ${table.sql} order by ${order}`))
+          .rows,
       );
     });
 
-  const operations = (['insert', 'update', 'upsert', 'delete', 'findAllBy'] as const).map((name) => [
-    name,
-    (...args: unknown[]) => within((scope) => Reflect.apply(tableHandle(scope, table)[name], undefined, args)),
-  ]);
+  const operations = (['insert', 'update', 'upsert', 'delete', 'findAllBy'] as const).map(
+    (name) => [
+      name,
+      (...args: unknown[]) =>
+        within((scope) => Reflect.apply(tableHandle(scope, table)[name], undefined, args)),
+    ],
+  );
   return {
     ...tableHandle(outer, table),
     ...Object.fromEntries(operations),
@@ -106,11 +119,18 @@ export function testTable(table: BoundTable, outer: Scope, within: Within): Test
       yield* await all();
     },
     all,
-    create: async (overrides: Row = {}, options?: CreateOptions) => (await createAll([overrides], options))[0],
-    createMany(first: number | Row[], second?: Row | ((index: number) => Row), third?: CreateOptions) {
+    create: async (overrides: Row = {}, options?: CreateOptions) =>
+      (await createAll([overrides], options))[0],
+    createMany(
+      first: number | Row[],
+      second?: Row | ((index: number) => Row),
+      third?: CreateOptions,
+    ) {
       if (Array.isArray(first)) return createAll(first, second as CreateOptions);
       return createAll(
-        Array.from({ length: first }, (_, index) => (typeof second === 'function' ? second(index) : (second ?? {}))),
+        Array.from({ length: first }, (_, index) =>
+          typeof second === 'function' ? second(index) : (second ?? {}),
+        ),
         third,
       );
     },

@@ -1,20 +1,20 @@
 import type { Kysely } from 'kysely';
 import { type RunMigrationResult, runUnrecorded } from '../commands/run-migration.js';
-import { DatamigError } from '../errors/datamig-error.js';
+import { DatamigError, reword } from '../errors/datamig-error.js';
 import type { ColumnsOf, KyselyTables } from '../migration/context.js';
 import { defineMigration, type Migration } from '../migration/define-migration.js';
 import { type Direction, planOf } from '../migration/plan.js';
 import { type Table, type Tables, table } from '../migration/table.js';
-import { createDb, type Within } from '../postgres/create-db.js';
-import { Scope } from '../postgres/scope.js';
-import { housekeeping } from '../postgres/settings.js';
-import { byTableKey } from '../postgres/table-handle.js';
+import { housekeeping } from '../postgres/connection/settings.js';
 import { bindingOf } from '../runner/bind-plan.js';
-import { explainRefusal } from '../sandbox/explain-refusal.js';
 import { createFrozenTables } from '../sandbox/frozen-tables.js';
-import { assertSandboxPossible, raiseGuard } from '../sandbox/guard.js';
+import { explainRefusal } from '../sandbox/guard/explain-refusal.js';
+import { assertSandboxPossible, raiseGuard } from '../sandbox/guard/guard.js';
 import { TempNames } from '../sandbox/temp-names.js';
 import type { AnyRowSchema } from '../schema/row.js';
+import { Scope } from '../tables/callback/scope.js';
+import { createDb, type Within } from '../tables/kysely/create-db.js';
+import { byTableKey } from '../tables/rows/table-handle.js';
 import { inTestTransaction, type TestOptions } from './test-database.js';
 import { type TestTable, testTable } from './test-table.js';
 
@@ -27,7 +27,10 @@ export interface TempTables<T extends Tables> {
 
 export interface MigrationTest<T extends Tables> extends TempTables<T> {
   /** Runs `up`, or `down`. After a failure, the tables hold what the real run would have committed. */
-  run(direction?: Direction, options?: { batchSize?: number }): Promise<RunMigrationResult<T> & { logs: string[] }>;
+  run(
+    direction?: Direction,
+    options?: { batchSize?: number },
+  ): Promise<RunMigrationResult<T> & { logs: string[] }>;
 }
 
 /**
@@ -53,7 +56,11 @@ export async function withMigration<T extends Tables, Result>(
   const settled = await inTestTransaction(options, async (transaction, config) => {
     await assertSandboxPossible(transaction);
     const names = new TempNames();
-    const binding = bindingOf(checked, await createFrozenTables(transaction, checked.tables, names), []);
+    const binding = bindingOf(
+      checked,
+      await createFrozenTables(transaction, checked.tables, names),
+      [],
+    );
     const transactions = await raiseGuard(transaction, 'test');
 
     let turn: Promise<unknown> = Promise.resolve();
@@ -63,13 +70,15 @@ export async function withMigration<T extends Tables, Result>(
       turn = result.catch(() => undefined);
       return result.catch((error: unknown) => {
         if (!(error instanceof DatamigError)) throw error;
-        error.reason = names.translate(error.reason);
-        throw explainRefusal(error.at({}), 'test');
+        reword(error, { reason: names.translate(error.reason) });
+        throw explainRefusal(error, 'test');
       });
     };
     const quiet = (): void => undefined;
     const within: Within = (work) =>
-      inTurn(() => transactions.run(housekeeping, (own) => work(new Scope(own, binding.tables, quiet))));
+      inTurn(() =>
+        transactions.run(housekeeping, (own) => work(new Scope(own, binding.tables, quiet))),
+      );
     const outer = new Scope(transaction, binding.tables, quiet);
     const run: MigrationTest<Tables>['run'] = (direction = 'up', { batchSize } = {}) =>
       inTurn(async () => {
@@ -80,7 +89,9 @@ export async function withMigration<T extends Tables, Result>(
         });
         return { ...result, logs };
       });
-    const tables = byTableKey([...binding.tables].map(([key, bound]) => [key, testTable(bound, outer, within)]));
+    const tables = byTableKey(
+      [...binding.tables].map(([key, bound]) => [key, testTable(bound, outer, within)]),
+    );
     const context = { tables, db: createDb(outer, within), run } as unknown as MigrationTest<T>;
     const [outcome] = await Promise.allSettled([(async () => test(context))()]);
     isOver = true;
@@ -99,9 +110,14 @@ export async function withMigration<T extends Tables, Result>(
  *   assert.equal((await tables.things.createMany(3)).length, 3);
  * });
  */
-export async function withTempTables<Schemas extends Readonly<Record<string, AnyRowSchema>>, Result>(
+export async function withTempTables<
+  Schemas extends Readonly<Record<string, AnyRowSchema>>,
+  Result,
+>(
   schemas: Schemas,
-  test: (context: TempTables<{ [Key in keyof Schemas]: Table<Schemas[Key]> }>) => Result | Promise<Result>,
+  test: (
+    context: TempTables<{ [Key in keyof Schemas]: Table<Schemas[Key]> }>,
+  ) => Result | Promise<Result>,
   options: TestOptions = {},
 ): Promise<Result> {
   const tables = Object.fromEntries(
@@ -115,7 +131,11 @@ export async function withTempTables<Schemas extends Readonly<Record<string, Any
 }
 
 function testOver(): DatamigError {
-  return new DatamigError('UNAWAITED_QUERY', 'The temp tables were used after the test had returned', {
-    hint: 'Await each call inside the test.',
-  });
+  return new DatamigError(
+    'UNAWAITED_QUERY',
+    'The temp tables were used after the test had returned',
+    {
+      hint: 'Await each call inside the test.',
+    },
+  );
 }

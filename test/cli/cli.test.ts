@@ -13,7 +13,11 @@ const gated = incrementSource("transaction: 'per-batch', batchSize: 5, lockTimeo
 /** Runs the command line on a terminal of 80 columns. With `stdoutTo`, only stderr is on it. */
 function onTerminal(cwd: string, url: string, args: string, stdoutTo = '') {
   const command = `stty cols 80 rows 24; exec '${process.execPath}' '${bin}' ${args} ${stdoutTo && `> ${stdoutTo}`}`;
-  return start('script', ['-qefc', command, '/dev/null'], cwd, { DATABASE_URL: url, TERM: 'xterm', SHELL: '/bin/sh' });
+  return start('script', ['-qefc', command, '/dev/null'], cwd, {
+    DATABASE_URL: url,
+    TERM: 'xterm',
+    SHELL: '/bin/sh',
+  });
 }
 
 test('--json is one document on stdout, whatever a migration prints', async () => {
@@ -36,7 +40,15 @@ test('--json is one document on stdout, whatever a migration prints', async () =
         status: 'rehearsed',
         durationMs: expect.any(Number),
         estimatedMs: expect.any(Number),
-        tables: { counters: { table: 'public.counters', inserted: 0, updated: 3, deleted: 0, columns: { n: 3 } } },
+        tables: {
+          counters: {
+            table: 'public.counters',
+            inserted: 0,
+            updated: 3,
+            deleted: 0,
+            columns: { n: 3 },
+          },
+        },
       },
     ],
   });
@@ -69,7 +81,9 @@ test.for([
 
 test('the commands of a life cycle, with their exit codes', async () => {
   const db = await database(counters(2));
-  const { cli } = project(db, { '1_count': incrementSource("down: ({ over }) => [over('counters').set({ n: 0 })]") });
+  const { cli } = project(db, {
+    '1_count': incrementSource("down: ({ over }) => [over('counters').set({ n: 0 })]"),
+  });
   const transcript = [];
   for (const args of [
     'status --check',
@@ -99,10 +113,14 @@ test('the commands of a life cycle, with their exit codes', async () => {
 });
 
 describe('a SQL error', () => {
-  const broken = { '1_broken': incrementSource('', 'await sql`select "\u001b[2Jnope"`.execute(db);') };
+  const broken = {
+    '1_broken': incrementSource('', 'await sql`select "\u001b[2Jnope"`.execute(db);'),
+  };
 
   test('in a pipe has the name, the message and the line on stderr, and no escape codes', async () => {
-    const { code, stdout, stderr } = await project(await database(counters(1)), broken).cli('up', { FORCE_COLOR: '1' });
+    const { code, stdout, stderr } = await project(await database(counters(1)), broken).cli('up', {
+      FORCE_COLOR: '1',
+    });
     expect([code, stdout]).toEqual([1, '']);
     expect(stderr).toMatch(
       /error SQL_ERROR: 1_broken, step 1, .*column "\\u001b\[2Jnope" does not exist\n.*\n.*\^\n {2}at data-migrations\/1_broken.ts:8\n/,
@@ -112,9 +130,13 @@ describe('a SQL error', () => {
 
   test.skipIf(!hasScript)('on a terminal is on stderr, within 80 columns', async () => {
     const db = await database(counters(1));
-    const { code, stdout } = await onTerminal(project(db, broken).cwd, db.url, 'up', '/dev/null').done;
+    const { code, stdout } = await onTerminal(project(db, broken).cwd, db.url, 'up', '/dev/null')
+      .done;
     const text = stripVTControlCharacters(stdout);
-    expect([code, text.replace(/\s+/g, ' ')]).toEqual([1, expect.stringMatching(/1_broken, step 1.*does not exist/)]);
+    expect([code, text.replace(/\s+/g, ' ')]).toEqual([
+      1,
+      expect.stringMatching(/1_broken, step 1.*does not exist/),
+    ]);
     expect(text.split('\r\n').filter((line) => line.length > 80)).toEqual([]);
   });
 });
@@ -166,21 +188,28 @@ describe('signals', () => {
     ).toEqual(['0|10', '1|10']);
   });
 
-  test.skipIf(!hasScript)('on a terminal, progress is drawn and Ctrl-C works the same', async () => {
-    const db = await database(`${counters(20)} select pg_advisory_lock(1)`);
-    const { child, output, done } = onTerminal(project(db, { '1_count': gated }).cwd, db.url, 'up');
-    await expect
-      .poll(() => stripVTControlCharacters(output.stdout))
-      .toMatch(/10\/20 rows \(50%\), [\d,]+ rows\/s, \w+ left/);
+  test.skipIf(!hasScript)(
+    'on a terminal, progress is drawn and Ctrl-C works the same',
+    async () => {
+      const db = await database(`${counters(20)} select pg_advisory_lock(1)`);
+      const { child, output, done } = onTerminal(
+        project(db, { '1_count': gated }).cwd,
+        db.url,
+        'up',
+      );
+      await expect
+        .poll(() => stripVTControlCharacters(output.stdout))
+        .toMatch(/10\/20 rows \(50%\), [\d,]+ rows\/s, \w+ left/);
 
-    child.stdin.write('\x03');
-    await expect.poll(() => output.stdout).toContain('Press Ctrl-C again');
-    await db.exec('select pg_advisory_unlock(1)');
+      child.stdin.write('\x03');
+      await expect.poll(() => output.stdout).toContain('Press Ctrl-C again');
+      await db.exec('select pg_advisory_unlock(1)');
 
-    const { code, stdout } = await done;
-    expect([code, await db.lines(tally())]).toEqual([130, ['0|5', '1|15']]);
-    expect(stdout.lastIndexOf('\u001b[?25h')).toBeGreaterThan(stdout.lastIndexOf('\u001b[?25l'));
-  });
+      const { code, stdout } = await done;
+      expect([code, await db.lines(tally())]).toEqual([130, ['0|5', '1|15']]);
+      expect(stdout.lastIndexOf('\u001b[?25h')).toBeGreaterThan(stdout.lastIndexOf('\u001b[?25l'));
+    },
+  );
 });
 
 test('a pipe gets plain progress lines, and the reason for a wait', async () => {
@@ -197,7 +226,9 @@ describe('the process always exits', () => {
     const { json } = project(await database(counters(1000)), {
       '1_count': incrementSource('', 'setInterval(() => {}, 1000);'),
     });
-    expect((await json('up --dry-run --diff 1000')).migrations[0].tables.counters.rows).toHaveLength(1000);
+    expect(
+      (await json('up --dry-run --diff 1000')).migrations[0].tables.counters.rows,
+    ).toHaveLength(1000);
   });
 
   test.for([
@@ -216,7 +247,9 @@ describe('the process always exits', () => {
   });
 
   test('when a file awaits for ever', async () => {
-    const { code, stderr } = await project(await database(), { '1_hang': 'await new Promise(() => {});' }).cli('up');
+    const { code, stderr } = await project(await database(), {
+      '1_hang': 'await new Promise(() => {});',
+    }).cli('up');
     expect([code, stderr]).toEqual([1, expect.stringContaining('never settles')]);
   });
 });

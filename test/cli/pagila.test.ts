@@ -45,28 +45,32 @@ const plainSql = [
   `update payment set amount = amount + 1 where payment_date >= '2022-07-01'`,
 ];
 
-test.skipIf(!hasPagila)('on Pagila, a dry run changes nothing and the real run equals plain SQL', async () => {
-  const [db, twin] = [await database('', { pagila: true }), await database('', { pagila: true })];
-  const { json } = project(db, migrations);
-  const before = await db.dump();
+test.skipIf(!hasPagila)(
+  'on Pagila, a dry run changes nothing and the real run equals plain SQL',
+  async () => {
+    const [db, twin] = [await database('', { pagila: true }), await database('', { pagila: true })];
+    const { json } = project(db, migrations);
+    const before = await db.dump();
 
-  const dry = await json('up --dry-run');
-  expect([dry.code, dry.warnings, await db.dump()]).toEqual([0, [], before]);
-  const real = await json('up');
+    const dry = await json('up --dry-run');
+    expect([dry.code, dry.warnings, await db.dump()]).toEqual([0, [], before]);
+    const real = await json('up');
 
-  const counts: number[] = [];
-  for (const statement of plainSql) counts.push((await twin.exec(statement)).rowCount as number);
-  const [customers, films, free, cheaper = 0, july = 0] = counts;
-  const expected = [
-    { customers: { updated: customers } },
-    { films: { updated: films } },
-    { payments: { deleted: free, updated: cheaper + july } },
-  ];
-  for (const result of [dry, real]) expect(result.migrations).toMatchObject(expected.map((tables) => ({ tables })));
-  expect(Math.min(...counts)).toBeGreaterThan(0);
-  for (const name of ['customer', 'film', 'payment']) {
-    // The trigger stamps the time of each run, so last_update is compared by whether it moved.
-    const rows = `select to_jsonb(t) - 'last_update', (to_jsonb(t) ->> 'last_update')::timestamptz > '2025-01-01' from ${name} t order by ${name}_id, 1`;
-    expect(await db.lines(rows)).toEqual(await twin.lines(rows));
-  }
-});
+    const counts: number[] = [];
+    for (const statement of plainSql) counts.push((await twin.exec(statement)).rowCount as number);
+    const [customers, films, free, cheaper = 0, july = 0] = counts;
+    const expected = [
+      { customers: { updated: customers } },
+      { films: { updated: films } },
+      { payments: { deleted: free, updated: cheaper + july } },
+    ];
+    for (const result of [dry, real])
+      expect(result.migrations).toMatchObject(expected.map((tables) => ({ tables })));
+    expect(Math.min(...counts)).toBeGreaterThan(0);
+    for (const name of ['customer', 'film', 'payment']) {
+      // The trigger stamps the time of each run, so last_update is compared by whether it moved.
+      const rows = `select to_jsonb(t) - 'last_update', (to_jsonb(t) ->> 'last_update')::timestamptz > '2025-01-01' from ${name} t order by ${name}_id, 1`;
+      expect(await db.lines(rows)).toEqual(await twin.lines(rows));
+    }
+  },
+);

@@ -46,7 +46,10 @@ test('lists all problems at once, and exits with 3', async () => {
 });
 
 test('with no database it checks the files, and says so', async () => {
-  const { code, stdout, stderr } = await project(undefined, { '1_a': source('a'), '2_b': 'const = 1' }).cli('check');
+  const { code, stdout, stderr } = await project(undefined, {
+    '1_a': source('a'),
+    '2_b': 'const = 1',
+  }).cli('check');
   expect([code, stdout, stderr]).toEqual([
     3,
     expect.stringContaining('Checked 2 migrations: 1 problem.'),
@@ -72,14 +75,18 @@ test('tells imports of the application from packages, comments and text', async 
   const { problems, warnings } = await check(options);
 
   expect(
-    problems.map(({ message, source }) => `${/imports (\S+),/.exec(message)?.[1]}:${source?.split(':').at(-1)}`),
+    problems.map(
+      ({ message, source }) =>
+        `${/imports (\S+),/.exec(message)?.[1]}:${source?.split(':').at(-1)}`,
+    ),
   ).toEqual(['../src/user.js:4', '@/orders:5', '../src/lazy.js:8', '#db:8']);
   expect(warnings).toMatchObject([{ code: 'SHARED_FILE' }]);
 });
 
 test('a table that an earlier pending migration creates is no drift', async () => {
   const creating = incrementSource().replace('})) },', '}), { create: true }) },');
-  expect((await check(project(await database(), { '1_a': creating, '2_b': source('b') }).options)).problems).toEqual(
-    [],
-  );
+  expect(
+    (await check(project(await database(), { '1_a': creating, '2_b': source('b') }).options))
+      .problems,
+  ).toEqual([]);
 });

@@ -2,7 +2,7 @@ import { chmodSync } from 'node:fs';
 import { join } from 'node:path';
 import { status, up } from 'datamig';
 import { describe, expect, test } from 'vitest';
-import { freePort } from '../../src/postgres/embedded-server.js';
+import { freePort } from '../../src/embedded/embedded-server.js';
 import { counters, incrementSource, tally } from '../support/counters.js';
 import { database } from '../support/database.js';
 import { bin, failure, project, start } from '../support/project.js';
@@ -76,18 +76,25 @@ describe('config files', () => {
   test.for([
     ['.datamigrc.json', '{ "connection": { "password": secret } }', 'Cannot load'],
     ['.datamigrc.yaml', 'databaseUrl: postgres://u:secret@h/d\n  oops: [', 'on line 2'],
-    ['datamig.config.ts', `export default { databaseUrl: 'postgres://u:secret@h/d' oops }`, 'Syntax error'],
+    [
+      'datamig.config.ts',
+      `export default { databaseUrl: 'postgres://u:secret@h/d' oops }`,
+      'Syntax error',
+    ],
     ['package.json', '\uFEFF{ "datamig": { "databaseUrl": "secret" } }', 'byte-order mark'],
     ['datamig.config.ts', '', 'it is empty'],
     ['.env', 'DATABASE_URL=postgres://u:123#secret@h/d', 'starts a comment'],
     ['.env', 'DATABASE_URL=postgres://u:secret@$' + '{HOST}/d', 'not expanded'],
-  ])('a broken %s is named, and its password is not (%#)', async ([name = '', content = '', message = '']) => {
-    const { write, cli } = project(undefined);
-    write(name, content);
-    const { code, stdout, stderr } = await cli('status --json');
-    expect([code, stderr]).toEqual([2, expect.stringContaining(message)]);
-    expect(stdout + stderr).not.toContain('secret');
-  });
+  ])(
+    'a broken %s is named, and its password is not (%#)',
+    async ([name = '', content = '', message = '']) => {
+      const { write, cli } = project(undefined);
+      write(name, content);
+      const { code, stdout, stderr } = await cli('status --json');
+      expect([code, stderr]).toEqual([2, expect.stringContaining(message)]);
+      expect(stdout + stderr).not.toContain('secret');
+    },
+  );
 });
 
 describe('the database', () => {
@@ -103,7 +110,8 @@ describe('the database', () => {
       PGPASSWORD: decodeURIComponent(password),
       PGDATABASE: 'by_variables',
     };
-    const used = async (args: string, env = {}) => (await json(args, { ...variables, ...env })).database.split('/')[1];
+    const used = async (args: string, env = {}) =>
+      (await json(args, { ...variables, ...env })).database.split('/')[1];
     write('.env', `DATABASE_URL=${named('by_file')}`);
     write('.datamigrc.json', JSON.stringify({ databaseUrl: named('by_config') }));
 
@@ -114,7 +122,10 @@ describe('the database', () => {
     expect(await used('status')).toBe('by_file');
     remove('.env');
     expect(await used('status')).toBe('by_variables');
-    expect(await json('status')).toMatchObject({ code: 2, error: { message: 'No database is configured' } });
+    expect(await json('status')).toMatchObject({
+      code: 2,
+      error: { message: 'No database is configured' },
+    });
   });
 
   test('a password with #/%@ works encoded, and raw gets a hint before any connection; neither is printed', async () => {
@@ -125,7 +136,9 @@ describe('the database', () => {
 
     const outputs = [
       await cli(`status --json --database-url ${role.url}`),
-      await cli(`status --json --database-url ${role.url.replace(encodeURIComponent(password), password)}`),
+      await cli(
+        `status --json --database-url ${role.url.replace(encodeURIComponent(password), password)}`,
+      ),
       await cli(`status --json --databse-url=${role.url}`),
       await cli(`status --json ${role.url} extra`),
     ];

@@ -24,8 +24,16 @@ test.for([
   ['a new version and a comment', '5_add_one', `// Moved.\n${source}`],
   ['a new version and other code', '5-Add-One', source.replace('n + 1', '1 + n')],
   ['a new name and a header', '5_other', `/**\n * Moved.\n */\n\n${source}`],
-  ['a new name and a longer comment', '5_other', source.replace('// Adds one.', '// Adds one.\n// Moved.')],
-  ['a new name and a comment after code', '5_other', source.replace('{ counters },', '{ counters }, // Moved.')],
+  [
+    'a new name and a longer comment',
+    '5_other',
+    source.replace('// Adds one.', '// Adds one.\n// Moved.'),
+  ],
+  [
+    'a new name and a comment after code',
+    '5_other',
+    source.replace('{ counters },', '{ counters }, // Moved.'),
+  ],
 ] as const)('an applied file with %s is not applied again', async ([, name, text]) => {
   expect(await failure(up(await replaced(name, text)))).toMatchObject({
     code: 'MISSING_FILE',

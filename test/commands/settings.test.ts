@@ -1,4 +1,14 @@
-import { check, col, defineMigration, row, runMigration, sql, table, timestamps, up } from 'datamig';
+import {
+  check,
+  col,
+  defineMigration,
+  row,
+  runMigration,
+  sql,
+  table,
+  timestamps,
+  up,
+} from 'datamig';
 import { withMigration } from 'datamig/testing';
 import { describe, expect, test } from 'vitest';
 import { counters, increment, tables } from '../support/counters.js';
@@ -13,7 +23,9 @@ const signed = `${counters(4)}
 const logging = (name: string, fields = {}) =>
   increment({
     up: ({ once }) => [
-      once(async ({ db, log }) => log((await sql`select current_setting(${name}, true) as s`.execute(db)).rows[0].s)),
+      once(async ({ db, log }) =>
+        log((await sql`select current_setting(${name}, true) as s`.execute(db)).rows[0].s),
+      ),
     ],
     ...fields,
   });
@@ -24,34 +36,49 @@ const logsOf = async (options) => {
 };
 
 describe('settings', () => {
-  test.for(['single', 'per-batch'] as const)('reach every batch, and stay text (%s)', async (transaction) => {
-    const db = await database(signed);
-    const actor = `o'brien\\'); --`;
-    const migration = increment({ transaction, batchSize: 1, settings: { 'app.actor': actor } });
-    await up(project(db, { '1_count': migration }).options);
-    expect(await db.lines('select distinct note from counters')).toEqual([actor]);
-  });
+  test.for(['single', 'per-batch'] as const)(
+    'reach every batch, and stay text (%s)',
+    async (transaction) => {
+      const db = await database(signed);
+      const actor = `o'brien\\'); --`;
+      const migration = increment({ transaction, batchSize: 1, settings: { 'app.actor': actor } });
+      await up(project(db, { '1_count': migration }).options);
+      expect(await db.lines('select distinct note from counters')).toEqual([actor]);
+    },
+  );
 
-  test.for([false, true])("of a migration win over the config's, for it alone (dry run: %s)", async (dryRun) => {
-    const { options } = project(await database(signed), {
-      '1_own': logging('app.actor', { settings: { 'App.Actor': 'own', 'app.other': 'x' } }),
-      '2_config': logging('app.actor'),
-      '3_other': logging('app.other'),
-    });
-    const logs = await logsOf({ ...options, dryRun, config: { settings: { 'app.actor': 'config' } } });
-    expect(logs).toEqual(['own', 'config', '']);
-  });
+  test.for([false, true])(
+    "of a migration win over the config's, for it alone (dry run: %s)",
+    async (dryRun) => {
+      const { options } = project(await database(signed), {
+        '1_own': logging('app.actor', { settings: { 'App.Actor': 'own', 'app.other': 'x' } }),
+        '2_config': logging('app.actor'),
+        '3_other': logging('app.other'),
+      });
+      const logs = await logsOf({
+        ...options,
+        dryRun,
+        config: { settings: { 'app.actor': 'config' } },
+      });
+      expect(logs).toEqual(['own', 'config', '']);
+    },
+  );
 
   test('apply in the test kit', () =>
-    withMigration(logging('timezone', { settings: { timezone: 'Asia/Tokyo' } }), async ({ run }) => {
-      expect((await run()).logs).toEqual(['Asia/Tokyo']);
-    }));
+    withMigration(
+      logging('timezone', { settings: { timezone: 'Asia/Tokyo' } }),
+      async ({ run }) => {
+        expect((await run()).logs).toEqual(['Asia/Tokyo']);
+      },
+    ));
 
   test("are put back in a caller's transaction", async () => {
     const db = await database(signed);
     await db.exec(`begin; set local app.actor = 'caller'`);
     await runMigration(increment({ settings: { 'app.actor': 'ours' } }), { client: db.client });
-    expect(await db.lines(`select distinct note, current_setting('app.actor') from counters`)).toEqual(['ours|caller']);
+    expect(
+      await db.lines(`select distinct note, current_setting('app.actor') from counters`),
+    ).toEqual(['ours|caller']);
   });
 
   test.for([
@@ -65,40 +92,49 @@ describe('settings', () => {
     { "a', 'b": 'c' },
     { 'app.actor': undefined },
   ])('are refused in a migration and in the config: %j', async (settings) => {
-    expect(() => increment({ settings })).toThrow(expect.objectContaining({ code: 'INVALID_MIGRATION' }));
-    expect((await failure(up({ ...project(undefined).options, config: { settings } }))).message).toContain('settings');
+    expect(() => increment({ settings })).toThrow(
+      expect.objectContaining({ code: 'INVALID_MIGRATION' }),
+    );
+    expect(
+      (await failure(up({ ...project(undefined).options, config: { settings } }))).message,
+    ).toContain('settings');
   });
 
   test('that the server does not know stop the run before the ledger is made', async () => {
     const db = await database(signed);
-    const error = await failure(up(project(db, { '1_count': increment({ settings: { timezon: 'UTC' } }) }).options));
+    const error = await failure(
+      up(project(db, { '1_count': increment({ settings: { timezon: 'UTC' } }) }).options),
+    );
     expect(error.message).toContain('timezon');
     expect(await db.value(`select count(*) from pg_namespace where nspname = 'datamig'`)).toBe('0');
   });
 
-  test.for(['Asia/Kathmandu', 'America/St_Johns', 'Europe/Amsterdam'])('%s changes no instant', async (timezone) => {
-    const db = await database(`create table t (at timestamptz primary key, n int default 0);
+  test.for(['Asia/Kathmandu', 'America/St_Johns', 'Europe/Amsterdam'])(
+    '%s changes no instant',
+    async (timezone) => {
+      const db = await database(`create table t (at timestamptz primary key, n int default 0);
       insert into t values ('0001-01-01 00:00Z'), ('0044-03-15 23:59:59.5Z BC'), ('1900-01-01 00:00Z'), ('2026-03-29 00:59:59.999999Z'),
         ('9999-12-31 23:30Z'), ('200000-01-01 00:00Z'), ('infinity')`);
-    const read = async (settings) => {
-      const seen: string[] = [];
-      const migration = defineMigration({
-        tables: { t: table('t', row({ at: col.timestamptz().primaryKey(), n: col.integer() })) },
-        batchSize: 2,
-        settings,
-        up: ({ over }) => [
-          over('t').eachBatch((rows, { tables }) => {
-            seen.push(...rows.map(({ at }) => at));
-            return tables.t.update(rows.map(({ at, n }) => ({ at, n: n + 1 })));
-          }),
-        ],
-      });
-      await runMigration(migration, { client: db.client });
-      return seen;
-    };
-    expect(await read({ timezone })).toEqual(await read({}));
-    expect(await db.lines('select distinct n from t')).toEqual(['2']);
-  });
+      const read = async (settings) => {
+        const seen: string[] = [];
+        const migration = defineMigration({
+          tables: { t: table('t', row({ at: col.timestamptz().primaryKey(), n: col.integer() })) },
+          batchSize: 2,
+          settings,
+          up: ({ over }) => [
+            over('t').eachBatch((rows, { tables }) => {
+              seen.push(...rows.map(({ at }) => at));
+              return tables.t.update(rows.map(({ at, n }) => ({ at, n: n + 1 })));
+            }),
+          ],
+        });
+        await runMigration(migration, { client: db.client });
+        return seen;
+      };
+      expect(await read({ timezone })).toEqual(await read({}));
+      expect(await db.lines('select distinct n from t')).toEqual(['2']);
+    },
+  );
 });
 
 describe('a setting that a once step makes', () => {
@@ -110,9 +146,14 @@ describe('a setting that a once step makes', () => {
   ] as const)('in %s, by %s', async ([transaction, statement, expected]) => {
     const migration = increment({
       transaction,
-      up: ({ once, over }) => [once(({ db }) => sql.raw(statement).execute(db)), over('counters').set({ n: 1 })],
+      up: ({ once, over }) => [
+        once(({ db }) => sql.raw(statement).execute(db)),
+        over('counters').set({ n: 1 }),
+      ],
     });
-    expect(codes(await up(project(await database(signed), { '1_count': migration }).options))).toEqual(expected);
+    expect(
+      codes(await up(project(await database(signed), { '1_count': migration }).options)),
+    ).toEqual(expected);
   });
 });
 
@@ -131,7 +172,9 @@ describe('in a database whose zone is not UTC', () => {
     ['up', up],
     ['a dry run', (options) => up({ ...options, dryRun: true })],
   ] as const)('%s warns of a trigger on a table with a timestamp column', async ([, command]) => {
-    const { options } = project(await inTokyo(stamping('new.at := now()')), { '1_count': increment() });
+    const { options } = project(await inTokyo(stamping('new.at := now()')), {
+      '1_count': increment(),
+    });
     expect(codes(await command(options))).toEqual(['TIME_ZONE']);
   });
 
@@ -139,13 +182,20 @@ describe('in a database whose zone is not UTC', () => {
     [
       'a default',
       'alter table counters add at timestamp default now()',
-      increment({ up: ({ once }) => [once(({ tables }) => tables.counters.insert([{ id: 9, n: 0 }]))] }),
+      increment({
+        up: ({ once }) => [once(({ tables }) => tables.counters.insert([{ id: 9, n: 0 }]))],
+      }),
     ],
     [
       'timestamps()',
       'alter table counters add inserted_at timestamp, add updated_at timestamp',
       increment({
-        tables: { counters: table('counters', tables.counters.schema.extend(timestamps({ type: 'timestamp' }))) },
+        tables: {
+          counters: table(
+            'counters',
+            tables.counters.schema.extend(timestamps({ type: 'timestamp' })),
+          ),
+        },
       }),
     ],
     [
@@ -154,20 +204,28 @@ describe('in a database whose zone is not UTC', () => {
       increment(),
     ],
   ] as const)('so is %s', async ([, setup, migration]) => {
-    expect(codes(await check(project(await inTokyo(setup), { '1_count': migration }).options))).toEqual(['TIME_ZONE']);
+    expect(
+      codes(await check(project(await inTokyo(setup), { '1_count': migration }).options)),
+    ).toEqual(['TIME_ZONE']);
   });
 
   test('a column that nothing computes gets no warning', async () => {
-    const { options } = project(await inTokyo('alter table counters add born date'), { '1_count': increment() });
+    const { options } = project(await inTokyo('alter table counters add born date'), {
+      '1_count': increment(),
+    });
     expect(codes(await up(options))).toEqual([]);
   });
 
   test("a zone in settings ends the warning, and gives the application's time", async () => {
     const db = await inTokyo(stamping('new.at := now()'));
-    const result = await up(project(db, { '1_count': increment({ settings: { TimeZone: 'Asia/Tokyo' } }) }).options);
+    const result = await up(
+      project(db, { '1_count': increment({ settings: { TimeZone: 'Asia/Tokyo' } }) }).options,
+    );
     expect(result.warnings).toEqual([]);
-    expect(await db.lines(`select distinct now() at time zone 'Asia/Tokyo' - at < '1 hour' from counters`)).toEqual([
-      't',
-    ]);
+    expect(
+      await db.lines(
+        `select distinct now() at time zone 'Asia/Tokyo' - at < '1 hour' from counters`,
+      ),
+    ).toEqual(['t']);
   });
 });

@@ -5,9 +5,13 @@ import { database, type TestDatabase } from '../support/database.js';
 import { compareRuns } from '../support/differential.js';
 import { failure, project } from '../support/project.js';
 
-const tenant = (name: string, rows = 2) => `create schema ${name}; ${counters(rows, `${name}.counters`)}`;
-const listed = ({ migrations }: { migrations: { name: string; target: string; status: string }[] }) =>
-  migrations.map(({ name, target, status }) => `${target}/${name} ${status}`);
+const tenant = (name: string, rows = 2) =>
+  `create schema ${name}; ${counters(rows, `${name}.counters`)}`;
+const listed = ({
+  migrations,
+}: {
+  migrations: { name: string; target: string; status: string }[];
+}) => migrations.map(({ name, target, status }) => `${target}/${name} ${status}`);
 const sums = (db: TestDatabase, ...names: string[]) =>
   db.value(`select ${names.map((name) => `(select max(n) from ${name})`)}`);
 
@@ -16,7 +20,9 @@ describe('--schema', () => {
 
   test('runs in each matching schema, raw SQL too, and a new tenant gets only what it lacks', async () => {
     const db = await database(setup);
-    const raw = increment({ up: ({ once }) => [once(({ db }) => sql`update counters set n = n + 10`.execute(db))] });
+    const raw = increment({
+      up: ({ once }) => [once(({ db }) => sql`update counters set n = n + 10`.execute(db))],
+    });
     const { options, add } = project(db, { '1_a': increment(), '2_raw': raw });
     const selected = { ...options, schema: ['t_*', 'Odd one', 't_2'] };
 
@@ -39,7 +45,9 @@ describe('--schema', () => {
       't_3/2_raw applied',
       't_3/3_c applied',
     ]);
-    expect(await sums(db, 'counters', 't_2.counters', 't_3.counters', 't_10.counters')).toBe('0|12|12|11');
+    expect(await sums(db, 'counters', 't_2.counters', 't_3.counters', 't_10.counters')).toBe(
+      '0|12|12|11',
+    );
     expect(listed(await status({ ...selected, name: 'c' }))).toEqual([
       '"Odd one"/3_c pending',
       't_2/3_c applied',
@@ -50,7 +58,9 @@ describe('--schema', () => {
 
   test('a tenant that lacks a table does not fall through to public', async () => {
     const db = await database(`${counters(1)} create schema t_1`);
-    const error = await failure(up({ ...project(db, { '1_a': increment() }).options, schema: 't_*' }));
+    const error = await failure(
+      up({ ...project(db, { '1_a': increment() }).options, schema: 't_*' }),
+    );
     expect(error.message).toMatch(/^1_a, target t_1: .*\n.*table t_1.counters does not exist/);
   });
 
@@ -93,9 +103,15 @@ describe('--schema', () => {
   });
 
   test('a migration that would hit the same rows for every tenant is refused', async () => {
-    const migration = increment({ tables: { counters: table('public.counters', tables.counters.schema) } });
+    const migration = increment({
+      tables: { counters: table('public.counters', tables.counters.schema) },
+    });
     expect(
-      (await failure(up({ ...project(await database(setup), { '1_a': migration }).options, schema: 't_*' }))).message,
+      (
+        await failure(
+          up({ ...project(await database(setup), { '1_a': migration }).options, schema: 't_*' }),
+        )
+      ).message,
     ).toContain('same rows for every target');
   });
 });
@@ -119,12 +135,18 @@ describe('--table', () => {
     expect(await sums(db, 'counters', 'counters_a', 'counters_b')).toBe('1|1|1');
     await down({ ...selected, table: { counters: 'public.*_a' } });
     await mark({ ...options, names: ['count'], table: { counters: 'counters_b' }, as: 'pending' });
-    expect((await status(selected)).migrations.map(({ status }) => status)).toEqual(['applied', 'reverted', 'pending']);
+    expect((await status(selected)).migrations.map(({ status }) => status)).toEqual([
+      'applied',
+      'reverted',
+      'pending',
+    ]);
     expect(await sums(db, 'counters', 'counters_a', 'counters_b')).toBe('1|0|1');
   });
 
   test('combines with --schema', async () => {
-    const db = await database(`${tenant('t_1')} ${tenant('t_2')} ${counters(1, 't_2.old')} ${counters(1, 'old')}`);
+    const db = await database(
+      `${tenant('t_1')} ${tenant('t_2')} ${counters(1, 't_2.old')} ${counters(1, 'old')}`,
+    );
     const result = await up({
       ...project(db, { '1_a': increment() }).options,
       name: 'a',
@@ -143,7 +165,11 @@ describe('--table', () => {
     ],
     [{ name: 'a', table: { countres: 'counters_a' } }, 'USAGE', 'Did you mean counters?'],
     [{ table: { counters: 'counters_a' } }, 'USAGE', 'needs the name'],
-    [{ name: 'a', table: { counters: 'counters_*', more: 'counters_*' } }, 'USAGE', 'Only one table key'],
+    [
+      { name: 'a', table: { counters: 'counters_*', more: 'counters_*' } },
+      'USAGE',
+      'Only one table key',
+    ],
   ] as const)('%j is an error', async ([selection, code, message]) => {
     const migration = defineMigration({
       tables: { ...tables, more: table('counters', row({ id: col.integer() })) },
@@ -161,24 +187,32 @@ describe('--table', () => {
 describe('two ways to one table', () => {
   const onPath = (url: string) => `${url}?options=${encodeURIComponent('-c search_path=t_1')}`;
 
-  test.for([false, true])('do not migrate it twice, nor half of it (dry run: %s)', async (dryRun) => {
-    const db = await database(
-      `${counters(1)} ${tenant('t_1', 4)} ${tenant('t_2', 4)} alter table t_2.counters add check (n = 0 or id < 3)`,
-    );
-    const { options } = project(db, { '1_a': increment({ transaction: 'per-batch', batchSize: 2 }) });
-    await failure(up({ ...options, schema: 't_*' }));
-
-    for (const way of [
-      { databaseUrl: onPath(db.url) },
-      ...['t_1', 't_2'].map((schema) => ({ name: 'a', table: { counters: `${schema}.counters` } })),
-    ]) {
-      expect(await failure(up({ ...options, ...way, dryRun }))).toMatchObject({
-        code: 'TARGET_MISMATCH',
-        message: expect.stringMatching(/already, as target t_[12]/),
+  test.for([false, true])(
+    'do not migrate it twice, nor half of it (dry run: %s)',
+    async (dryRun) => {
+      const db = await database(
+        `${counters(1)} ${tenant('t_1', 4)} ${tenant('t_2', 4)} alter table t_2.counters add check (n = 0 or id < 3)`,
+      );
+      const { options } = project(db, {
+        '1_a': increment({ transaction: 'per-batch', batchSize: 2 }),
       });
-    }
-    expect(await sums(db, 't_1.counters', 't_2.counters')).toBe('1|1');
-  });
+      await failure(up({ ...options, schema: 't_*' }));
+
+      for (const way of [
+        { databaseUrl: onPath(db.url) },
+        ...['t_1', 't_2'].map((schema) => ({
+          name: 'a',
+          table: { counters: `${schema}.counters` },
+        })),
+      ]) {
+        expect(await failure(up({ ...options, ...way, dryRun }))).toMatchObject({
+          code: 'TARGET_MISMATCH',
+          message: expect.stringMatching(/already, as target t_[12]/),
+        });
+      }
+      expect(await sums(db, 't_1.counters', 't_2.counters')).toBe('1|1');
+    },
+  );
 
   test('do not revert another table than the one that was migrated', async () => {
     const db = await database(`${counters(1)} ${tenant('t_1')}`);

@@ -8,7 +8,8 @@ import { failure, imports, project } from '../support/project.js';
 
 const states = async (options: object) =>
   (await status(options)).migrations.map((state) => `${state.name} ${state.status}`);
-const names = ({ migrations }: { migrations: { name: string }[] }) => migrations.map(({ name }) => name);
+const names = ({ migrations }: { migrations: { name: string }[] }) =>
+  migrations.map(({ name }) => name);
 const source = (note: string) => `${incrementSource()}// ${note}\n`;
 const failAt = (target: number, times = 1) => {
   let left = times;
@@ -69,7 +70,10 @@ describe('files', () => {
     add('2_b.sql', 'select');
     add('3_c.TS', source('upper case'));
 
-    expect(await up(options)).toMatchObject({ migrations: [], warnings: Array(3).fill({ code: 'IGNORED_FILE' }) });
+    expect(await up(options)).toMatchObject({
+      migrations: [],
+      warnings: Array(3).fill({ code: 'IGNORED_FILE' }),
+    });
     expect(await db.lines(tally())).toEqual(['1|1']);
   });
 
@@ -148,27 +152,38 @@ describe('files', () => {
       'no row passes',
       11,
     ],
-    [incrementSource().replace('.primaryKey()', ''), 'INVALID_MIGRATION', 'needs a key to scan by', 6],
-  ] as const)('a broken file stops up before anything is written (%#)', async ([content, code, message, line]) => {
-    const db = await database(counters(1));
-    const { options, write } = project(db, { '1_fine': source('fine') });
-    write('data-migrations/2_broken.ts', content);
-    const before = await db.dump();
+    [
+      incrementSource().replace('.primaryKey()', ''),
+      'INVALID_MIGRATION',
+      'needs a key to scan by',
+      6,
+    ],
+  ] as const)(
+    'a broken file stops up before anything is written (%#)',
+    async ([content, code, message, line]) => {
+      const db = await database(counters(1));
+      const { options, write } = project(db, { '1_fine': source('fine') });
+      write('data-migrations/2_broken.ts', content);
+      const before = await db.dump();
 
-    const error = await failure(up(options));
+      const error = await failure(up(options));
 
-    expect(error).toMatchObject({
-      code,
-      exitCode: 2,
-      message: expect.stringContaining(message),
-      place: { migration: '2_broken' },
-    });
-    if (line) expect(error.place.source).toMatch(new RegExp(`2_broken.ts:${line}$`));
-    expect(await db.dump()).toEqual(before);
-  });
+      expect(error).toMatchObject({
+        code,
+        exitCode: 2,
+        message: expect.stringContaining(message),
+        place: { migration: '2_broken' },
+      });
+      if (line) expect(error.place.source).toMatch(new RegExp(`2_broken.ts:${line}$`));
+      expect(await db.dump()).toEqual(before);
+    },
+  );
 
   test('two files with one version are refused', async () => {
-    const { options } = project(await database(counters(1)), { '1_a': source('a'), '001_b': source('b') });
+    const { options } = project(await database(counters(1)), {
+      '1_a': source('a'),
+      '001_b': source('b'),
+    });
     expect((await failure(up(options))).code).toBe('DUPLICATE_VERSION');
   });
 });
@@ -199,7 +214,9 @@ describe('history', () => {
       code: 'CHECKSUM_MISMATCH',
       hint: expect.stringContaining('datamig mark 1_a --as applied'),
     });
-    expect((await status(options)).problems).toMatchObject([{ code: 'CHECKSUM_MISMATCH', migration: '1_a' }]);
+    expect((await status(options)).problems).toMatchObject([
+      { code: 'CHECKSUM_MISMATCH', migration: '1_a' },
+    ]);
     await mark({ ...options, names: ['a'], as: 'applied' });
 
     expect((await check(options)).problems).toEqual([]);
@@ -207,19 +224,25 @@ describe('history', () => {
     expect((await status(options)).migrations[0]?.tables.counters?.updated).toBe(1);
   });
 
-  test.for(['1_renamed.ts', '5_a.ts'])('an applied file renamed to %s is not applied twice', async (name) => {
-    const { options, cwd } = project(await database(counters(1)), { '1_a': source('a') });
-    await up(options);
-    renameSync(join(cwd, 'data-migrations/1_a.ts'), join(cwd, 'data-migrations', name));
-    expect((await failure(up(options))).message).toContain('seems to have been renamed');
-  });
+  test.for(['1_renamed.ts', '5_a.ts'])(
+    'an applied file renamed to %s is not applied twice',
+    async (name) => {
+      const { options, cwd } = project(await database(counters(1)), { '1_a': source('a') });
+      await up(options);
+      renameSync(join(cwd, 'data-migrations/1_a.ts'), join(cwd, 'data-migrations', name));
+      expect((await failure(up(options))).message).toContain('seems to have been renamed');
+    },
+  );
 
   test('a deleted applied file is only a warning', async () => {
     const { options, add, remove } = project(await database(counters(1)), { '1_a': source('a') });
     await up(options);
     remove('data-migrations/1_a.ts');
     add('2_b', source('b'));
-    expect(await up(options)).toMatchObject({ warnings: [{ code: 'MISSING_FILE' }], migrations: [{ name: '2_b' }] });
+    expect(await up(options)).toMatchObject({
+      warnings: [{ code: 'MISSING_FILE' }],
+      migrations: [{ name: '2_b' }],
+    });
   });
 
   test('a name or --to picks what runs', async () => {
@@ -236,7 +259,9 @@ describe('history', () => {
     expect((await failure(up({ ...options, name: 'frist' }))).message).toBe(
       'There is no migration frist. Did you mean first?',
     );
-    expect(names(await up({ ...options, name: 'data-migrations/1_first.ts' }))).toEqual(['1_first']);
+    expect(names(await up({ ...options, name: 'data-migrations/1_first.ts' }))).toEqual([
+      '1_first',
+    ]);
     expect(names(await up({ ...options, to: '3' }))).toEqual(['2_second', '3_third']);
     expect(names(await up({ ...options, name: 'third' }))).toEqual([]);
   });
@@ -258,9 +283,13 @@ describe('history', () => {
     '%j does not run for real',
     async (wrong) => {
       const db = await database(counters(1));
-      expect((await failure(up({ ...project(db, { '1_a': increment() }).options, ...(wrong as object) }))).code).toBe(
-        'USAGE',
-      );
+      expect(
+        (
+          await failure(
+            up({ ...project(db, { '1_a': increment() }).options, ...(wrong as object) }),
+          )
+        ).code,
+      ).toBe('USAGE');
       expect(await db.lines(tally())).toEqual(['0|1']);
     },
   );
@@ -287,8 +316,14 @@ describe('a half-finished migration', () => {
   });
 
   test.for([
-    [`over('counters').where('n', '<', 0).delete(), ${add10}, ${fixed}`, 'step 1 has become step 2'],
-    [`${add10}, once(() => {})`, 'step 2 was a scan of public.counters by (id integer) and is now once()'],
+    [
+      `over('counters').where('n', '<', 0).delete(), ${add10}, ${fixed}`,
+      'step 1 has become step 2',
+    ],
+    [
+      `${add10}, once(() => {})`,
+      'step 2 was a scan of public.counters by (id integer) and is now once()',
+    ],
     [add10, 'step 2 is gone'],
     [`${add10}, ${add10}, ${fixed}`, 'step 1 cannot be told from a step that was added'],
   ])('is refused where its checkpoints no longer fit (%#)', async ([list = '', message = '']) => {
@@ -321,16 +356,30 @@ describe('a half-finished migration', () => {
 describe('down', () => {
   test('reverts the last, or all after --to, and up applies them again', async () => {
     const db = await database(counters(2));
-    const { options } = project(db, { '1_a': increment(), '2_b': increment(), '3_c': increment(), '4_d': increment() });
+    const { options } = project(db, {
+      '1_a': increment(),
+      '2_b': increment(),
+      '3_c': increment(),
+      '4_d': increment(),
+    });
     await up(options);
 
     expect((await down({ ...options, dryRun: true, to: 'b' })).migrations).toMatchObject(
-      ['4_d', '3_c'].map((name) => ({ name, status: 'rehearsed', tables: { counters: { updated: 2 } } })),
+      ['4_d', '3_c'].map((name) => ({
+        name,
+        status: 'rehearsed',
+        tables: { counters: { updated: 2 } },
+      })),
     );
     expect(await db.lines(tally())).toEqual(['4|2']);
     expect((await down(options)).migrations).toMatchObject([{ name: '4_d', status: 'reverted' }]);
     expect(names(await down({ ...options, to: 'a' }))).toEqual(['3_c', '2_b']);
-    expect(await states(options)).toEqual(['1_a applied', '2_b reverted', '3_c reverted', '4_d reverted']);
+    expect(await states(options)).toEqual([
+      '1_a applied',
+      '2_b reverted',
+      '3_c reverted',
+      '4_d reverted',
+    ]);
     expect(await db.lines(tally())).toEqual(['1|2']);
 
     await up(options);
@@ -338,9 +387,14 @@ describe('down', () => {
   });
 
   test('reverts one beneath a later one only where that is allowed', async () => {
-    const { options } = project(await database(counters(2)), { '1_a': increment(), '2_b': increment() });
+    const { options } = project(await database(counters(2)), {
+      '1_a': increment(),
+      '2_b': increment(),
+    });
     await up(options);
-    expect((await failure(down({ ...options, name: 'a' }))).message).toBe('1_a: 2_b was applied after it');
+    expect((await failure(down({ ...options, name: 'a' }))).message).toBe(
+      '1_a: 2_b was applied after it',
+    );
     expect(names(await down({ ...options, name: 'a', allowOutOfOrder: true }))).toEqual(['1_a']);
   });
 
@@ -356,24 +410,32 @@ describe('down', () => {
     expect(await db.lines(tally())).toEqual(['3|2']);
   });
 
-  test.for(['single', 'per-batch'] as const)('resumes after a failure (%s)', async (transaction) => {
-    const db = await database(counters(6));
-    const fail = failAt(4);
-    const migration = increment({
-      transaction,
-      batchSize: 2,
-      down: ({ over }) => [over('counters').map(async ({ id, n }) => ({ n: n - 1 + Number(await fail(id)) }))],
-    });
-    const { options } = project(db, { '1_a': increment(), '2_b': migration });
-    await up(options);
+  test.for(['single', 'per-batch'] as const)(
+    'resumes after a failure (%s)',
+    async (transaction) => {
+      const db = await database(counters(6));
+      const fail = failAt(4);
+      const migration = increment({
+        transaction,
+        batchSize: 2,
+        down: ({ over }) => [
+          over('counters').map(async ({ id, n }) => ({ n: n - 1 + Number(await fail(id)) })),
+        ],
+      });
+      const { options } = project(db, { '1_a': increment(), '2_b': migration });
+      await up(options);
 
-    await failure(down(options));
-    expect((await states(options))[1]).toBe(transaction === 'single' ? '2_b applied' : '2_b failed');
-    if (transaction === 'per-batch') expect((await failure(up(options))).message).toBe('2_b: It is half reverted');
+      await failure(down(options));
+      expect((await states(options))[1]).toBe(
+        transaction === 'single' ? '2_b applied' : '2_b failed',
+      );
+      if (transaction === 'per-batch')
+        expect((await failure(up(options))).message).toBe('2_b: It is half reverted');
 
-    expect(names(await down(options))).toEqual(['2_b']);
-    expect(await db.lines(tally())).toEqual(['1|6']);
-  });
+      expect(names(await down(options))).toEqual(['2_b']);
+      expect(await db.lines(tally())).toEqual(['1|6']);
+    },
+  );
 });
 
 test('mark baselines a fresh database without loading or running anything', async () => {
@@ -392,9 +454,17 @@ describe('pause', () => {
     'stops a %s migration after its current batch, from a machine with no files',
     async ([transaction, left]) => {
       const db = await database(counters(10));
-      const elsewhere = { databaseUrl: db.url, cwd: project(undefined).cwd, dir: 'none', name: 'count' };
+      const elsewhere = {
+        databaseUrl: db.url,
+        cwd: project(undefined).cwd,
+        dir: 'none',
+        name: 'count',
+      };
       let isFirst = true;
-      const migration = increment({ transaction, batchSize: 2 }, (id) => isFirst && id === 3 && pause(elsewhere));
+      const migration = increment(
+        { transaction, batchSize: 2 },
+        (id) => isFirst && id === 3 && pause(elsewhere),
+      );
       const { options } = project(db, { '1_count': migration });
 
       expect(await failure(up(options))).toMatchObject({
@@ -418,14 +488,19 @@ describe('the ledger', () => {
     const db = await database(counters(1));
     const { options } = project(db, { '1_a': source('a') });
     const before = await db.dump();
-    expect([(await status({ ...options, check: true })).ok, (await check(options)).ok]).toEqual([false, true]);
+    expect([(await status({ ...options, check: true })).ok, (await check(options)).ok]).toEqual([
+      false,
+      true,
+    ]);
     expect(await db.dump()).toEqual(before);
   });
 
   test('can live in a ready-made schema of another name, for a role that can create nothing else', async () => {
     const db = await database(`${counters(2)} create schema "Ops Data"`);
     const { options } = project(
-      await db.role('grant select, update on counters to ROLE; grant usage, create on schema "Ops Data" to ROLE'),
+      await db.role(
+        'grant select, update on counters to ROLE; grant usage, create on schema "Ops Data" to ROLE',
+      ),
       { '1_a': increment({ transaction: 'per-batch' }) },
     );
 
@@ -436,9 +511,11 @@ describe('the ledger', () => {
     });
     await up({ ...options, config: { ledgerSchema: 'Ops Data' } });
 
-    expect(await db.value('select name, state, run_by ~ $1 from "Ops Data".ledger_records', ['as datamig_test_'])).toBe(
-      '1_a|applied|t',
-    );
+    expect(
+      await db.value('select name, state, run_by ~ $1 from "Ops Data".ledger_records', [
+        'as datamig_test_',
+      ]),
+    ).toBe('1_a|applied|t');
   });
 
   test('of a newer format is refused by every command', async () => {
@@ -465,11 +542,17 @@ describe('the ledger', () => {
   test('of format 1, as the first release wrote it, opens and resumes', async () => {
     const fixture = 'test/fixtures/ledger-1';
     const db = await database(readFileSync(`${fixture}/dump.sql`, 'utf8'));
-    const options = { ...project(db).options, dir: join(process.cwd(), fixture), schema: ['public', 'tenant'] };
+    const options = {
+      ...project(db).options,
+      dir: join(process.cwd(), fixture),
+      schema: ['public', 'tenant'],
+    };
 
     const before = await status(options);
     expect(before.problems).toEqual([]);
-    expect(before.migrations.map(({ name, target, status }) => `${target}/${name} ${status}`)).toEqual([
+    expect(
+      before.migrations.map(({ name, target, status }) => `${target}/${name} ${status}`),
+    ).toEqual([
       '/1_applied applied',
       '/2_failed failed',
       '/3_ranges pending',
@@ -488,7 +571,10 @@ describe('the ledger', () => {
     await resume({ databaseUrl: db.url, cwd: options.cwd, name: '4_paused' });
     expect((await up(options)).warnings).toEqual([]);
 
-    expect([await db.lines(tally()), await db.lines(tally('tenant.counters'))]).toEqual([['11111|40'], ['11111|40']]);
+    expect([await db.lines(tally()), await db.lines(tally('tenant.counters'))]).toEqual([
+      ['11111|40'],
+      ['11111|40'],
+    ]);
     expect((await status({ ...options, check: true })).ok).toBe(true);
   });
 });

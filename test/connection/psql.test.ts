@@ -5,9 +5,9 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import pg from 'pg';
 import { afterAll, afterEach, beforeAll, describe, expect, test, vi } from 'vitest';
-import { connectionConfig } from '../../src/commands/connection-config.js';
-import { Database } from '../../src/postgres/database.js';
-import type { EmbeddedServer } from '../../src/postgres/embedded-server.js';
+import type { EmbeddedServer } from '../../src/embedded/embedded-server.js';
+import { Database } from '../../src/postgres/connection/database.js';
+import { connectionConfig } from '../../src/project/connection-config.js';
 import { failure } from '../support/project.js';
 import { startServer } from '../support/server.js';
 
@@ -21,7 +21,10 @@ let two: EmbeddedServer;
 
 async function prepareServer(settings: Record<string, string>) {
   const rules = 'local all tcp_only reject\nlocal all all trust\nhost all all 127.0.0.1/32 trust\n';
-  const server = await startServer({ settings, prepare: (data) => writeFileSync(join(data, 'pg_hba.conf'), rules) });
+  const server = await startServer({
+    settings,
+    prepare: (data) => writeFileSync(join(data, 'pg_hba.conf'), rules),
+  });
   const client = await new pg.Client(server.url).connect();
   for (const name of ['a', 'b', 'ann', 'a+b', 'a b', 'a/b', 'a#b', 'a?b', 'a%2Fb', 'é', 'x/../a']) {
     await client.query(`create database ${pg.escapeIdentifier(name)}`);
@@ -33,7 +36,10 @@ async function prepareServer(settings: Record<string, string>) {
 }
 
 beforeAll(async () => {
-  [one, two] = await Promise.all([prepareServer({}), prepareServer({ unix_socket_directories: '/tmp' })]);
+  [one, two] = await Promise.all([
+    prepareServer({}),
+    prepareServer({ unix_socket_directories: '/tmp' }),
+  ]);
   mkdirSync(join(home, 'etc'));
   const files = {
     '.pg_service.conf': `# note\n[shop]\n  host=127.0.0.1\nport=TWO\ndbname=b\ndbname=a\nuser=ann\n\n[part]\ndbname=b
@@ -64,18 +70,30 @@ function fill(text: string) {
 
 /** Whatever a case leaves out leads to the first server, and never to one that the machine may have. */
 function setEnvironment(variables: Record<string, string> = {}) {
-  for (const name of Object.keys(process.env)) if (/^PG|^DATABASE_URL$/.test(name)) vi.stubEnv(name, undefined);
-  const defaults = { HOME: home, PGHOST: '127.0.0.1', PGPORT: 'ONE', PGUSER: 'postgres', PGSYSCONFDIR: 'HOME/etc' };
-  for (const [name, value] of Object.entries({ ...defaults, ...variables })) vi.stubEnv(name, fill(value) || undefined);
+  for (const name of Object.keys(process.env))
+    if (/^PG|^DATABASE_URL$/.test(name)) vi.stubEnv(name, undefined);
+  const defaults = {
+    HOME: home,
+    PGHOST: '127.0.0.1',
+    PGPORT: 'ONE',
+    PGUSER: 'postgres',
+    PGSYSCONFDIR: 'HOME/etc',
+  };
+  for (const [name, value] of Object.entries({ ...defaults, ...variables }))
+    vi.stubEnv(name, fill(value) || undefined);
 }
 
 function byPsql(url: string) {
-  const { stdout } = spawnSync('psql', ['-XAtwc', whereAmI, ...(url ? [fill(url)] : [])], { encoding: 'utf8' });
+  const { stdout } = spawnSync('psql', ['-XAtwc', whereAmI, ...(url ? [fill(url)] : [])], {
+    encoding: 'utf8',
+  });
   return stdout.trim();
 }
 
 async function byDatamig(url: string, config = {}) {
-  const database = new Database(connectionConfig(url ? fill(url) : undefined, config) ?? expect.unreachable());
+  const database = new Database(
+    connectionConfig(url ? fill(url) : undefined, config) ?? expect.unreachable(),
+  );
   try {
     return await database.read(async (db) => (await db.query(whereAmI)).rows[0]?.[0]);
   } finally {
@@ -138,7 +156,9 @@ describe.skipIf(!hasPsql)('the server, database, role and search path are those 
     ['BASE/b?target_session_attrs=read-only'],
     ['BASE/b?target_session_attrs=primary'],
     ['BASE/a?target_session_attrs=prefer-standby'],
-    ['BASE/a?sslmode=disable&connect_timeout=20&application_name=x&keepalives=1&gssencmode=disable'],
+    [
+      'BASE/a?sslmode=disable&connect_timeout=20&application_name=x&keepalives=1&gssencmode=disable',
+    ],
   ])('%s %o', async ([url, variables]) => {
     setEnvironment(variables);
     const expected = byPsql(url);
@@ -212,7 +232,9 @@ test("pg's socket: URL", async () => {
 
 test("the config's connection goes before a service, which fills in the rest", async () => {
   setEnvironment({ PGSERVICE: 'shop' });
-  expect(await byDatamig('', { connection: { database: 'a' } })).toContain(fill('TWO|127.0.0.1|a|ann'));
+  expect(await byDatamig('', { connection: { database: 'a' } })).toContain(
+    fill('TWO|127.0.0.1|a|ann'),
+  );
 });
 
 test('PGSERVICE alone names a database', () => {
@@ -221,7 +243,10 @@ test('PGSERVICE alone names a database', () => {
 });
 
 test('a service file with a byte-order mark is read', async () => {
-  writeFileSync(join(home, 'marked.conf'), `\uFEFF${readFileSync(join(home, 'other.conf'), 'utf8')}`);
+  writeFileSync(
+    join(home, 'marked.conf'),
+    `\uFEFF${readFileSync(join(home, 'other.conf'), 'utf8')}`,
+  );
   setEnvironment({ PGSERVICE: 'shop', PGSERVICEFILE: 'HOME/marked.conf' });
   expect(await byDatamig('')).toContain('|a+b|');
 });
@@ -234,7 +259,9 @@ describe('with no host', () => {
 
   test('localhost is used where that socket refuses the role', async () => {
     setEnvironment({ PGHOST: '' });
-    expect(await byDatamig('postgres://tcp_only@:TWO/a')).toContain(fill('TWO|127.0.0.1|a|tcp_only'));
+    expect(await byDatamig('postgres://tcp_only@:TWO/a')).toContain(
+      fill('TWO|127.0.0.1|a|tcp_only'),
+    );
   });
 
   test('localhost is used where there is no such socket', async () => {

@@ -1,5 +1,16 @@
 import { readFileSync } from 'node:fs';
-import { check, defineMigration, down, mark, newMigration, runSlice, sql, status, table, up } from 'datamig';
+import {
+  check,
+  defineMigration,
+  down,
+  mark,
+  newMigration,
+  runSlice,
+  sql,
+  status,
+  table,
+  up,
+} from 'datamig';
 import { withTempTables } from 'datamig/testing';
 import { describe, expect, test } from 'vitest';
 import { Counter, counters, increment } from '../support/counters.js';
@@ -26,7 +37,9 @@ const onPath = (path: string) => `options=${encodeURIComponent(`-c search_path=$
 const qualified = (name: string) => increment({ tables: { counters: table(name, Counter) } });
 const rawSql = defineMigration({
   tables: {},
-  up: ({ once }) => [once(async ({ db }) => void (await sql`update counters set n = n + 1`.execute(db)))],
+  up: ({ once }) => [
+    once(async ({ db }) => void (await sql`update counters set n = n + 1`.execute(db))),
+  ],
 });
 
 describe('a schema in the URL', () => {
@@ -88,36 +101,53 @@ describe('a schema in the URL', () => {
     expect(rows).toEqual([{ n: 2 }]);
   });
 
-  test.skipIf(!pgbouncer)('holds through PgBouncer, and is not left on its connection', async () => {
-    const { db, at } = await prepare();
-    const { url } = await pooled(db, 1);
-    await up({ ...at('schema=shop', url), dryRun: true });
-    await up(at('schema=shop', url));
-    expect(await times(db)).toBe('0|1|0');
-    const client = await db.connect(url);
-    expect((await client.query('select current_schema()')).rows).toEqual([{ current_schema: 'public' }]);
-  });
+  test.skipIf(!pgbouncer)(
+    'holds through PgBouncer, and is not left on its connection',
+    async () => {
+      const { db, at } = await prepare();
+      const { url } = await pooled(db, 1);
+      await up({ ...at('schema=shop', url), dryRun: true });
+      await up(at('schema=shop', url));
+      expect(await times(db)).toBe('0|1|0');
+      const client = await db.connect(url);
+      expect((await client.query('select current_schema()')).rows).toEqual([
+        { current_schema: 'public' },
+      ]);
+    },
+  );
 
-  test.for(['schema=nope', 'schema=SHOP', 'currentSchema=nope,public'])('%s is refused', async (query) => {
-    const { at } = await prepare();
-    expect((await failure(up(at(query)))).message).toMatch(/"(nope|SHOP)", which .* does not exist/);
-  });
+  test.for(['schema=nope', 'schema=SHOP', 'currentSchema=nope,public'])(
+    '%s is refused',
+    async (query) => {
+      const { at } = await prepare();
+      expect((await failure(up(at(query)))).message).toMatch(
+        /"(nope|SHOP)", which .* does not exist/,
+      );
+    },
+  );
 
   test('one that the role may not use is refused', async () => {
     const { db, at } = await prepare();
     const { url } = await db.role('');
-    expect((await failure(status(at('currentSchema=shop,public', url)))).message).toContain('is closed to');
+    expect((await failure(status(at('currentSchema=shop,public', url)))).message).toContain(
+      'is closed to',
+    );
   });
 
-  test.for([increment(), rawSql])('a table that it lacks is not taken from public (%#)', async (migration) => {
-    const { db, at } = await prepare({ '1_a': migration });
-    await failure(up(at('schema=bare')));
-    expect(await times(db)).toBe('0|0|0');
-  });
+  test.for([increment(), rawSql])(
+    'a table that it lacks is not taken from public (%#)',
+    async (migration) => {
+      const { db, at } = await prepare({ '1_a': migration });
+      await failure(up(at('schema=bare')));
+      expect(await times(db)).toBe('0|0|0');
+    },
+  );
 
   test("schema=public keeps the rest of the server's path", async () => {
     const { db, at } = await prepare({ '1_a': rawSql });
-    await db.exec(`alter table counters set schema bare; alter database ${db.name} set search_path = public, bare`);
+    await db.exec(
+      `alter table counters set schema bare; alter database ${db.name} set search_path = public, bare`,
+    );
     await up(at('schema=public'));
     expect(await db.value('select n from bare.counters')).toBe('1');
   });
@@ -136,7 +166,8 @@ describe('a schema in the URL', () => {
 describe('URLs that share a ledger', () => {
   test('each migrate their own schema', async () => {
     const { db, at } = await prepare();
-    for (const query of ['', 'schema=shop', 'schema=Shop', 'schema=public', 'currentSchema=shop']) await up(at(query));
+    for (const query of ['', 'schema=shop', 'schema=Shop', 'schema=public', 'currentSchema=shop'])
+      await up(at(query));
     expect(await times(db)).toBe('1|1|1');
   });
 
@@ -161,13 +192,18 @@ describe('URLs that share a ledger', () => {
   test("take the default target's record where it is for the same tables", async () => {
     const { db, at } = await prepare();
     await up(at(onPath('shop')));
-    expect(await status({ ...at('schema=shop'), check: true })).toMatchObject({ ok: true, warnings: [] });
+    expect(await status({ ...at('schema=shop'), check: true })).toMatchObject({
+      ok: true,
+      warnings: [],
+    });
     await down(at('schema=shop'));
     expect(await times(db)).toBe('0|0|0');
   });
 
   test("resume the default target's half-finished run on the same tables", async () => {
-    const { db, at } = await prepare({ '1_a': increment({ transaction: 'per-batch', batchSize: 1 }) });
+    const { db, at } = await prepare({
+      '1_a': increment({ transaction: 'per-batch', batchSize: 1 }),
+    });
     await db.exec('alter table shop.counters add constraint stop check (n = 0 or id = 1)');
     await failure(up(at(onPath('shop'))));
     await db.exec('alter table shop.counters drop constraint stop');
@@ -178,17 +214,24 @@ describe('URLs that share a ledger', () => {
   test('refuse where a record names no tables, until it is marked', async () => {
     const { db, at } = await prepare();
     await mark({ ...at(''), all: true, as: 'applied' });
-    expect((await failure(up(at('schema=shop')))).message).toContain('does not say on which tables');
+    expect((await failure(up(at('schema=shop')))).message).toContain(
+      'does not say on which tables',
+    );
     await mark({ ...at('schema=shop'), all: true, as: 'applied' });
     await up(at('schema=shop'));
     expect(await times(db)).toBe('0|0|0');
   });
 
   test('refuse to change one of several tables a second time', async () => {
-    const tables = { counters: table('"Shop".counters', Counter), other: table('counters', Counter) };
+    const tables = {
+      counters: table('"Shop".counters', Counter),
+      other: table('counters', Counter),
+    };
     const { at } = await prepare({ '1_a': increment({ tables }) });
     await up(at(''));
-    expect((await failure(up(at('schema=shop')))).message).toContain('would change Shop.counters a second time');
+    expect((await failure(up(at('schema=shop')))).message).toContain(
+      'would change Shop.counters a second time',
+    );
   });
 });
 
@@ -203,7 +246,10 @@ describe("a search path that leads to other tables than the record's", () => {
     const mismatch = { code: 'TARGET_MISMATCH' };
     expect(await failure(up(at(second)))).toMatchObject(mismatch);
     expect(await failure(up({ ...at(second), dryRun: true }))).toMatchObject(mismatch);
-    expect(await status({ ...at(second), check: true })).toMatchObject({ ok: false, problems: [mismatch] });
+    expect(await status({ ...at(second), check: true })).toMatchObject({
+      ok: false,
+      problems: [mismatch],
+    });
     expect(await check(at(second))).toMatchObject({ ok: false, problems: [mismatch] });
   });
 
@@ -211,7 +257,9 @@ describe("a search path that leads to other tables than the record's", () => {
     const { db, at } = await prepare();
     await up(at(''));
     await db.exec(`alter database ${db.name} set search_path = shop`);
-    expect((await failure(up({ ...at(''), schema: 'shop' }))).message).toContain('now leads to shop.counters');
+    expect((await failure(up({ ...at(''), schema: 'shop' }))).message).toContain(
+      'now leads to shop.counters',
+    );
   });
 
   test('does not matter to a table that names its schema', async () => {

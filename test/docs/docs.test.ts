@@ -2,7 +2,8 @@ import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { cliReference } from '../../scripts/cli-reference.js';
-import { exitCodes } from '../../src/errors/error-codes.js';
+import { categoryByCode, exitCodeByCategory } from '../../src/errors/error-codes.js';
+import { warningCodes } from '../../src/errors/warning.js';
 import { database } from '../support/database.js';
 import { project } from '../support/project.js';
 import { passed, tools, typeCheck } from '../support/tools.js';
@@ -13,7 +14,9 @@ const pages = ['README.md', ...readdirSync('docs').map((name) => `docs/${name}`)
 /** The code blocks of a page that start with a file's name, by that name. */
 function filesOf(page: string) {
   return Object.fromEntries(
-    [...read(page).matchAll(/```ts\n\/\/ data-migrations\/(\S+)\n(.*?)```/gs)].map(([, name, code]) => [name, code]),
+    [...read(page).matchAll(/```ts\n\/\/ data-migrations\/(\S+)\n(.*?)```/gs)].map(
+      ([, name, code]) => [name, code],
+    ),
   );
 }
 
@@ -25,7 +28,10 @@ test('the code of the tutorial and the recipes compiles, and passes its tests', 
 
   expect(Object.keys(files)).toHaveLength(12);
   expect(await typeCheck(made)).toMatchObject(passed);
-  expect(await made.node(tools.vitest)).toMatchObject({ code: 0, stdout: expect.stringContaining('Tests  6 passed') });
+  expect(await made.node(tools.vitest)).toMatchObject({
+    code: 0,
+    stdout: expect.stringContaining('Tests  6 passed'),
+  });
 });
 
 test('the tutorial prints what it says', async () => {
@@ -33,8 +39,8 @@ test('the tutorial prints what it says', async () => {
   const db = await database(/```sql\n(.*?)```/s.exec(tutorial)?.[1]);
   const { cli } = project(db, filesOf('docs/tutorial.md'));
   const words = (text: string) => text.replace(/\d+ms/g, '').replace(/\s+/g, ' ').trim();
-  const [failing = '', passing = ''] = [...tutorial.matchAll(/```console\n.*?\n(.*?)```/gs)].map(([, output = '']) =>
-    words(output),
+  const [failing = '', passing = ''] = [...tutorial.matchAll(/```console\n.*?\n(.*?)```/gs)].map(
+    ([, output = '']) => words(output),
   );
 
   expect(words((await cli('up --dry-run')).stderr)).toContain(failing);
@@ -55,16 +61,26 @@ test('the command line reference is current (npm run docs), and each command has
 
 test('every error and warning code is listed, and no other', () => {
   const [errors = '', warnings = ''] = read('docs/errors.md').split('## Warning codes');
-  const listed = [...errors.matchAll(/^\| `(\w+)` \| (\d+)/gm)].map(([, code, exit]) => [code, Number(exit)]);
-  expect(Object.fromEntries(listed)).toEqual(exitCodes);
+  const listed = [...errors.matchAll(/^\| `(\w+)` \| (\d+)/gm)].map(([, code, exit]) => [
+    code,
+    Number(exit),
+  ]);
+  const exitCodes = Object.entries(categoryByCode).map(([code, category]) => [
+    code,
+    exitCodeByCategory[category],
+  ]);
+  expect(Object.fromEntries(listed)).toEqual(Object.fromEntries(exitCodes));
 
-  const sources = readdirSync('src', { recursive: true, encoding: 'utf8' }).filter((path) => path.endsWith('.ts'));
+  const sources = readdirSync('src', { recursive: true, encoding: 'utf8' }).filter((path) =>
+    path.endsWith('.ts'),
+  );
   const raised = sources.flatMap((path) =>
     [...read(join('src', path)).matchAll(/\bcode: '([A-Z_]+)',/g)].map(([, code]) => code),
   );
   expect(new Set([...warnings.matchAll(/^\| `(\w+)`/gm)].map(([, code]) => code))).toEqual(
-    new Set([...raised, 'MISSING_FILE']),
+    new Set(raised),
   );
+  expect(new Set(warningCodes)).toEqual(new Set(raised));
 });
 
 test('links between pages lead somewhere', () => {
@@ -76,10 +92,14 @@ test('links between pages lead somewhere', () => {
         .replaceAll(' ', '-'),
     );
   const broken = pages.flatMap((page) =>
-    [...read(page).matchAll(/\]\((?!https)([^)#]*)#?([^)]*)\)/g)].flatMap(([link, path, anchor]) => {
-      const to = path ? join(dirname(page), path) : page;
-      return existsSync(to) && (!anchor || anchors(to).includes(anchor)) ? [] : `${page}: ${link}`;
-    }),
+    [...read(page).matchAll(/\]\((?!https)([^)#]*)#?([^)]*)\)/g)].flatMap(
+      ([link, path, anchor]) => {
+        const to = path ? join(dirname(page), path) : page;
+        return existsSync(to) && (!anchor || anchors(to).includes(anchor))
+          ? []
+          : `${page}: ${link}`;
+      },
+    ),
   );
   expect(broken).toEqual([]);
 });

@@ -30,23 +30,32 @@ test.for(Object.entries(surface))(
   async ([name, { source, values, types }]) => {
     const text = readFileSync(source, 'utf8').replace(/^import .*$/gm, '');
     const exported = (pattern: RegExp) =>
-      [...text.matchAll(pattern)].flatMap(([, names = '']) => names.split(',')).map((each) => each.trim());
+      [...text.matchAll(pattern)]
+        .flatMap(([, names = '']) => names.split(','))
+        .map((each) => each.trim());
 
-    expect(Object.keys(await import(/* @vite-ignore */ join(process.cwd(), source))).sort()).toEqual(
-      values.split(/\s+/),
-    );
+    expect(
+      Object.keys(await import(/* @vite-ignore */ join(process.cwd(), source))).sort(),
+    ).toEqual(values.split(/\s+/));
     expect(Object.keys(createRequire(import.meta.url)(name)).sort()).toEqual(values.split(/\s+/));
-    expect([...exported(/export type \{([^}]*)\}/g), ...exported(/(?:export|[{,])\s+type (\w+)/g)].sort()).toEqual(
-      types.split(/\s+/),
-    );
+    expect(
+      [
+        ...exported(/export type \{([^}]*)\}/g),
+        ...exported(/(?:export|[{,])\s+type (\w+)/g),
+      ].sort(),
+    ).toEqual(types.split(/\s+/));
 
     const modules = [...text.matchAll(/from '(\..*)\.js'/g)].map(([, path]) =>
       readFileSync(join(dirname(source), `${path}.ts`), 'utf8'),
     );
     const all = [text, ...modules].join('\n');
     const hasExample = (value: string) =>
-      new RegExp(`@example(?:(?!\\*/)[^])*\\*/\\nexport (async )?(function|class|const) ${value}\\b`).test(all);
-    expect(values.split(/\s+/).filter((value) => value !== 'sql' && !hasExample(value))).toEqual([]);
+      new RegExp(
+        `@example(?:(?!\\*/)[^])*\\*/\\nexport (async )?(function|class|const) ${value}\\b`,
+      ).test(all);
+    expect(values.split(/\s+/).filter((value) => value !== 'sql' && !hasExample(value))).toEqual(
+      [],
+    );
   },
 );
 

@@ -19,13 +19,13 @@ describe('runSlice', () => {
     });
     expect(await db.lines(tally())).toEqual(['0|95', '1|5']);
     await runSlice({ ...options, workers: 2, duration: '1m' });
-    expect(await db.lines('select scanned from datamig.ledger_checkpoints order by range')).toEqual([
-      '5',
-      '25',
-      '0',
-      '0',
-    ]);
-    expect((await status(options)).migrations[0]).toMatchObject({ status: 'running', progress: { rowsDone: 30 } });
+    expect(await db.lines('select scanned from datamig.ledger_checkpoints order by range')).toEqual(
+      ['5', '25', '0', '0'],
+    );
+    expect((await status(options)).migrations[0]).toMatchObject({
+      status: 'running',
+      progress: { rowsDone: 30 },
+    });
 
     const ends = [];
     while (ends.at(-1) !== 'done') ends.push((await runSlice({ ...options, workers: 2 })).next);
@@ -39,7 +39,11 @@ describe('runSlice', () => {
       other = (await runSlice(options)).next;
     });
     const { options } = project(db, { '1_a': migration });
-    expect([(await runSlice(options)).next, other, await db.lines(tally())]).toEqual(['done', 'wait', ['1|1']]);
+    expect([(await runSlice(options)).next, other, await db.lines(tally())]).toEqual([
+      'done',
+      'wait',
+      ['1|1'],
+    ]);
   });
 });
 
@@ -63,13 +67,19 @@ describe('graphile-worker', () => {
     const db = await database(
       `create schema a; create schema b; ${counters(200, 'a.counters')} ${counters(50, 'b.counters')}`,
     );
-    const runner = await pool(db.url, project(db, { '1_a': increment(perBatch), '2_b': increment() }).options);
+    const runner = await pool(
+      db.url,
+      project(db, { '1_a': increment(perBatch), '2_b': increment() }).options,
+    );
 
     await enqueueMigrations(runner, { workers: 3, schema: ['a', 'b'] });
     await runner.addJob('datamig', { lane: 0, workers: 3, schema: ['a', 'b'] });
 
     await expect.poll(() => db.value(jobs)).toBe('0');
-    expect([await db.lines(tally('a.counters')), await db.lines(tally('b.counters'))]).toEqual([['2|200'], ['2|50']]);
+    expect([await db.lines(tally('a.counters')), await db.lines(tally('b.counters'))]).toEqual([
+      ['2|200'],
+      ['2|50'],
+    ]);
   });
 
   test('obeys pause and throttling, and goes on by itself after resume', async () => {
@@ -80,10 +90,10 @@ describe('graphile-worker', () => {
     await enqueueMigrations(await pool(db.url, { ...options, throttle }));
 
     await expect.poll(async () => (await status(options)).migrations[0]?.status).toBe('paused');
-    expect([await db.lines(tally()), await db.value('select max(last_error) from graphile_worker.jobs')]).toEqual([
-      ['0|40', '1|10'],
-      '∅',
-    ]);
+    expect([
+      await db.lines(tally()),
+      await db.value('select max(last_error) from graphile_worker.jobs'),
+    ]).toEqual([['0|40', '1|10'], '∅']);
     await resume({ ...options, name: 'a' });
 
     await expect.poll(() => db.value(jobs)).toBe('0');
@@ -93,7 +103,9 @@ describe('graphile-worker', () => {
   test('is not held up by a throttle that never lets go', async () => {
     const db = await database(counters(5));
     const { options } = project(db, { '1_a': increment(perBatch) });
-    expect((await runSlice({ ...options, duration: '100ms', throttle: () => 'the backup' })).next).toBe('wait');
+    expect(
+      (await runSlice({ ...options, duration: '100ms', throttle: () => 'the backup' })).next,
+    ).toBe('wait');
   });
 
   test("leaves a failure to the engine's retries", async () => {
@@ -104,7 +116,9 @@ describe('graphile-worker', () => {
     });
     await enqueueMigrations(await pool(db.url, options));
 
-    await expect.poll(() => db.value('select last_error from graphile_worker.jobs')).toContain('row id=7: no');
+    await expect
+      .poll(() => db.value('select last_error from graphile_worker.jobs'))
+      .toContain('row id=7: no');
     broken = false;
 
     await expect.poll(() => db.lines(tally())).toEqual(['1|10']);

@@ -27,7 +27,8 @@ export const points: Record<string, Point> = {
 
 const foreignKeyViolation = '23503';
 
-const searchPathOf = ({ partitioned }: Change) => (partitioned ? 'parted, public' : 'plain, public');
+const searchPathOf = ({ partitioned }: Change) =>
+  partitioned ? 'parted, public' : 'plain, public';
 
 /** Follows a promise, so that a loop can ask whether it has ended. */
 function follow(promise: Promise<unknown>) {
@@ -45,7 +46,11 @@ function follow(promise: Promise<unknown>) {
 /** A database in which one step meets the application, time after time. */
 export async function stage(kind: StepKind, transaction: 'single' | 'per-batch') {
   const db = await database(`${setup} set application_name = 'application';`);
-  const [application, holder, runner] = [await db.connect(), await db.connect(), await db.connect()];
+  const [application, holder, runner] = [
+    await db.connect(),
+    await db.connect(),
+    await db.connect(),
+  ];
   await application.query(`set application_name = 'application'`);
 
   /** Waits until `client` is in somebody's way, or else the work has ended, and says which. */
@@ -70,7 +75,8 @@ export async function stage(kind: StepKind, transaction: 'single' | 'per-batch')
       lockTimeout: 0,
       up: (builders) => [kind.build(builders, pause)],
     });
-    if (!(point.allowsLedger && change.withLedger)) return runMigration(migration, { client: runner });
+    if (!(point.allowsLedger && change.withLedger))
+      return runMigration(migration, { client: runner });
     await db.exec(`drop schema if exists datamig cascade;
       alter database ${db.name} set search_path = ${searchPathOf(change)}`);
     return up(project(db, { '1_step': migration }).options);
@@ -98,7 +104,8 @@ export async function stage(kind: StepKind, transaction: 'single' | 'per-batch')
 
     const run = follow(migrate(point, change));
     let isFirst = point.heldAt !== undefined;
-    if (isHeld && !(await blocks(holder, run))) throw run.error ?? new Error('The run was not held');
+    if (isHeld && !(await blocks(holder, run)))
+      throw run.error ?? new Error('The run was not held');
     if (point.heldAt) await application.query(statement);
     if (point.gate) {
       const edit = follow(application.query(`begin; ${statement}`));

@@ -104,12 +104,14 @@ export const stepKinds: Record<string, StepKind> = {
   'delete that reads its own table': {
     middleRowOnly: true,
     plain: 'delete from items where wanted',
-    build: ({ over }) => wanted(over).where(sql`exists (select from items other where other.place = 100)`).delete(),
+    build: ({ over }) =>
+      wanted(over).where(sql`exists (select from items other where other.place = 100)`).delete(),
   },
   'set that recounts children': {
     plain: 'update items set kids = (select count(*) from children where parent = id) where true',
     readsChildren: true,
-    build: ({ over }) => over('items').set((eb) => ({ kids: childrenOf(eb).select(eb.fn.countAll().as('count')) })),
+    build: ({ over }) =>
+      over('items').set((eb) => ({ kids: childrenOf(eb).select(eb.fn.countAll().as('count')) })),
   },
   'delete of childless rows': {
     plain: 'delete from items where not exists (select from children where parent = id)',

@@ -1,8 +1,8 @@
 import { defineMigration, status, up } from 'datamig';
 import { expect, onTestFinished, test } from 'vitest';
 import { storableText } from '../../src/ledger/storable-text.js';
-import { Database } from '../../src/postgres/database.js';
-import { housekeeping } from '../../src/postgres/settings.js';
+import { Database } from '../../src/postgres/connection/database.js';
+import { housekeeping } from '../../src/postgres/connection/settings.js';
 import { database } from '../support/database.js';
 import { failure, project } from '../support/project.js';
 import { withParts } from '../support/server.js';
@@ -15,7 +15,8 @@ async function encoded(encoding: string) {
   return { url: withParts(db.url, { pathname: name }) };
 }
 
-const running = (callback: () => unknown) => defineMigration({ tables: {}, up: ({ once }) => [once(callback)] });
+const running = (callback: () => unknown) =>
+  defineMigration({ tables: {}, up: ({ once }) => [once(callback)] });
 
 test.for([
   ['LATIN1', 'é \\u{20ac} \\u{65e5} \\u{1f600} \\u{fffd}'],
@@ -35,15 +36,20 @@ test.for([
 test("a runner's name is made to fit, and its transaction goes on", async () => {
   const pool = new Database({ connectionString: (await encoded('LATIN1')).url });
   const stored = await pool
-    .run(housekeeping, async (db) => db.query('select $1::text', [await storableText(db, 'Łéa@host')]))
+    .run(housekeeping, async (db) =>
+      db.query('select $1::text', [await storableText(db, 'Łéa@host')]),
+    )
     .finally(() => pool.close());
   expect(stored.rows).toEqual([['\\u{141}éa@host']]);
 });
 
-test.for([false, true])('a name that the encoding lacks is refused, with dryRun %s', async (dryRun) => {
-  const { options } = project(await encoded('LATIN1'), { '1_日本': running(() => undefined) });
-  expect(await failure(up({ ...options, dryRun }))).toMatchObject({
-    code: 'LEDGER_UNUSABLE',
-    hint: expect.stringContaining("the database's encoding"),
-  });
-});
+test.for([false, true])(
+  'a name that the encoding lacks is refused, with dryRun %s',
+  async (dryRun) => {
+    const { options } = project(await encoded('LATIN1'), { '1_日本': running(() => undefined) });
+    expect(await failure(up({ ...options, dryRun }))).toMatchObject({
+      code: 'LEDGER_UNUSABLE',
+      hint: expect.stringContaining("the database's encoding"),
+    });
+  },
+);

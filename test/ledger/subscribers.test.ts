@@ -29,7 +29,10 @@ describe.for<[string, (options: Options) => Promise<unknown>]>([
 ])('%s', ([, command]) => {
   test('is refused before the ledger is made, until it is allowed', async () => {
     const { db, options } = await publisher(allTables);
-    expect(await failure(command(options))).toMatchObject({ code: 'LEDGER_PUBLISHED', exitCode: 2 });
+    expect(await failure(command(options))).toMatchObject({
+      code: 'LEDGER_PUBLISHED',
+      exitCode: 2,
+    });
     expect(await db.value(`select to_regnamespace('datamig')`)).toBe('∅');
     const allowed = { ...options, allowPublishedLedger: true };
     expect(await command(allowed)).toMatchObject({ ok: true });
@@ -39,13 +42,20 @@ describe.for<[string, (options: Options) => Promise<unknown>]>([
 test('check lists it, unless the config allows it', async () => {
   const { options } = await publisher(allTables);
   expect((await check(options)).problems).toMatchObject([{ code: 'LEDGER_PUBLISHED' }]);
-  expect((await check({ ...options, config: { allowPublishedLedger: true } })).problems).toEqual([]);
+  expect((await check({ ...options, config: { allowPublishedLedger: true } })).problems).toEqual(
+    [],
+  );
 });
 
-test.skipIf(serverVersion < 150_000)("a publication of the ledger's schema is refused too", async () => {
-  const { options } = await publisher('create schema datamig; create publication ours for tables in schema datamig');
-  expect((await failure(up(options))).message).toContain('publication ours');
-});
+test.skipIf(serverVersion < 150_000)(
+  "a publication of the ledger's schema is refused too",
+  async () => {
+    const { options } = await publisher(
+      'create schema datamig; create publication ours for tables in schema datamig',
+    );
+    expect((await failure(up(options))).message).toContain('publication ours');
+  },
+);
 
 test('a publication of named tables is no obstacle', async () => {
   const { options } = await publisher('create publication few for table counters');
@@ -60,7 +70,9 @@ test('nor is one whose only slot is in another database', async () => {
 
 test('a subscriber that runs the printed SQL goes on replicating', async () => {
   const { db, options, add, cli } = await publisher(allTables);
-  const subscriber = await database(`${counters(1)}; delete from counters`, { serverUrl: server.url });
+  const subscriber = await database(`${counters(1)}; delete from counters`, {
+    serverUrl: server.url,
+  });
   await subscriber.exec(`create subscription copy connection '${db.url}' publication everything
     with (create_slot = false, slot_name = '${db.name}')`);
   onTestFinished(async () => void (await subscriber.exec('drop subscription copy')));
@@ -73,5 +85,7 @@ test('a subscriber that runs the printed SQL goes on replicating', async () => {
   add('2_again', increment());
   await up(options);
 
-  await expect.poll(() => subscriber.lines('select * from counters')).toEqual(await db.lines('select * from counters'));
+  await expect
+    .poll(() => subscriber.lines('select * from counters'))
+    .toEqual(await db.lines('select * from counters'));
 });

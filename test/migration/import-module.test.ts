@@ -19,7 +19,10 @@ test.for(['tmp', 'node_modules'])('loading leaves no copy of a file in %s', asyn
   expect((await cli('check', { TMPDIR: join(cwd, 'tmp'), JITI_FS_CACHE: 'true' })).code).toBe(0);
 
   const holders = readdirSync(cwd, { recursive: true, withFileTypes: true })
-    .filter((entry) => entry.isFile() && readFileSync(join(entry.parentPath, entry.name)).includes('sesame'))
+    .filter(
+      (entry) =>
+        entry.isFile() && readFileSync(join(entry.parentPath, entry.name)).includes('sesame'),
+    )
     .map(({ name }) => name);
   expect(holders.sort()).toEqual(['1_a.ts', 'datamig.config.ts', 'password.ts']);
 });

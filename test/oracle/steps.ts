@@ -25,7 +25,11 @@ export const filters: Record<string, Filter> = {
     readsTable: true,
     build: (scan) =>
       scan.where('tag', 'in', (eb) =>
-        eb.selectFrom('items as other').select('other.tag').groupBy('other.tag').having(eb.fn.countAll(), '>', 1),
+        eb
+          .selectFrom('items as other')
+          .select('other.tag')
+          .groupBy('other.tag')
+          .having(eb.fn.countAll(), '>', 1),
       ),
   },
   'shared tag, raw': { plain: `tag in (${sharedTags})`, readsTable: true },
@@ -49,7 +53,8 @@ interface Action {
   readsTable?: boolean;
 }
 
-const update = (assignments: string, only = 'true') => `update items set ${assignments} where ${only} and`;
+const update = (assignments: string, only = 'true') =>
+  `update items set ${assignments} where ${only} and`;
 const runningSum = '(select sum(n) % 1000 from items other where other.b = items.b)';
 const neighbour = 'coalesce((select n from items other where other.place = items.place - 1), 0)';
 
@@ -57,7 +62,8 @@ export const actions: Record<string, Action> = {
   map: { plain: update('n = n * 2 + 1'), build: (scan) => scan.map(({ n }) => ({ n: n * 2 + 1 })) },
   'map of some rows': {
     plain: update('n = n + place', 'place % 3 = 0'),
-    build: (scan) => scan.map(async (item) => (item.place % 3 ? undefined : { ...item, n: item.n + item.place })),
+    build: (scan) =>
+      scan.map(async (item) => (item.place % 3 ? undefined : { ...item, n: item.n + item.place })),
   },
   'map to null': {
     plain: update('tag = null', 'tag is not null'),
@@ -88,17 +94,22 @@ export const actions: Record<string, Action> = {
     build: (scan) =>
       scan.eachBatch((rows, { db, tables }) => {
         const places = rows.map(({ place }) => place);
-        return sql`update ${tables.items.ref} set n = n + 3 where place = any(${places})`.execute(db);
+        return sql`update ${tables.items.ref} set n = n + 3 where place = any(${places})`.execute(
+          db,
+        );
       }),
   },
   'eachBatch insert': {
     plain: 'insert into visits select place, n from items where',
     build: (scan) =>
-      scan.eachBatch((rows, { tables }) => tables.visits.insert(rows.map(({ place, n }) => ({ place, n })))),
+      scan.eachBatch((rows, { tables }) =>
+        tables.visits.insert(rows.map(({ place, n }) => ({ place, n }))),
+      ),
   },
   'eachBatch delete': {
     plain: 'delete from items where',
-    build: (scan) => scan.eachBatch((rows, { tables }) => tables.items.delete(rows.map(({ a, b }) => ({ a, b })))),
+    build: (scan) =>
+      scan.eachBatch((rows, { tables }) => tables.items.delete(rows.map(({ a, b }) => ({ a, b })))),
   },
   set: { plain: update('n = n + 7'), build: (scan) => scan.set((eb) => ({ n: eb('n', '+', 7) })) },
   'set to null': { plain: update('tag = null'), build: (scan) => scan.set({ tag: null }) },

@@ -27,7 +27,11 @@ export const keys = {
   padded: { type: 'char(12)', column: col.text(), of: word },
   linguistic: { type: 'text collate "und-x-icu"', column: col.text(), of: word },
   'case-blind': { type: 'text collate case_blind', column: col.text(), of: word },
-  generated: { type: 'text generated always as (lower(name)) stored', column: col.text(), of: word },
+  generated: {
+    type: 'text generated always as (lower(name)) stored',
+    column: col.text(),
+    of: word,
+  },
 };
 
 function word(g: string) {
@@ -45,16 +49,26 @@ export const triggers = {
   none: () => '',
   'counts writes': () => rowTrigger('before update', 'new.writes = old.writes + 1; return new;'),
   audits: () =>
-    rowTrigger('after update', 'insert into visits values (old.place, old.n); return null;', 'new.n <> old.n'),
+    rowTrigger(
+      'after update',
+      'insert into visits values (old.place, old.n); return null;',
+      'new.n <> old.n',
+    ),
   'skips updates': () => rowTrigger('before update of n, tag', 'return null;', 'old.place % 4 = 1'),
   'skips deletes': () => rowTrigger('before delete', 'return null;', 'old.place % 4 = 1'),
   'skips redundant updates': () => `create trigger react before update on items
     for each row execute function suppress_redundant_updates_trigger();`,
-  'moves the key': (free: string) => rowTrigger('before update', `new.a = ${free}; return new;`, someUpdates),
+  'moves the key': (free: string) =>
+    rowTrigger('before update', `new.a = ${free}; return new;`, someUpdates),
   'moves the key afterwards': (free: string) =>
-    rowTrigger('after update', `update items set a = ${free} where place = old.place; return null;`, someUpdates),
+    rowTrigger(
+      'after update',
+      `update items set a = ${free} where place = old.place; return null;`,
+      someUpdates,
+    ),
   // Under a case-blind collation the key stays equal, and under any other it moves.
-  'respells the key': () => rowTrigger('before update', 'new.a = upper(old.a); return new;', someUpdates),
+  'respells the key': () =>
+    rowTrigger('before update', 'new.a = upper(old.a); return new;', someUpdates),
 };
 
 export const foreignKeys = ['none', 'no action', 'restrict', 'cascade', 'set null'] as const;

@@ -1,7 +1,13 @@
 import { col, defineMigration, row, runMigration, sql, table } from 'datamig';
 import pg from 'pg';
 import { describe, expect, test } from 'vitest';
-import { Counter, counters, tables as counterTables, increment, tally } from '../support/counters.js';
+import {
+  Counter,
+  counters,
+  tables as counterTables,
+  increment,
+  tally,
+} from '../support/counters.js';
 import { database } from '../support/database.js';
 import { failure } from '../support/project.js';
 import { runOnce, runSteps } from '../support/run.js';
@@ -10,7 +16,10 @@ const setup = `create schema "odd.schema"; create type mood as enum ('ok', 'sad'
   create table "odd.schema"."a.b" (id bigint primary key, doc jsonb, moods mood[], at timestamptz, span int4range);
   insert into "odd.schema"."a.b" values (1, '[1]', '{ok}', '2026-01-01 00:00:00.000001+00', '[1,3)'), (2, '"x"', '{sad,null}', null, null);
   ${counters(3, 'real_counters')}`;
-const span = col.custom('int4range', { parse: (text) => ({ text }), serialize: ({ text }) => text });
+const span = col.custom('int4range', {
+  parse: (text) => ({ text }),
+  serialize: ({ text }) => text,
+});
 const Doc = row({
   id: col.bigint().primaryKey(),
   doc: col.jsonb(),
@@ -18,14 +27,22 @@ const Doc = row({
   at: col.timestamptz().nullable(),
   span: span.nullable(),
 });
-const tables = { docs: table({ schema: 'odd.schema', name: 'a.b' }, Doc), counters: table('real_counters', Counter) };
+const tables = {
+  docs: table({ schema: 'odd.schema', name: 'a.b' }, Doc),
+  counters: table('real_counters', Counter),
+};
 
 describe('db', () => {
   test('rewrites table keys in joins, subqueries, CTEs and writes', async () => {
     const db = await database(setup);
     await runOnce(db, tables, async ({ db, tables }) => {
       const ids = db.selectFrom('docs').select('docs.id');
-      await db.updateTable('counters').from('docs as d').set({ n: 5 }).whereRef('counters.id', '=', 'd.id').execute();
+      await db
+        .updateTable('counters')
+        .from('docs as d')
+        .set({ n: 5 })
+        .whereRef('counters.id', '=', 'd.id')
+        .execute();
       await db
         .deleteFrom('counters')
         .where('counters.id', 'not in', ids as never)
@@ -42,8 +59,11 @@ describe('db', () => {
         .select(['counters.n', 'docs.doc']);
       expect(await shadowed.execute()).toEqual([{ n: 6, doc: [1] }]);
       expect(
-        (await sql`select count(*), ${tables.docs.name}::regclass::text as name from ${tables.docs.ref}`.execute(db))
-          .rows,
+        (
+          await sql`select count(*), ${tables.docs.name}::regclass::text as name from ${tables.docs.ref}`.execute(
+            db,
+          )
+        ).rows,
       ).toEqual([{ count: 2n, name: '"odd.schema"."a.b"' }]);
     });
     expect(await db.lines('select id, n from real_counters order by id')).toEqual(['1|6', '2|5']);
@@ -62,19 +82,30 @@ describe('db', () => {
       });
       expect(await db.selectFrom('docs').selectAll().orderBy('id').execute()).toEqual(all);
       expect(
-        (await sql`select max(at) as at, (array_agg(span))[1] as span from ${tables.docs.ref}`.execute(db)).rows,
+        (
+          await sql`select max(at) as at, (array_agg(span))[1] as span from ${tables.docs.ref}`.execute(
+            db,
+          )
+        ).rows,
       ).toEqual([{ at: all[0]?.at, span: all[0]?.span }]);
       const streamed = [];
-      for await (const doc of db.selectFrom('docs').selectAll().orderBy('id').stream()) streamed.push(doc);
+      for await (const doc of db.selectFrom('docs').selectAll().orderBy('id').stream())
+        streamed.push(doc);
       expect(streamed).toEqual(all);
 
       const ids = db.selectFrom('docs').select('id');
       expect(await ids.where('doc', '=', 'x').execute()).toEqual([{ id: 2n }]);
       expect(
-        await ids.where('doc', '@>', [1]).where('moods', '=', ['ok']).where('span', '=', { text: '[1,3)' }).execute(),
+        await ids
+          .where('doc', '@>', [1])
+          .where('moods', '=', ['ok'])
+          .where('span', '=', { text: '[1,3)' })
+          .execute(),
       ).toEqual([{ id: 1n }]);
       expect(await ids.where('id', 'in', []).execute()).toEqual([]);
-      expect(await db.updateTable('docs').set({ doc: [], moods: [] }).executeTakeFirst()).toMatchObject({
+      expect(
+        await db.updateTable('docs').set({ doc: [], moods: [] }).executeTakeFirst(),
+      ).toMatchObject({
         numUpdatedRows: 2n,
       });
     });
@@ -92,7 +123,10 @@ describe('db', () => {
         way === 'db' ? db.deleteFrom(name as 'docs').execute() : tables[name as 'docs'],
       ),
     );
-    expect(error).toMatchObject({ code: 'UNDECLARED_TABLE', hint: expect.stringContaining(`table('${name}', row(`) });
+    expect(error).toMatchObject({
+      code: 'UNDECLARED_TABLE',
+      hint: expect.stringContaining(`table('${name}', row(`),
+    });
     expect(await db.value('select count(*) from real_counters')).toBe('3');
   });
 
@@ -119,12 +153,23 @@ describe('runMigration', () => {
       tables: { counters: 'old.counters' },
     });
 
-    expect(counts).toEqual({ counters: { table: 'old.counters', inserted: 0, updated: 3, deleted: 0 } });
-    expect([await db.lines(tally()), await db.lines(tally('old.counters'))]).toEqual([['0|2'], ['1|3']]);
-    expect(await db.value(`select to_regnamespace('datamig'), current_setting('timezone')`)).toBe('∅|Asia/Tokyo');
-    expect((await failure(runMigration(increment(), { client: db.client, tables: { nope: 'x' } as never }))).code).toBe(
-      'USAGE',
+    expect(counts).toEqual({
+      counters: { table: 'old.counters', inserted: 0, updated: 3, deleted: 0 },
+    });
+    expect([await db.lines(tally()), await db.lines(tally('old.counters'))]).toEqual([
+      ['0|2'],
+      ['1|3'],
+    ]);
+    expect(await db.value(`select to_regnamespace('datamig'), current_setting('timezone')`)).toBe(
+      '∅|Asia/Tokyo',
     );
+    expect(
+      (
+        await failure(
+          runMigration(increment(), { client: db.client, tables: { nope: 'x' } as never }),
+        )
+      ).code,
+    ).toBe('USAGE');
   });
 
   test("stays inside the caller's transaction, and leaves it usable after a failure", async () => {
@@ -141,9 +186,9 @@ describe('runMigration', () => {
     expect((await failure(run())).sqlState).toBe('23514');
 
     expect(await db.lines(tally('scratch'))).toEqual(['1|2']);
-    expect(await db.value(`select current_setting('timezone'), current_setting('statement_timeout')`)).toBe(
-      'Asia/Tokyo|0',
-    );
+    expect(
+      await db.value(`select current_setting('timezone'), current_setting('statement_timeout')`),
+    ).toBe('Asia/Tokyo|0');
     expect(db.client.getTransactionStatus()).toBe('T');
   });
 
@@ -154,7 +199,9 @@ describe('runMigration', () => {
     expect(pool.idleCount).toBe(1);
     await pool.end();
     expect(await db.lines(tally())).toEqual(['-1|2']);
-    expect((await failure(runMigration(increment(), { client: new pg.Client(db.url) }))).code).toBe('USAGE');
+    expect((await failure(runMigration(increment(), { client: new pg.Client(db.url) }))).code).toBe(
+      'USAGE',
+    );
   });
 
   test('creates a missing table, or none if the migration fails', async () => {
@@ -168,7 +215,9 @@ describe('runMigration', () => {
       runMigration(
         defineMigration({
           tables: { archive: table('archive', Archive, { create: true }) },
-          up: ({ once }) => [once(({ tables }) => tables.archive.insert(n.map((value) => ({ n: value }))))],
+          up: ({ once }) => [
+            once(({ tables }) => tables.archive.insert(n.map((value) => ({ n: value })))),
+          ],
         }),
         { client: db.client },
       );
@@ -177,7 +226,10 @@ describe('runMigration', () => {
     expect(await db.value(`select to_regclass('archive')`)).toBe('∅');
     await archive([1]);
     await archive([2]);
-    expect(await db.lines('select *, pg_typeof(mood) from archive')).toEqual(['1|1|ok|"Mood"', '2|2|ok|"Mood"']);
+    expect(await db.lines('select *, pg_typeof(mood) from archive')).toEqual([
+      '1|1|ok|"Mood"',
+      '2|2|ok|"Mood"',
+    ]);
   });
 });
 
@@ -223,7 +275,9 @@ describe('the transaction belongs to the runner', () => {
             .catch(() => undefined);
         }),
       );
-      expect(error.message).toMatch(/multiple commands|invalid transaction termination|division by zero/);
+      expect(error.message).toMatch(
+        /multiple commands|invalid transaction termination|division by zero/,
+      );
       expect(await db.lines(tally())).toEqual(['0|2']);
     },
   );
@@ -250,25 +304,33 @@ describe('the transaction belongs to the runner', () => {
 
   test("Kysely's own transactions are refused", async () => {
     const db = await database(counters(2));
-    expect((await failure(runOnce(db, counterTables, ({ db }) => db.transaction().execute(async () => 1)))).code).toBe(
-      'TRANSACTION_CONTROL',
-    );
+    expect(
+      (
+        await failure(
+          runOnce(db, counterTables, ({ db }) => db.transaction().execute(async () => 1)),
+        )
+      ).code,
+    ).toBe('TRANSACTION_CONTROL');
   });
 
-  test.for(['tables', 'db', 'forEach'])('a query left running (%s) fails the migration', async (way) => {
-    const db = await database(counters(2));
-    const error = await failure(
-      runSteps(db, counterTables, ({ over }) => [
-        over('counters').eachBatch((rows, { db, tables }) => {
-          if (way === 'tables') void tables.counters.update([{ id: 1, n: 1 }]);
-          else if (way === 'db') void db.updateTable('counters').set({ n: 1 }).execute();
-          else rows.forEach(async ({ id }) => void (await tables.counters.update([{ id, n: 1 }])));
-        }),
-      ]),
-    );
-    expect(error.code).toBe('UNAWAITED_QUERY');
-    expect(await db.lines(tally())).toEqual(['0|2']);
-  });
+  test.for(['tables', 'db', 'forEach'])(
+    'a query left running (%s) fails the migration',
+    async (way) => {
+      const db = await database(counters(2));
+      const error = await failure(
+        runSteps(db, counterTables, ({ over }) => [
+          over('counters').eachBatch((rows, { db, tables }) => {
+            if (way === 'tables') void tables.counters.update([{ id: 1, n: 1 }]);
+            else if (way === 'db') void db.updateTable('counters').set({ n: 1 }).execute();
+            else
+              rows.forEach(async ({ id }) => void (await tables.counters.update([{ id, n: 1 }])));
+          }),
+        ]),
+      );
+      expect(error.code).toBe('UNAWAITED_QUERY');
+      expect(await db.lines(tally())).toEqual(['0|2']);
+    },
+  );
 });
 
 test.for([
@@ -279,16 +341,25 @@ test.for([
   const error = await failure(
     runOnce(await database(counters(1)), counterTables, ({ db }) => sql.raw(statement).execute(db)),
   );
-  expect(error).toMatchObject({ code: 'TRANSACTION_CONTROL', message: expect.stringContaining('cannot change') });
+  expect(error).toMatchObject({
+    code: 'TRANSACTION_CONTROL',
+    message: expect.stringContaining('cannot change'),
+  });
 });
 
 test('too many values, or too few, are not taken for a lost connection', async () => {
   const db = await database(counters(0));
   const rows = Array.from({ length: 40_000 }, (_, id) => ({ id, n: 0 }));
   expect(
-    (await failure(runOnce(db, counterTables, ({ db }) => db.insertInto('counters').values(rows).execute()))).hint,
+    (
+      await failure(
+        runOnce(db, counterTables, ({ db }) => db.insertInto('counters').values(rows).execute()),
+      )
+    ).hint,
   ).toContain('table handles');
-  expect(await failure(runOnce(db, counterTables, ({ db }) => sql`select $1::int`.execute(db)))).toMatchObject({
+  expect(
+    await failure(runOnce(db, counterTables, ({ db }) => sql`select $1::int`.execute(db))),
+  ).toMatchObject({
     code: 'SQL_ERROR',
     sqlState: '08P01',
   });
@@ -298,7 +369,9 @@ test("a pool's client that is lost does not go back to the pool", async () => {
   const db = await database(counters(1));
   const pool = new pg.Pool({ connectionString: db.url });
   const suicide = increment({
-    up: ({ once }) => [once(({ db }) => sql`select pg_terminate_backend(pg_backend_pid())`.execute(db))],
+    up: ({ once }) => [
+      once(({ db }) => sql`select pg_terminate_backend(pg_backend_pid())`.execute(db)),
+    ],
   });
   expect([(await failure(runMigration(suicide, { client: pool }))).code, pool.totalCount]).toEqual([
     'CONNECTION_LOST',
@@ -314,17 +387,24 @@ test('an array in an expression is a SQL array, and never turns into a JSON obje
       .where('doc', '?&', ['a'])
       .set({ moods: sql`coalesce(null, ${[]}::mood[])` }),
   ]);
-  expect(await db.lines('select moods from "odd.schema"."a.b" order by id')).toEqual(['{ok}', '{}']);
+  expect(await db.lines('select moods from "odd.schema"."a.b" order by id')).toEqual([
+    '{ok}',
+    '{}',
+  ]);
 
   const error = await failure(
-    runSteps(db, tables, ({ over }) => [over('docs').set((eb) => ({ doc: eb.fn.coalesce(eb.val([]), 'doc') }))]),
+    runSteps(db, tables, ({ over }) => [
+      over('docs').set((eb) => ({ doc: eb.fn.coalesce(eb.val([]), 'doc') })),
+    ]),
   );
   expect(error.hint).toContain('JSON.stringify');
 });
 
 test('a query that is returned but never run is an error, and a row that is changed but not returned a warning', async () => {
   const db = await database(counters(1));
-  const unrun = runSteps(db, counterTables, ({ once }) => [once(({ db }) => db.deleteFrom('counters'))]);
+  const unrun = runSteps(db, counterTables, ({ once }) => [
+    once(({ db }) => db.deleteFrom('counters')),
+  ]);
   expect((await failure(unrun)).hint).toBe('End it with .execute().');
   const { warnings } = await runSteps(db, counterTables, ({ over }) => [
     over('counters').map((read) => {

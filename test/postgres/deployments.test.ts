@@ -4,8 +4,15 @@ import { join } from 'node:path';
 import { type DatamigEvent, sql, status, up } from 'datamig';
 import pg from 'pg';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { unprivilegedUser } from '../../src/postgres/embedded-server.js';
-import { atGate, counters, gateAt, increment, incrementSource, tally } from '../support/counters.js';
+import { unprivilegedUser } from '../../src/embedded/embedded-server.js';
+import {
+  atGate,
+  counters,
+  gateAt,
+  increment,
+  incrementSource,
+  tally,
+} from '../support/counters.js';
 import { database } from '../support/database.js';
 import { pgbouncer, pooled } from '../support/pgbouncer.js';
 import { failure, project } from '../support/project.js';
@@ -36,14 +43,18 @@ describe.skipIf(!pgbouncer)('through PgBouncer in transaction mode', () => {
         await cli('up'),
       ];
 
-      expect(runs).toMatchObject([...Array(4).fill({ code: 0 }), { code: 0, stdout: 'Nothing to apply.\n' }]);
+      expect(runs).toMatchObject([
+        ...Array(4).fill({ code: 0 }),
+        { code: 0, stdout: 'Nothing to apply.\n' },
+      ]);
       expect(await db.lines(tally())).toEqual(['2|300']);
       const client = await db.connect(pool.url);
       const leftovers = `select name from pg_settings where source = 'session' and name not in ('application_name', 'client_encoding')
       union all select name from pg_prepared_statements union all select name from pg_cursors
       union all select relname from pg_class where relpersistence = 't'
       union all select locktype from pg_locks where locktype = 'advisory' and database = (select oid from pg_database where datname = current_database())`;
-      for (let backend = 0; backend < size; backend += 1) expect((await client.query(leftovers)).rows).toEqual([]);
+      for (let backend = 0; backend < size; backend += 1)
+        expect((await client.query(leftovers)).rows).toEqual([]);
     },
   );
 
@@ -51,12 +62,15 @@ describe.skipIf(!pgbouncer)('through PgBouncer in transaction mode', () => {
     const db = await database(counters(3));
     const migration = increment({
       timeout: '1s',
-      up: ({ over, once }) => [over('counters').set({ n: 1 }), once(({ db }) => sql`select pg_sleep(30)`.execute(db))],
+      up: ({ over, once }) => [
+        over('counters').set({ n: 1 }),
+        once(({ db }) => sql`select pg_sleep(30)`.execute(db)),
+      ],
     });
 
-    expect((await failure(up(project(await pooled(db, 3), { '1_slow': migration }).options))).message).toContain(
-      'timeout of 1s',
-    );
+    expect(
+      (await failure(up(project(await pooled(db, 3), { '1_slow': migration }).options))).message,
+    ).toContain('timeout of 1s');
 
     expect(
       await db.value(
@@ -69,7 +83,9 @@ describe.skipIf(!pgbouncer)('through PgBouncer in transaction mode', () => {
   test('a cancel reaches the server', async () => {
     const db = await database(`${counters(3)} select pg_advisory_lock(1)`);
     const cancel = new AbortController();
-    const { options } = project(await pooled(db, 3), { '1_a': incrementSource('lockTimeout: 0', gateAt(1)) });
+    const { options } = project(await pooled(db, 3), {
+      '1_a': incrementSource('lockTimeout: 0', gateAt(1)),
+    });
     const running = failure(up({ ...options, cancelSignal: cancel.signal }));
     await db.backend(atGate);
 
@@ -82,9 +98,11 @@ describe.skipIf(!pgbouncer)('through PgBouncer in transaction mode', () => {
 
 test.skipIf(!hasOpenssl)('TLS with a private CA, and a Unix socket', async () => {
   const { cwd, cli } = project(undefined);
-  const openssl = (args: string) => execFileSync('openssl', args.split(' '), { cwd, stdio: 'ignore' });
+  const openssl = (args: string) =>
+    execFileSync('openssl', args.split(' '), { cwd, stdio: 'ignore' });
   const newKey = 'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days 2';
-  for (const name of ['ca', 'other']) openssl(`${newKey} -subj /CN=${name} -keyout ${name}.key -out ${name}.crt`);
+  for (const name of ['ca', 'other'])
+    openssl(`${newKey} -subj /CN=${name} -keyout ${name}.key -out ${name}.crt`);
   openssl(
     `${newKey} -subj /CN=localhost -addext subjectAltName=DNS:localhost -CA ca.crt -CAkey ca.key -keyout server.key -out server.crt`,
   );
@@ -110,7 +128,9 @@ test.skipIf(!hasOpenssl)('TLS with a private CA, and a Unix socket', async () =>
 
   for (const query of ['', '?sslmode=require', '?sslmode=verify-full'])
     expect((await connect(query, 'ca.crt')).ok).toBe(true);
-  expect(await cli(`status --database-url ${url}?sslmode=require&sslrootcert=ca.crt`)).toMatchObject({
+  expect(
+    await cli(`status --database-url ${url}?sslmode=require&sslrootcert=ca.crt`),
+  ).toMatchObject({
     code: 0,
     stderr: expect.stringMatching(/^Database: .*\n$/),
   });
@@ -118,11 +138,15 @@ test.skipIf(!hasOpenssl)('TLS with a private CA, and a Unix socket', async () =>
     exitCode: 4,
     hint: expect.stringContaining('sslrootcert'),
   });
-  expect((await failure(connect('?sslmode=no-verify', 'other.crt'))).message).toContain('certificate');
+  expect((await failure(connect('?sslmode=no-verify', 'other.crt'))).message).toContain(
+    'certificate',
+  );
   expect((await failure(connect('?sslmode=disable', 'ca.crt'))).message).toContain('contradict');
   expect((await failure(connect(''))).hint).toContain('sslmode');
   expect((await connect('?hostaddr=127.0.0.1', 'ca.crt')).ok).toBe(true);
-  expect((await failure(connect('?hostaddr=127.0.0.1&host=127.0.0.1', 'ca.crt'))).message).toContain('altnames');
+  expect(
+    (await failure(connect('?hostaddr=127.0.0.1&host=127.0.0.1', 'ca.crt'))).message,
+  ).toContain('altnames');
 
   const socket = `postgres://postgres:${new URL(url).password}@/postgres?host=${server.folder}&port=${server.port}`;
   expect((await status({ cwd, databaseUrl: socket })).database).toBe(
@@ -135,7 +159,10 @@ test('with a streaming standby', async () => {
   onTestFinished(primary.stop);
   await primary.control('stop');
   const standby = await startServer({
-    settings: { primary_conninfo: `${primary.url}?application_name=standby`, wal_receiver_status_interval: '1s' },
+    settings: {
+      primary_conninfo: `${primary.url}?application_name=standby`,
+      wal_receiver_status_interval: '1s',
+    },
     prepare(data) {
       rmSync(data, { recursive: true });
       cpSync(join(primary.folder, 'data'), data, { recursive: true });
@@ -153,12 +180,17 @@ test('with a streaming standby', async () => {
   await expect
     .poll(() => db.value('select replay_lsn = pg_current_wal_flush_lsn() from pg_stat_replication'))
     .toBe('t');
-  const { options, add } = project(db, { '1_a': increment({ transaction: 'per-batch', batchSize: 2 }) });
+  const { options, add } = project(db, {
+    '1_a': increment({ transaction: 'per-batch', batchSize: 2 }),
+  });
 
   // A dry run says why it cannot run there.
   const there = { ...options, databaseUrl: withParts(standbyUrl, { pathname: db.name }) };
   expect((await failure(up({ ...there, dryRun: true }))).message).toContain('is a standby');
-  expect(await failure(up(there))).toMatchObject({ exitCode: 2, hint: expect.stringContaining('primary') });
+  expect(await failure(up(there))).toMatchObject({
+    exitCode: 2,
+    hint: expect.stringContaining('primary'),
+  });
 
   // Batches wait while it lags, and go on when it has caught up.
   await replica.query('select pg_wal_replay_pause()');

@@ -10,7 +10,11 @@ const setup = `create table t (name text primary key, note text, rank int defaul
   create function screen() returns trigger language plpgsql as $$
     begin if new.name = 'spam' then return null; end if; return new; end $$;
   create trigger screen before insert on t for each row execute function screen();`;
-const Row = row({ name: col.text().primaryKey(), note: col.text().nullable(), rank: col.integer().generated() });
+const Row = row({
+  name: col.text().primaryKey(),
+  note: col.text().nullable(),
+  rank: col.integer().generated(),
+});
 const tables = { t: table('t', Row) };
 const withSpam = ['a', 'spam', 'c'].map((name) => ({ name, note: 'new' }));
 
@@ -18,7 +22,9 @@ test('insert fails where a trigger drops a row that was to be returned, even if 
   const db = await database(setup);
 
   const error = await failure(
-    runOnce(db, tables, ({ tables }) => tables.t.insert(withSpam, { returning: true }).catch(() => [])),
+    runOnce(db, tables, ({ tables }) =>
+      tables.t.insert(withSpam, { returning: true }).catch(() => []),
+    ),
   );
 
   expect(error).toMatchObject({ code: 'ROW_SKIPPED', place: { row: 'name=spam' } });
@@ -29,7 +35,9 @@ test('an upsert that replaces columns fails in the same way', async () => {
   const db = await database(setup);
 
   const error = await failure(
-    runOnce(db, tables, ({ tables }) => tables.t.upsert(withSpam, { on: 'name', replace: ['note'], returning: true })),
+    runOnce(db, tables, ({ tables }) =>
+      tables.t.upsert(withSpam, { on: 'name', replace: ['note'], returning: true }),
+    ),
   );
 
   expect(error).toMatchObject({ code: 'ROW_SKIPPED', place: { row: 'name=spam' } });
@@ -42,7 +50,9 @@ test('without returning, insert counts the rows that went in', async () => {
 });
 
 test('an upsert that skips rows and takes several statements returns the rest in the order given', async () => {
-  const db = await database(`${setup} insert into t select n from generate_series(0, 2999, 7) as n`);
+  const db = await database(
+    `${setup} insert into t select n from generate_series(0, 2999, 7) as n`,
+  );
   const rows = Array.from({ length: 3000 }, (_, n) => ({
     name: String(n),
     ...(n % 2 === 1 && { note: 'odd' }),

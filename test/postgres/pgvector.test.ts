@@ -5,7 +5,7 @@ import { col, defineMigration, row, runMigration, sql, table } from 'datamig';
 import { withMigration } from 'datamig/testing';
 import pg from 'pg';
 import { expect, onTestFinished, test } from 'vitest';
-import { freePort } from '../../src/postgres/embedded-server.js';
+import { freePort } from '../../src/embedded/embedded-server.js';
 
 const embedding = col.custom('vector(3)', {
   parse: (text): number[] => JSON.parse(text),
@@ -17,7 +17,11 @@ const Item = row({
   embedding: embedding.nullable(),
   nearest: col.text().nullable(),
 });
-const meanings: Record<string, number[]> = { cat: [1, 0.125, 0], dog: [0.75, 0.25, 0], car: [0, 0.5, 1] };
+const meanings: Record<string, number[]> = {
+  cat: [1, 0.125, 0],
+  dog: [0.75, 0.25, 0],
+  car: [0, 0.5, 1],
+};
 
 const migration = defineMigration({
   tables: { items: table('items', Item) },
@@ -51,7 +55,9 @@ test('a custom column carries pgvector through a nearest-neighbour query', async
 
   await runMigration(migration, { client });
 
-  expect((await client.query('select embedding::text, nearest from items order by id')).rows).toEqual([
+  expect(
+    (await client.query('select embedding::text, nearest from items order by id')).rows,
+  ).toEqual([
     { embedding: '[1,0.125,0]', nearest: 'dog' },
     { embedding: '[0.75,0.25,0]', nearest: 'cat' },
     { embedding: '[0,0.5,1]', nearest: 'dog' },

@@ -38,7 +38,9 @@ const audit = `create table audit (id serial primary key, n int not null);
   create function record() returns trigger language plpgsql as
     'begin insert into audit (n) values (1); return null; end';`;
 const audited = `${audit} create trigger keep after update on counters for each row execute function record();`;
-const deferred = (timing: string) => `${audit} create constraint trigger keep after update on counters
+const deferred = (
+  timing: string,
+) => `${audit} create constraint trigger keep after update on counters
   deferrable initially ${timing} for each row execute function record();`;
 const undoing = `begin update counters set n = 9; raise 'no'; exception when others then null; end`;
 
@@ -51,12 +53,23 @@ describe.for([false, true])('with dryRun %s', (dryRun) => {
        savepoint b; insert into counters values (5); release b`,
       '1/1/0',
     ],
-    ['a failed statement', 'savepoint a; insert into counters values (4), (1); rollback to a', '0/0/0'],
-    ['an upsert', 'insert into counters values (1), (4) on conflict (id) do update set n = 1', '1/1/0'],
+    [
+      'a failed statement',
+      'savepoint a; insert into counters values (4), (1); rollback to a',
+      '0/0/0',
+    ],
+    [
+      'an upsert',
+      'insert into counters values (1), (4) on conflict (id) do update set n = 1',
+      '1/1/0',
+    ],
     ['a skipped conflict', 'insert into counters values (1), (4) on conflict do nothing', '1/0/0'],
   ])('counts are true after %s', async ([, statements = '', counts]) => {
     const db = await database(counters(3));
-    const result = await up({ ...project(db, { '1_raw': running(statements.split(';')) }).options, dryRun });
+    const result = await up({
+      ...project(db, { '1_raw': running(statements.split(';')) }).options,
+      dryRun,
+    });
     expect(countsOf(result)).toEqual([`public.counters ${counts}`]);
     expect(doubtsOf(result)).toEqual([]);
   });
@@ -75,8 +88,16 @@ describe.for([false, true])('with dryRun %s', (dryRun) => {
        create trigger try after delete on counters execute function attempt()`,
       ['delete from counters where id = 1'],
     ],
-    ['deferred trigger keep on public.counters', deferred('deferred'), ['update counters set n = 1']],
-    ['deferred trigger keep', deferred('immediate'), ['set constraints all deferred', 'update counters set n = 1']],
+    [
+      'deferred trigger keep on public.counters',
+      deferred('deferred'),
+      ['update counters set n = 1'],
+    ],
+    [
+      'deferred trigger keep',
+      deferred('immediate'),
+      ['set constraints all deferred', 'update counters set n = 1'],
+    ],
     [
       'track_counts is off',
       `do $$ begin execute format('alter database %I set track_counts = off', current_database()); end $$`,
@@ -112,7 +133,9 @@ describe.for([false, true])('with dryRun %s', (dryRun) => {
 test("an undeclared table's counts leave out the client's earlier transactions", async () => {
   const db = await database(`${counters(5)} ${audited}`);
   await db.exec('insert into audit (n) values (0)');
-  const result = await runMigration(increment({ transaction: 'per-batch', batchSize: 2 }), { client: db.client });
+  const result = await runMigration(increment({ transaction: 'per-batch', batchSize: 2 }), {
+    client: db.client,
+  });
   expect(result.tables).toMatchObject({ 'public.audit': { inserted: 5 } });
 });
 
@@ -157,7 +180,9 @@ test('a rollback to the savepoint of an earlier step is marked', async () => {
       once(({ db }) => sql`rollback to a`.execute(db)),
     ],
   });
-  expect(countsOf(await up(project(db, { '1_raw': migration }).options))).toEqual(['public.counters 0/3/0?']);
+  expect(countsOf(await up(project(db, { '1_raw': migration }).options))).toEqual([
+    'public.counters 0/3/0?',
+  ]);
 });
 
 test('code that catches or is deferred, but writes nothing, leaves the counts exact', async () => {
@@ -165,18 +190,28 @@ test('code that catches or is deferred, but writes nothing, leaves the counts ex
     create function look() returns trigger language plpgsql as $$
       begin perform from counters for update; return null; exception when others then return null; end $$;
     create constraint trigger look after update on counters initially deferred for each row execute function look()`);
-  expect(countsOf(await up(project(db, { '1_count': increment() }).options))).toEqual(['public.counters 0/3/0']);
+  expect(countsOf(await up(project(db, { '1_count': increment() }).options))).toEqual([
+    'public.counters 0/3/0',
+  ]);
 });
 
 test('with track_counts off, the terminal and Markdown say so, and changed columns are still true', async () => {
   const db = await database(counters(3));
   await db.exec(`alter database ${db.name} set track_counts = off`);
-  const first = incrementSource('', 'await sql`update counters set n = 5 where id = 1`.execute(db);');
-  const second = incrementSource('', 'await sql`update counters set n = 1 where id > 1`.execute(db);');
+  const first = incrementSource(
+    '',
+    'await sql`update counters set n = 5 where id = 1`.execute(db);',
+  );
+  const second = incrementSource(
+    '',
+    'await sql`update counters set n = 1 where id > 1`.execute(db);',
+  );
   const { cli, cwd } = project(db, { '1_count': first, '2_count': second });
 
   const { stdout } = await cli('up --dry-run --markdown report.md');
 
   expect(stdout).toMatch(/counters: not counted \(n 3\).*counters: not counted \(n 1\)/s);
-  expect(readFileSync(join(cwd, 'report.md'), 'utf8')).toMatch(/0 \(not exact\).*track_counts is off/s);
+  expect(readFileSync(join(cwd, 'report.md'), 'utf8')).toMatch(
+    /0 \(not exact\).*track_counts is off/s,
+  );
 });

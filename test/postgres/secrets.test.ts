@@ -1,10 +1,13 @@
 import { createHash } from 'node:crypto';
 import { format, inspect } from 'node:util';
 import { describe, expect, test } from 'vitest';
-import { Secrets } from '../../src/postgres/secrets.js';
+import { Secrets } from '../../src/secrets/secrets.js';
 
 const noise = (length: number, seed = '') =>
-  createHash('shake256', { outputLength: length }).update(seed).digest('base64url').slice(0, length);
+  createHash('shake256', { outputLength: length })
+    .update(seed)
+    .digest('base64url')
+    .slice(0, length);
 
 function redact(value: unknown, text: string) {
   const secrets = new Secrets();

@@ -26,7 +26,11 @@ const users = `select email, name, plan, version, inserted_at > '2021-01-01', up
 describe('insert', () => {
   test("uses the table's defaults for what a row leaves out, and returns rows in the order given", async () => {
     const db = await database(setup);
-    const rows = [{ email: 'd' }, { email: 'e', plan: 'pro', name: 'E' }, { email: 'f', name: null }];
+    const rows = [
+      { email: 'd' },
+      { email: 'e', plan: 'pro', name: 'E' },
+      { email: 'f', name: null },
+    ];
 
     const stored = await runOnce(db, tables, ({ tables }) =>
       tables.users.insert(rows, { returning: ['shout', 'plan'] }),
@@ -37,7 +41,11 @@ describe('insert', () => {
       { shout: 'E', plan: 'pro' },
       { shout: 'F', plan: 'free' },
     ]);
-    expect((await db.lines(users)).slice(3)).toEqual(['d|∅|free|1|t|t', 'e|E|pro|1|t|t', 'f|∅|free|1|t|t']);
+    expect((await db.lines(users)).slice(3)).toEqual([
+      'd|∅|free|1|t|t',
+      'e|E|pro|1|t|t',
+      'f|∅|free|1|t|t',
+    ]);
   });
 
   test('makes UUID keys in the database or by autogenerate, and applies declared defaults', async () => {
@@ -68,7 +76,10 @@ describe('insert', () => {
     const db = await database('create table t (id serial primary key)');
     const t = table('t', row({ id: col.integer().primaryKey().generated() }));
     expect(
-      await runOnce(db, { t }, async ({ tables }) => [await tables.t.insert([{}, {}]), await tables.t.insert([])]),
+      await runOnce(db, { t }, async ({ tables }) => [
+        await tables.t.insert([{}, {}]),
+        await tables.t.insert([]),
+      ]),
     ).toEqual([2, 0]);
   });
 
@@ -77,10 +88,16 @@ describe('insert', () => {
     [[{ email: 'x', emial: 'y' }], 'UNDECLARED_COLUMN', 'Did you mean email?'],
     [{ email: 'x' }, 'INVALID_VALUE', 'Expected an array'],
     [[Promise.resolve({})], 'INVALID_VALUE', 'not a Promise'],
-    [[{ email: 'x' }, { email: 'y' }, { email: 'b' }, { email: 'z' }], 'SQL_ERROR', 'row #3: duplicate key value'],
+    [
+      [{ email: 'x' }, { email: 'y' }, { email: 'b' }, { email: 'z' }],
+      'SQL_ERROR',
+      'row #3: duplicate key value',
+    ],
   ] as const)('names what is wrong (%#)', async ([rows, code, message]) => {
     const db = await database(setup);
-    const error = await failure(runOnce(db, tables, ({ tables }) => tables.users.insert(rows as never)));
+    const error = await failure(
+      runOnce(db, tables, ({ tables }) => tables.users.insert(rows as never)),
+    );
     expect(error).toMatchObject({ code, message: expect.stringContaining(message) });
   });
 });
@@ -90,7 +107,12 @@ describe('update', () => {
     const db = await database(`${setup} ${logStatements('users')}`);
 
     const count = await runOnce(db, tables, ({ tables }) =>
-      tables.users.update([{ id: 2, plan: 'pro' }, { id: 1, name: null }, { id: 3 }, { id: 9, name: 'x' }]),
+      tables.users.update([
+        { id: 2, plan: 'pro' },
+        { id: 1, name: null },
+        { id: 3 },
+        { id: 9, name: 'x' },
+      ]),
     );
 
     expect(count).toBe(2);
@@ -114,15 +136,20 @@ describe('update', () => {
   test('takes a whole row back, and refuses one whose version is stale', async () => {
     const db = await database(setup);
     const [read] = await runOnce(db, tables, ({ tables }) => tables.users.findAllBy('id', [1]));
-    const write = () => runOnce(db, tables, ({ tables }) => tables.users.update([{ ...read, id: 1, email: 'new' }]));
+    const write = () =>
+      runOnce(db, tables, ({ tables }) => tables.users.update([{ ...read, id: 1, email: 'new' }]));
 
     expect(await write()).toBe(1);
-    expect(await db.value(`select shout, version, updated_at > '2021-01-01' from users where id = 1`)).toBe('NEW|2|t');
+    expect(
+      await db.value(`select shout, version, updated_at > '2021-01-01' from users where id = 1`),
+    ).toBe('NEW|2|t');
     expect((await failure(write())).code).toBe('STALE_ROW');
   });
 
   test('refuses two patches for one row, a patch with no key, and a key that is not unique', async () => {
-    const db = await database(`${setup} create table loose (id int, n int); insert into loose values (1, 0), (1, 0)`);
+    const db = await database(
+      `${setup} create table loose (id int, n int); insert into loose values (1, 0), (1, 0)`,
+    );
     const update = (patches: object[]) =>
       failure(runOnce(db, tables, ({ tables }) => tables.users.update(patches as never)));
 
@@ -132,10 +159,17 @@ describe('update', () => {
         { id: 1, name: 'y' },
       ]),
     ).toMatchObject({ code: 'DUPLICATE_KEY', place: { row: 'id=1' } });
-    expect(await update([{ name: 'x' }])).toMatchObject({ code: 'NO_KEY', place: { column: 'id' } });
+    expect(await update([{ name: 'x' }])).toMatchObject({
+      code: 'NO_KEY',
+      place: { column: 'id' },
+    });
     const loose = table('loose', counterTables.counters.schema);
     expect(
-      (await failure(runOnce(db, { loose }, ({ tables }) => tables.loose.update([{ id: 1, n: 1 }])))).message,
+      (
+        await failure(
+          runOnce(db, { loose }, ({ tables }) => tables.loose.update([{ id: 1, n: 1 }])),
+        )
+      ).message,
     ).toContain('1 keys matched 2 rows');
     expect(await db.value('select sum(n) from loose')).toBe('0');
   });
@@ -145,9 +179,18 @@ describe('update', () => {
     await runSteps(db, counterTables, ({ over }) => [
       over('counters')
         .where('id', 'in', [2, 3])
-        .eachBatch((_, { tables }) => tables.counters.update([3, 2, 6, 1].map((id) => ({ id, n: id })))),
+        .eachBatch((_, { tables }) =>
+          tables.counters.update([3, 2, 6, 1].map((id) => ({ id, n: id }))),
+        ),
     ]);
-    expect(await db.lines('select n from counters order by id')).toEqual(['1', '2', '3', '0', '0', '6']);
+    expect(await db.lines('select n from counters order by id')).toEqual([
+      '1',
+      '2',
+      '3',
+      '0',
+      '0',
+      '6',
+    ]);
   });
 });
 
@@ -164,13 +207,18 @@ describe('upsert', () => {
     [{ replaceAllExcept: ['name'] }, 3, ['a|A|pro|2|f|t', 'b|B|pro|2|f|t']],
     [{ replaceAllExcept: ['name', 'plan'] }, 1, ['a|A|free|1|f|f', 'b|B|free|1|f|f']],
     [{ replace: [] }, 1, ['a|A|free|1|f|f', 'b|B|free|1|f|f']],
-  ] as const)('with %j replaces only those, and only where they are given', async ([options, count, expected]) => {
-    const db = await database(setup);
-    expect(await runOnce(db, tables, ({ tables }) => tables.users.upsert(rows, { on: 'email', ...options }))).toBe(
-      count,
-    );
-    expect(await db.lines(users)).toEqual([...expected, 'c|C|free|1|f|f', 'd|D|free|1|t|t']);
-  });
+  ] as const)(
+    'with %j replaces only those, and only where they are given',
+    async ([options, count, expected]) => {
+      const db = await database(setup);
+      expect(
+        await runOnce(db, tables, ({ tables }) =>
+          tables.users.upsert(rows, { on: 'email', ...options }),
+        ),
+      ).toBe(count);
+      expect(await db.lines(users)).toEqual([...expected, 'c|C|free|1|f|f', 'd|D|free|1|t|t']);
+    },
+  );
 
   test('names two rows with one conflict key, also where only the server sees that', async () => {
     const db = await database(`${setup} create table prices (amount numeric primary key, n int)`);
@@ -189,7 +237,9 @@ describe('upsert', () => {
     expect(
       (
         await failure(
-          runOnce(db, { prices }, ({ tables }) => tables.prices.upsert(equal, { on: 'amount', replace: ['n'] })),
+          runOnce(db, { prices }, ({ tables }) =>
+            tables.prices.upsert(equal, { on: 'amount', replace: ['n'] }),
+          ),
         )
       ).code,
     ).toBe('DUPLICATE_KEY');
@@ -198,7 +248,11 @@ describe('upsert', () => {
   test('must be told what to replace', async () => {
     const db = await database(setup);
     expect(
-      (await failure(runOnce(db, tables, ({ tables }) => tables.users.upsert(rows, { on: 'email' } as never)))).message,
+      (
+        await failure(
+          runOnce(db, tables, ({ tables }) => tables.users.upsert(rows, { on: 'email' } as never)),
+        )
+      ).message,
     ).toContain('either `replace` or');
   });
 });
@@ -218,11 +272,9 @@ test('delete takes bare keys or rows, of one column or several', async () => {
   ]);
 
   expect(counts).toEqual([2, 1]);
-  expect(await db.lines('select email from users union all select a || b from pairs order by 1')).toEqual([
-    '1x',
-    '2x',
-    'c',
-  ]);
+  expect(
+    await db.lines('select email from users union all select a || b from pairs order by 1'),
+  ).toEqual(['1x', '2x', 'c']);
 });
 
 test('findAllBy and stream lock what they read, unless told not to', async () => {
@@ -236,7 +288,8 @@ test('findAllBy and stream lock what they read, unless told not to', async () =>
       { id: 1, n: 0 },
       { id: 3, n: 0 },
     ]);
-    for await (const _ of tables.counters.stream({ lock: false })) expect(await free()).toEqual([1, 2, 3]);
+    for await (const _ of tables.counters.stream({ lock: false }))
+      expect(await free()).toEqual([1, 2, 3]);
     await tables.counters.findAllBy('id', [2]);
     expect(await free()).toEqual([1, 3]);
     for await (const _ of tables.counters.stream()) expect(await free()).toEqual([]);
@@ -244,7 +297,9 @@ test('findAllBy and stream lock what they read, unless told not to', async () =>
 });
 
 test('stream reads a table with no key, once, whatever is written meanwhile', async () => {
-  const db = await database('create table log (n int); insert into log select generate_series(1, 2500)');
+  const db = await database(
+    'create table log (n int); insert into log select generate_series(1, 2500)',
+  );
   const log = table('log', row({ n: col.integer() }));
 
   const sum = await runOnce(db, { log }, async ({ tables, db }) => {
@@ -279,10 +334,14 @@ test('rows are locked through a view, and a role that can delete but not lock is
   const other = await db.connect();
   await runOnce(db, { shown }, async ({ tables }) => {
     await tables.shown.findAllBy('id', [1]);
-    expect((await other.query('select id from counters for update skip locked')).rows).toEqual([{ id: 2 }]);
+    expect((await other.query('select id from counters for update skip locked')).rows).toEqual([
+      { id: 2 },
+    ]);
   });
 
   const client = await db.connect((await db.role('grant select, delete on counters to ROLE')).url);
-  const read = runOnce({ ...db, client }, counterTables, ({ tables }) => tables.counters.findAllBy('id', [1]));
+  const read = runOnce({ ...db, client }, counterTables, ({ tables }) =>
+    tables.counters.findAllBy('id', [1]),
+  );
   expect((await failure(read)).sqlState).toBe('42501');
 });

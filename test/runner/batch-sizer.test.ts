@@ -1,9 +1,18 @@
 import { expect, test } from 'vitest';
-import { BatchSizer } from '../../src/runner/batch-sizer.js';
+import { BatchSizer } from '../../src/runner/scan/batch-sizer.js';
 
 /** The size at which the sizer settles when a batch costs what `cost` says. */
-function settle(cost: (size: number) => { milliseconds: number; bytes?: number; matched?: number }, options = {}) {
-  const sizer = new BatchSizer({ fixed: undefined, targetMs: 100, maxSize: undefined, maxRows: undefined, ...options });
+function settle(
+  cost: (size: number) => { milliseconds: number; bytes?: number; matched?: number },
+  options = {},
+) {
+  const sizer = new BatchSizer({
+    fixed: undefined,
+    targetMs: 100,
+    maxSize: undefined,
+    maxRows: undefined,
+    ...options,
+  });
   for (let batch = 0; batch < 30; batch += 1)
     sizer.observe({ scanned: sizer.size, matched: sizer.size, bytes: 0, ...cost(sizer.size) });
   return sizer.size;

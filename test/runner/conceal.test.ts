@@ -3,7 +3,16 @@ import { chmodSync, existsSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { inspect } from 'node:util';
-import { col, DatamigError, type DatamigEvent, defineMigration, row, sql, table, up } from 'datamig';
+import {
+  col,
+  DatamigError,
+  type DatamigEvent,
+  defineMigration,
+  row,
+  sql,
+  table,
+  up,
+} from 'datamig';
 import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
 import { database, type TestDatabase } from '../support/database.js';
 import { failure, project } from '../support/project.js';
@@ -27,9 +36,13 @@ const setting =
 
 /** All that a failing run gives out: its error, its events and its record. */
 async function outputOf(db: TestDatabase, build: Build) {
-  const { options } = project(db, { '1_tokens': defineMigration({ tables: { users }, up: build }) });
+  const { options } = project(db, {
+    '1_tokens': defineMigration({ tables: { users }, up: build }),
+  });
   const events: DatamigEvent[] = [];
-  const error = await failure(up({ ...options, retries: 1, onEvent: (event) => events.push(event) }));
+  const error = await failure(
+    up({ ...options, retries: 1, onEvent: (event) => events.push(event) }),
+  );
   const ledger = await db.lines('select r::text from datamig.ledger_records r');
   return inspect([error, events, ledger], { depth: 9, maxStringLength: null });
 }
@@ -45,7 +58,9 @@ describe('a sensitive value of 40 kB', () => {
     ['a thrown string', throwing((token) => token.slice(20_000, 20_030))],
     [
       'a DatamigError',
-      throwing((token) => new DatamigError('INVALID_VALUE', token, { hint: token, cause: { token } })),
+      throwing(
+        (token) => new DatamigError('INVALID_VALUE', token, { hint: token, cause: { token } }),
+      ),
     ],
     ['a cast', setting('token::int')],
     [
@@ -75,7 +90,8 @@ test.for([
 });
 
 const hasTranslations =
-  process.env.DATAMIG_TEST_BINARIES?.startsWith('/usr/lib/postgresql/') && existsSync('/usr/share/i18n/locales/de_DE');
+  process.env.DATAMIG_TEST_BINARIES?.startsWith('/usr/lib/postgresql/') &&
+  existsSync('/usr/share/i18n/locales/de_DE');
 
 describe.skipIf(!hasTranslations)('a server that speaks', () => {
   const locales = ['de_DE', 'fr_FR', 'es_ES', 'ru_RU', 'ja_JP', 'zh_CN', 'ko_KR'];
@@ -111,7 +127,9 @@ describe.skipIf(!hasTranslations)('a server that speaks', () => {
     }
 
     test('gives no sensitive value away', async () => {
-      expect(await outputOf(await translated(), setting('token::regclass'))).not.toContain('hunter');
+      expect(await outputOf(await translated(), setting('token::regclass'))).not.toContain(
+        'hunter',
+      );
     });
 
     test('shows a value in a dry run only with --diff', async () => {
@@ -126,7 +144,9 @@ describe.skipIf(!hasTranslations)('a server that speaks', () => {
 
     test('has a refused write traced to its trigger', async () => {
       const db = await translated(`create sequence ids; ${trigger(`execute 'drop sequence ids'`)}`);
-      expect((await rehearse(db, `'b'`)).message).toContain('Trigger tell on public.users tried DROP SEQUENCE');
+      expect((await rehearse(db, `'b'`)).message).toContain(
+        'Trigger tell on public.users tried DROP SEQUENCE',
+      );
     });
   });
 });

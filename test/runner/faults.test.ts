@@ -2,7 +2,14 @@ import { setTimeout } from 'node:timers/promises';
 import { type DatamigEvent, mark, runMigration, sql, status, up } from 'datamig';
 import pg from 'pg';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { atGate, counters, gateAt, increment, incrementSource, tally } from '../support/counters.js';
+import {
+  atGate,
+  counters,
+  gateAt,
+  increment,
+  incrementSource,
+  tally,
+} from '../support/counters.js';
 import { database } from '../support/database.js';
 import { failure, project } from '../support/project.js';
 import { startProxy } from '../support/proxy.js';
@@ -33,7 +40,10 @@ describe('exactly once', () => {
     const { launch, cli, options } = project(db, { '1_count': gated() });
     const { child, done } = launch('up');
     await db.backend(atGate);
-    expect(await stateOf(options)).toMatchObject({ status: 'running', progress: { rowsDone: 10, rowsTotal: 20 } });
+    expect(await stateOf(options)).toMatchObject({
+      status: 'running',
+      progress: { rowsDone: 10, rowsTotal: 20 },
+    });
 
     child.kill('SIGKILL');
     await done;
@@ -57,10 +67,15 @@ describe('exactly once', () => {
       });
       const { seen, onEvent } = recorder('retry');
 
-      await up({ ...project(db, { '1_count': increment({ ...perBatch, transaction }, terminate) }).options, onEvent });
+      await up({
+        ...project(db, { '1_count': increment({ ...perBatch, transaction }, terminate) }).options,
+        onEvent,
+      });
 
       expect(seen).toEqual([
-        expect.stringMatching(/terminating connection due to administrator command; retry 1 of 8 in/),
+        expect.stringMatching(
+          /terminating connection due to administrator command; retry 1 of 8 in/,
+        ),
       ]);
       expect(await db.lines(tally())).toEqual(['1|20']);
     },
@@ -71,17 +86,24 @@ describe('exactly once', () => {
     ['after', 'per-batch'],
     ['before', 'single'],
     ['after', 'single'],
-  ] as const)('when the connection is cut %s the server gets COMMIT (%s)', async ([when, transaction]) => {
-    const db = await database(counters(20));
-    const proxy = await startProxy(db.url);
-    onTestFinished(proxy.close);
-    proxy.cutAtCommit(when, 'update "public"."counters"');
+  ] as const)(
+    'when the connection is cut %s the server gets COMMIT (%s)',
+    async ([when, transaction]) => {
+      const db = await database(counters(20));
+      const proxy = await startProxy(db.url);
+      onTestFinished(proxy.close);
+      proxy.cutAtCommit(when, 'update "public"."counters"');
 
-    const { migrations } = await up(project(proxy, { '1_count': increment({ ...perBatch, transaction }) }).options);
+      const { migrations } = await up(
+        project(proxy, { '1_count': increment({ ...perBatch, transaction }) }).options,
+      );
 
-    expect([proxy.cuts(), await db.lines(tally())]).toEqual([1, ['1|20']]);
-    expect(migrations).toMatchObject([{ status: 'applied', tables: { counters: { updated: 20 } } }]);
-  });
+      expect([proxy.cuts(), await db.lines(tally())]).toEqual([1, ['1|20']]);
+      expect(migrations).toMatchObject([
+        { status: 'applied', tables: { counters: { updated: 20 } } },
+      ]);
+    },
+  );
 
   test('when a backend is terminated the moment that it is ready', async () => {
     const db = await database(counters(20));
@@ -95,9 +117,14 @@ describe('exactly once', () => {
     });
     const { seen, onEvent } = recorder('retry');
 
-    await up({ ...project(proxy, { '1_count': increment(perBatch, terminateTwice) }).options, onEvent });
+    await up({
+      ...project(proxy, { '1_count': increment(perBatch, terminateTwice) }).options,
+      onEvent,
+    });
 
-    expect(seen.at(-1)).toMatch(/terminating connection due to administrator command; retry [2-8] of 8 in/);
+    expect(seen.at(-1)).toMatch(
+      /terminating connection due to administrator command; retry [2-8] of 8 in/,
+    );
     expect([proxy.cuts(), await db.lines(tally())]).toEqual([1, ['1|20']]);
   });
 
@@ -129,25 +156,35 @@ describe('exactly once', () => {
       await restarted;
     });
 
-    await up({ ...project(server, { '1_count': increment(perBatch, crash) }).options, retries: 12 });
+    await up({
+      ...project(server, { '1_count': increment(perBatch, crash) }).options,
+      retries: 12,
+    });
 
     await restarted;
     expect((await query(tally())).rows).toEqual([{ n: 1, count: '20' }]);
   });
 
-  test.for(['single', 'per-batch'])('when five runners start together with no ledger (%s)', async (transaction) => {
-    const db = await database(`${counters(200)} create table calls (what text)`);
-    const call = (what: string) => `({ db }) => sql\`insert into calls values ('${what}')\`.execute(db)`;
-    const steps = `up: ({ over, once }) => [once(${call('once')}), over('counters').map(({ n }) => ({ n: n + 1 }))], verify: ${call('verify')}`;
-    const { options } = project(db, {
-      '1_a': incrementSource(`transaction: '${transaction}', batchSize: 5, ${steps}`),
-      '2_b': incrementSource(),
-    });
+  test.for(['single', 'per-batch'])(
+    'when five runners start together with no ledger (%s)',
+    async (transaction) => {
+      const db = await database(`${counters(200)} create table calls (what text)`);
+      const call = (what: string) =>
+        `({ db }) => sql\`insert into calls values ('${what}')\`.execute(db)`;
+      const steps = `up: ({ over, once }) => [once(${call('once')}), over('counters').map(({ n }) => ({ n: n + 1 }))], verify: ${call('verify')}`;
+      const { options } = project(db, {
+        '1_a': incrementSource(`transaction: '${transaction}', batchSize: 5, ${steps}`),
+        '2_b': incrementSource(),
+      });
 
-    await Promise.all([1, 1, 2, 3, 1].map((workers) => up({ ...options, workers })));
+      await Promise.all([1, 1, 2, 3, 1].map((workers) => up({ ...options, workers })));
 
-    expect([await db.lines(tally()), await db.lines('select * from calls')]).toEqual([['2|200'], ['once', 'verify']]);
-  });
+      expect([await db.lines(tally()), await db.lines('select * from calls')]).toEqual([
+        ['2|200'],
+        ['once', 'verify'],
+      ]);
+    },
+  );
 
   test('a second up says that it waits, and mark refuses to pull the record from under a runner', async () => {
     const db = await database(`${counters(20)} select pg_advisory_lock(1)`);
@@ -155,11 +192,15 @@ describe('exactly once', () => {
     const first = launch('up');
     await db.backend(atGate);
     const second = launch('up');
-    await expect.poll(() => second.output.stderr).toMatch(/Another runner \(.*\) is at work on it; waiting for it/);
+    await expect
+      .poll(() => second.output.stderr)
+      .toMatch(/Another runner \(.*\) is at work on it; waiting for it/);
     await expect
       .poll(async () => (await stateOf(options))?.progress)
       .toMatchObject({ rowsDone: 10, timeLeftMs: expect.any(Number) });
-    expect((await failure(mark({ ...options, all: true, as: 'pending' }))).code).toBe('STILL_RUNNING');
+    expect((await failure(mark({ ...options, all: true, as: 'pending' }))).code).toBe(
+      'STILL_RUNNING',
+    );
 
     await db.exec('select pg_advisory_unlock(1)');
 
@@ -174,7 +215,9 @@ describe('exactly once', () => {
     const db = await database(counters(20));
     const fields = "transaction: 'per-batch', batchSize: 5";
     const old = project(db, { '1_count': incrementSource(fields) });
-    const edited = project(db, { '1_count': incrementSource(fields, 'if (rows[0].id > 10) throw new Error("stop");') });
+    const edited = project(db, {
+      '1_count': incrementSource(fields, 'if (rows[0].id > 10) throw new Error("stop");'),
+    });
     let asked = 0;
     const throttle = async () => {
       if (++asked !== 2) return;
@@ -196,7 +239,9 @@ describe('retries', () => {
   test('a deadlock is retried', async () => {
     const db = await database(counters(20));
     const app = await db.connect();
-    await app.query(`set deadlock_timeout = '1min'; begin; update counters set note = 'app' where id = 4`);
+    await app.query(
+      `set deadlock_timeout = '1min'; begin; update counters set note = 'app' where id = 4`,
+    );
     const { seen, onEvent } = recorder('retry');
     const running = up({ ...project(db, { '1_count': increment(perBatch) }).options, onEvent });
     await db.backend(`wait_event_type = 'Lock'`);
@@ -214,7 +259,9 @@ describe('retries', () => {
     const [{ pid }] = (await app.query('select pg_backend_pid() as pid')).rows;
     await app.query(`begin; update counters set note = 'secret' where id = 7`);
     const { seen, onEvent } = recorder('retry');
-    const { options } = project(db, { '1_count': increment({ ...perBatch, lockTimeout: '600ms' }) });
+    const { options } = project(db, {
+      '1_count': increment({ ...perBatch, lockTimeout: '600ms' }),
+    });
 
     const error = await failure(up({ ...options, retries: 2, onEvent }));
 
@@ -224,7 +271,9 @@ describe('retries', () => {
         `batch after id=5 up to id=10: .*backend ${pid} \\(.*application shop, idle in transaction.*lockTimeout is 600ms`,
       ),
     );
-    const [first = 0, second = 0, ...more] = seen.map((message) => Number(/in (\d+)ms$/.exec(message)?.[1]));
+    const [first = 0, second = 0, ...more] = seen.map((message) =>
+      Number(/in (\d+)ms$/.exec(message)?.[1]),
+    );
     expect([first < second, more]).toEqual([true, []]);
     expect((await stateOf(options))?.error?.message).toBe(error.message);
   });
@@ -236,7 +285,9 @@ describe('retries', () => {
     const { options } = project(db, { '1_count': increment({ ...perBatch, lockTimeout: 0 }) });
     const running = up(options);
 
-    await expect.poll(async () => (await stateOf(options))?.progress?.waiting).toMatch(/^a lock held by backend \d+/);
+    await expect
+      .poll(async () => (await stateOf(options))?.progress?.waiting)
+      .toMatch(/^a lock held by backend \d+/);
 
     await app.query('commit');
     await running;
@@ -255,12 +306,17 @@ describe('timeouts', () => {
     const db = await database(counters(3));
     const migration = increment({
       timeout: '1s',
-      up: ({ over, once }) => [over('counters').set({ n: 1 }), once(({ db }) => sql`select pg_sleep(30)`.execute(db))],
+      up: ({ over, once }) => [
+        over('counters').set({ n: 1 }),
+        once(({ db }) => sql`select pg_sleep(30)`.execute(db)),
+      ],
     });
 
     const error = await failure(up(project(db, { '1_slow': migration }).options));
 
-    expect(error.message).toBe('1_slow, step 2: The transaction ran past its timeout of 1s and was rolled back');
+    expect(error.message).toBe(
+      '1_slow, step 2: The transaction ran past its timeout of 1s and was rolled back',
+    );
     expect(
       await db.value(
         `select count(*) from pg_stat_activity where datname = current_database() and wait_event = 'PgSleep'`,
@@ -272,11 +328,17 @@ describe('timeouts', () => {
   test('an adaptive batch is halved down to the row that is too slow, which is named', async () => {
     const db = await database(counters(4));
     const { seen, onEvent } = recorder('retry');
-    const migration = increment({ transaction: 'per-batch', timeout: '500ms' }, (id) => id === 2 && setTimeout(600));
+    const migration = increment(
+      { transaction: 'per-batch', timeout: '500ms' },
+      (id) => id === 2 && setTimeout(600),
+    );
 
     const error = await failure(up({ ...project(db, { '1_count': migration }).options, onEvent }));
 
-    expect(seen.map((message) => message.split('; ')[1])).toEqual(['trying batches of 2', 'trying batches of 1']);
+    expect(seen.map((message) => message.split('; ')[1])).toEqual([
+      'trying batches of 2',
+      'trying batches of 1',
+    ]);
     expect(error).toMatchObject({ code: 'TIMEOUT', place: { batch: 'after id=1 up to id=2' } });
     expect(await db.lines(tally())).toEqual(['0|3', '1|1']);
   });
@@ -290,7 +352,9 @@ describe('timeouts', () => {
     const { launch, cli } = project(db, { '1_count': source });
     const { child, done } = launch('up');
     await expect.poll(() => db.lines(tally()), { interval: 10 }).toEqual(['0|15', '1|5']);
-    await db.backend(`backend_xid is not null and state = 'idle in transaction' and query like 'update "public"%'`);
+    await db.backend(
+      `backend_xid is not null and state = 'idle in transaction' and query like 'update "public"%'`,
+    );
 
     await db.exec(`set lock_timeout = '20s'; update counters set note = 'app' where id = 6`);
 
@@ -309,7 +373,11 @@ describe('workers', () => {
       `case when g % 50 = 0 then md5(g::text) else 'same-prefix-' || g end`,
       'id: col.text().primaryKey()',
     ],
-    'skewed integer': ['id bigint primary key', 'g::bigint * g * g * g', 'id: col.bigint().primaryKey()'],
+    'skewed integer': [
+      'id bigint primary key',
+      'g::bigint * g * g * g',
+      'id: col.bigint().primaryKey()',
+    ],
     composite: [
       'a int, id int, primary key (a, id)',
       'g / 1900, g',
@@ -326,7 +394,9 @@ describe('workers', () => {
       const source = incrementSource(
         "transaction: 'per-batch', batchSize: 50, up: ({ over }) => [over('counters').map(({ n }) => ({ n: n + 1 }))]",
       );
-      const { options } = project(db, { '1_count': source.replace('id: col.integer().primaryKey()', declared) });
+      const { options } = project(db, {
+        '1_count': source.replace('id: col.integer().primaryKey()', declared),
+      });
       const runSome = (workers: number) => {
         const stop = new AbortController();
         let batches = 0;
@@ -342,7 +412,9 @@ describe('workers', () => {
       const ranges = () => db.lines(`select count(*) from datamig.ledger_checkpoints`);
 
       await runSome(2);
-      expect(await db.lines('select distinct estimate from datamig.ledger_checkpoints')).toEqual(['500']);
+      expect(await db.lines('select distinct estimate from datamig.ledger_checkpoints')).toEqual([
+        '500',
+      ]);
       await runSome(6);
       expect(await ranges()).toEqual(['12']);
       await runSome(1);
@@ -364,7 +436,10 @@ describe('workers', () => {
           await tables.counters.update(rows.map(({ id }) => ({ id, n: 1 })));
         }),
         over('counters').set((eb) => ({
-          n: eb.selectFrom('counters').select(sql<number>`2 * min(n)`.as('least')).where('n', '<', 2),
+          n: eb
+            .selectFrom('counters')
+            .select(sql<number>`2 * min(n)`.as('least'))
+            .where('n', '<', 2),
         })),
       ],
       timeout: '10s',
@@ -402,7 +477,9 @@ describe('throttling', () => {
     const onEvent = (event: DatamigEvent) => {
       if (event.type !== 'wait') return;
       waits.push(event.reason);
-      open.push(db.value(`select count(*) from (select from counters for update skip locked) as free`));
+      open.push(
+        db.value(`select count(*) from (select from counters for update skip locked) as free`),
+      );
     };
     const { options, add } = project(db, { '1_a': increment(perBatch) });
 
@@ -422,15 +499,24 @@ describe('throttling', () => {
     let reason: string | undefined = 'the nightly backup';
     const asked: object[] = [];
     const { options } = project(db, { '1_count': increment(perBatch) });
-    const running = up({ ...options, config: { throttle: async (run) => asked.push(run) > 1 && reason } });
+    const running = up({
+      ...options,
+      config: { throttle: async (run) => asked.push(run) > 1 && reason },
+    });
 
     await expect
       .poll(() => stateOf(options))
-      .toMatchObject({ status: 'running', progress: { rowsDone: 5, waiting: 'the nightly backup' } });
+      .toMatchObject({
+        status: 'running',
+        progress: { rowsDone: 5, waiting: 'the nightly backup' },
+      });
     reason = undefined;
     await running;
 
-    expect([asked[0], await db.lines(tally())]).toEqual([{ name: '1_count', target: '' }, ['1|10']]);
+    expect([asked[0], await db.lines(tally())]).toEqual([
+      { name: '1_count', target: '' },
+      ['1|10'],
+    ]);
   });
 
   test('a stop is heard during a long wait', async () => {
@@ -438,13 +524,22 @@ describe('throttling', () => {
     const stop = new AbortController();
     const { options } = project(db, { '1_count': increment(perBatch) });
     const error = await failure(
-      up({ ...options, sleep: '1h', signal: stop.signal, onEvent: ({ type }) => type === 'wait' && stop.abort() }),
+      up({
+        ...options,
+        sleep: '1h',
+        signal: stop.signal,
+        onEvent: ({ type }) => type === 'wait' && stop.abort(),
+      }),
     );
     expect([error.code, await db.lines(tally())]).toEqual(['INTERRUPTED', ['0|5', '1|5']]);
   });
 
   test('a single transaction is never made to wait, and says so', async () => {
-    const { options } = project(await database(counters(10)), { '1_count': increment({ batchSize: 2 }) });
-    expect((await up({ ...options, sleep: '1h' })).warnings).toMatchObject([{ code: 'SINGLE_TRANSACTION' }]);
+    const { options } = project(await database(counters(10)), {
+      '1_count': increment({ batchSize: 2 }),
+    });
+    expect((await up({ ...options, sleep: '1h' })).warnings).toMatchObject([
+      { code: 'SINGLE_TRANSACTION' },
+    ]);
   });
 });

@@ -18,7 +18,10 @@ describe('a row that the application renames while we wait for it', () => {
       insert into t (id) values ('ann'), ('bob'), ('cat'), ('dan'), ('eve'), ('fay'), ('zed')`);
     const app = await db.connect();
     await app.query(`begin; update t set id = '${to}' where id = '${from}'`);
-    const migration = { tables: named, up: ({ over }) => [over('t').map((read) => ({ n: read.n + 1 }))] };
+    const migration = {
+      tables: named,
+      up: ({ over }) => [over('t').map((read) => ({ n: read.n + 1 }))],
+    };
 
     const running = up(project(db, { '1_count': migration }).options);
     await db.backend(`wait_event_type = 'Lock'`);
@@ -35,7 +38,10 @@ describe('a write to locked rows', () => {
       begin if old.id = 2 then return null; end if; return coalesce(new, old); end $$;
     create trigger skip before ${event} on counters for each row execute function skip();`;
   const prices = `create table t (id numeric primary key, n int not null default 0); insert into t (id) values (1), (2.5)`;
-  const rounded = col.custom('numeric', { parse: (text) => Math.trunc(Number(text)), serialize: String });
+  const rounded = col.custom('numeric', {
+    parse: (text) => Math.trunc(Number(text)),
+    serialize: String,
+  });
   const lossy = { t: table('t', row({ id: rounded.primaryKey(), n })) };
 
   test('may be skipped by a trigger, in an update', async () => {
@@ -46,7 +52,9 @@ describe('a write to locked rows', () => {
 
   test('may be skipped by a trigger, in a delete', async () => {
     const db = await database(`${counters(3)} ${trigger('delete')}`);
-    await runSteps(db, tables, ({ over }) => [over('counters').eachBatch((rows, c) => c.tables.counters.delete(rows))]);
+    await runSteps(db, tables, ({ over }) => [
+      over('counters').eachBatch((rows, c) => c.tables.counters.delete(rows)),
+    ]);
     expect(await db.lines('select id from counters')).toEqual(['2']);
   });
 
@@ -64,7 +72,9 @@ describe('a write to locked rows', () => {
   test.for(['update', 'delete'] as const)('fails where the %s misses one', async (operation) => {
     const db = await database(prices);
     const running = runSteps(db, lossy, ({ over }) => [
-      over('t').eachBatch((rows, { tables }) => tables.t[operation](rows.map(({ id }) => ({ id, n: 1 })))),
+      over('t').eachBatch((rows, { tables }) =>
+        tables.t[operation](rows.map(({ id }) => ({ id, n: 1 }))),
+      ),
     ]);
     expect((await failure(running)).code).toBe('ROWS_MISSED');
     expect(await db.lines(tally('t'))).toEqual(['0|2']);
@@ -81,7 +91,9 @@ describe('a write to locked rows', () => {
   test('reaches a row with NULL in a key column that the index does not need', async () => {
     const db = await database(counters(2));
     const Wide = row({ id: col.integer().primaryKey(), note: col.text().primaryKey(), n });
-    await runSteps(db, { t: table('counters', Wide) }, ({ over }) => [over('t').map(() => ({ n: 1 }))]);
+    await runSteps(db, { t: table('counters', Wide) }, ({ over }) => [
+      over('t').map(() => ({ n: 1 })),
+    ]);
     expect(await db.lines(tally())).toEqual(['1|2']);
   });
 });
@@ -95,11 +107,14 @@ describe('keys that are equal to the server alone', () => {
     const db = await database(`create extension citext;
       create collation blind (provider = icu, locale = 'und-u-ks-level2', deterministic = false);
       create table t (id ${type} primary key, n int not null default 0); insert into t values ('${first}')`);
-    const running = runOnce(db, { t: table('t', row({ id: column.primaryKey(), n })) }, ({ tables }) =>
-      tables.t.update([
-        { id: first, n: 1 },
-        { id: second, n: 2 },
-      ]),
+    const running = runOnce(
+      db,
+      { t: table('t', row({ id: column.primaryKey(), n })) },
+      ({ tables }) =>
+        tables.t.update([
+          { id: first, n: 1 },
+          { id: second, n: 2 },
+        ]),
     );
     expect((await failure(running)).code).toBe('DUPLICATE_KEY');
   });
@@ -118,10 +133,13 @@ describe('keys that are equal to the server alone', () => {
   });
 
   test('are refused in tables that inherit', async () => {
-    const db = await database(`create table t (id numeric primary key, n int); create table kid () inherits (t);
+    const db =
+      await database(`create table t (id numeric primary key, n int); create table kid () inherits (t);
       insert into t values (1.0, 1); insert into kid values (1.00, 2)`);
     const T = row({ id: col.numeric().primaryKey(), n });
-    const running = runSteps(db, { t: table('t', T) }, ({ over }) => [over('t').map((read) => ({ n: read.n + 1 }))]);
+    const running = runSteps(db, { t: table('t', T) }, ({ over }) => [
+      over('t').map((read) => ({ n: read.n + 1 })),
+    ]);
     expect((await failure(running)).code).toBe('DUPLICATE_KEY');
   });
 });
@@ -129,19 +147,25 @@ describe('keys that are equal to the server alone', () => {
 describe('an identity that is generated always, outside the key', () => {
   const setup = `create table t (id int primary key, serial int generated always as identity, n int);
     insert into t (id, n) values (1, 0), (2, 0)`;
-  const numbered = { t: table('t', row({ id: col.integer().primaryKey(), serial: col.integer().generated(), n })) };
+  const numbered = {
+    t: table('t', row({ id: col.integer().primaryKey(), serial: col.integer().generated(), n })),
+  };
 
   test('may come along in a spread row', async () => {
     const db = await database(setup);
     await runSteps(db, numbered, ({ over }) => [
-      over('t').eachBatch((rows, { tables }) => tables.t.update(rows.map((read) => ({ ...read, n: 1 })))),
+      over('t').eachBatch((rows, { tables }) =>
+        tables.t.update(rows.map((read) => ({ ...read, n: 1 }))),
+      ),
     ]);
     expect(await db.lines('select * from t order by id')).toEqual(['1|1|1', '2|2|1']);
   });
 
   test('is not dropped where it differs', async () => {
     const db = await database(setup);
-    const running = runOnce(db, numbered, ({ tables }) => tables.t.update([{ id: 1, serial: 9, n: 1 }]));
+    const running = runOnce(db, numbered, ({ tables }) =>
+      tables.t.update([{ id: 1, serial: 9, n: 1 }]),
+    );
     expect((await failure(running)).sqlState).toBe('428C9');
   });
 });
@@ -156,8 +180,13 @@ describe('a filter that came out empty', () => {
     ['an empty list among alternatives', (eb) => eb.or([eb('id', '=', 1), eb.and([])])],
   ] as const)('is refused: %s', async ([, filter]) => {
     const db = await database(counters(3));
-    const error = await failure(runSteps(db, tables, ({ over }) => [over('counters').where(filter).delete()]));
-    expect(error).toMatchObject({ code: 'INVALID_MIGRATION', message: expect.stringContaining('came out empty') });
+    const error = await failure(
+      runSteps(db, tables, ({ over }) => [over('counters').where(filter).delete()]),
+    );
+    expect(error).toMatchObject({
+      code: 'INVALID_MIGRATION',
+      message: expect.stringContaining('came out empty'),
+    });
   });
 
   test('is refused in a write through db', async () => {
@@ -173,7 +202,9 @@ describe('a filter that came out empty', () => {
 
   test('is not one that says true in so many words', async () => {
     const db = await database(counters(3));
-    await runSteps(db, tables, ({ over }) => [over('counters').where(sql<boolean>`1 = 1`).delete()]);
+    await runSteps(db, tables, ({ over }) => [
+      over('counters').where(sql<boolean>`1 = 1`).delete(),
+    ]);
     expect(await db.value('select count(*) from counters')).toBe('0');
   });
 });

@@ -15,7 +15,11 @@ describe('after the server has lost commits', () => {
 
   test.for([
     ['a scan', ({ over }) => [over('counters').set({ n: timesTen })], '10|10'],
-    ['a once', ({ once }) => [once(({ db }) => db.updateTable('counters').set({ n: timesTen }).execute())], '10|10'],
+    [
+      'a once',
+      ({ once }) => [once(({ db }) => db.updateTable('counters').set({ n: timesTen }).execute())],
+      '10|10',
+    ],
     ['the finish', () => [], '1|10'],
   ] as const)('%s waits for the step before it', async ([, later, expected]) => {
     const db = await database(counters(10));
@@ -41,7 +45,8 @@ describe('after the server has lost commits', () => {
   test('a migration does not begin on top of one that is no longer applied', async () => {
     const db = await database(counters(2));
     const onEvent = (event: DatamigEvent) =>
-      event.type === 'finish' && db.execSync('update counters set n = 0; delete from datamig.ledger_records');
+      event.type === 'finish' &&
+      db.execSync('update counters set n = 0; delete from datamig.ledger_records');
     const { options } = project(db, { '1_count': increment(), '2_count': increment() });
 
     expect((await failure(up({ ...options, onEvent }))).code).toBe('LEDGER_CHANGED');

@@ -1,11 +1,26 @@
-import { check, col, type DatamigEvent, defineMigration, row, runSlice, sql, status, table, up } from 'datamig';
+import {
+  check,
+  col,
+  type DatamigEvent,
+  defineMigration,
+  row,
+  runSlice,
+  sql,
+  status,
+  table,
+  up,
+} from 'datamig';
 import { withMigration } from 'datamig/testing';
 import { describe, expect, test } from 'vitest';
 import { counters } from '../support/counters.js';
 import { database } from '../support/database.js';
 import { failure, project } from '../support/project.js';
 
-const Noted = row({ id: col.integer().primaryKey(), n: col.integer(), note: col.text().nullable() });
+const Noted = row({
+  id: col.integer().primaryKey(),
+  n: col.integer(),
+  note: col.text().nullable(),
+});
 const tables = { counters: table('counters', Noted) };
 /** Rows 1 to 60 make 30 pairs, and rows 61 to 70 have a note each to themselves. */
 const pairs = `${counters(70)} update counters set note = case when id > 60 then id else id % 30 end;
@@ -64,7 +79,9 @@ describe('with no choice made', () => {
   test('a filter on the row itself, or on another table, gets none', async () => {
     const db = await database(`${pairs} create table other (id int references counters)`);
     const filter = sql<boolean>`lower(counters.note) <> '' and not exists (select from other where other.id = counters.id)`;
-    expect(codes(await up(project(db, { '1_clear': clear(undefined, filter) }).options))).toEqual([]);
+    expect(codes(await up(project(db, { '1_clear': clear(undefined, filter) }).options))).toEqual(
+      [],
+    );
   });
 
   test('each batch picks anew', async () => {
@@ -75,11 +92,20 @@ describe('with no choice made', () => {
 
   test.for([
     ['fewer rows', clear()],
-    ['more rows', clear(undefined, sql<boolean>`id = 1 or exists (select from counters where note is null)`)],
-    ['other values', perBatch(({ over }) => [over('counters').set({ n: sql`(select max(n) + 1 from counters)` })])],
+    [
+      'more rows',
+      clear(undefined, sql<boolean>`id = 1 or exists (select from counters where note is null)`),
+    ],
+    [
+      'other values',
+      perBatch(({ over }) => [over('counters').set({ n: sql`(select max(n) + 1 from counters)` })]),
+    ],
   ] as const)('a dry run fails where batches get %s', async ([, migration]) => {
     const { options } = project(await database(pairs), { '1_clear': migration });
-    expect(await failure(up({ ...options, dryRun: true }))).toMatchObject({ code: 'BATCH_DEPENDENT', exitCode: 1 });
+    expect(await failure(up({ ...options, dryRun: true }))).toMatchObject({
+      code: 'BATCH_DEPENDENT',
+      exitCode: 1,
+    });
   });
 
   test('a dry run passes where the two agree', async () => {
@@ -101,9 +127,9 @@ describe("pick: 'each-batch'", () => {
 
   test('is said not to apply in a single migration', async () => {
     const migration = { ...clear('each-batch'), transaction: 'single' };
-    expect(codes(await up(project(await database(pairs), { '1_clear': migration }).options))).toEqual([
-      'SINGLE_TRANSACTION',
-    ]);
+    expect(
+      codes(await up(project(await database(pairs), { '1_clear': migration }).options)),
+    ).toEqual(['SINGLE_TRANSACTION']);
   });
 });
 
@@ -118,18 +144,27 @@ describe("pick: 'first'", () => {
   test('works on more keys than one row of the ledger holds', async () => {
     const db = await database(`${counters(5000)} update counters set note = id % 2500`);
     const filter = sql<boolean>`note in (select note from counters group by note having count(*) > 1)`;
-    await up({ ...project(db, { '1_clear': clearByMap(() => {}, filter) }).options, batchSize: 1700, workers: 2 });
+    await up({
+      ...project(db, { '1_clear': clearByMap(() => {}, filter) }).options,
+      batchSize: 1700,
+      workers: 2,
+    });
     expect(await db.value('select count(*) from counters where n = 1')).toBe('5000');
   });
 
   test('works in a dry run', async () => {
     const { options } = project(await database(pairs), { '1_clear': clear('first') });
-    expect((await up({ ...options, dryRun: true })).migrations[0]?.tables.counters?.updated).toBe(60);
+    expect((await up({ ...options, dryRun: true })).migrations[0]?.tables.counters?.updated).toBe(
+      60,
+    );
   });
 
   test('works in the test kit', () =>
     withMigration(
-      clear('first', sql<boolean>`note in (select note from counters group by note having count(*) > 1)`),
+      clear(
+        'first',
+        sql<boolean>`note in (select note from counters group by note having count(*) > 1)`,
+      ),
       async ({ tables, run }) => {
         await tables.counters.createMany(4, (index) => ({ id: index, note: `${index % 2}` }));
         expect((await run('up', { batchSize: 1 })).tables.counters.updated).toBe(4);
@@ -140,12 +175,15 @@ describe("pick: 'first'", () => {
     const db = await database(pairs);
     const { options } = project(db, { '1_clear': clear('first') });
     const stopping = new AbortController();
-    const onEvent = (event: DatamigEvent) => event.type === 'progress' && event.rowsDone >= 21 && stopping.abort();
+    const onEvent = (event: DatamigEvent) =>
+      event.type === 'progress' && event.rowsDone >= 21 && stopping.abort();
 
     await failure(up({ ...options, onEvent, signal: stopping.signal }));
     expect(await db.value(notesLeft)).toBe('70');
     expect((await status(options)).migrations[0]?.progress?.rowsDone).toBe(21);
-    expect((await up({ ...options, dryRun: true })).migrations[0]?.tables.counters?.updated).toBe(60);
+    expect((await up({ ...options, dryRun: true })).migrations[0]?.tables.counters?.updated).toBe(
+      60,
+    );
 
     await up(options);
     expect(await db.value(notesLeft)).toBe('10');
@@ -165,12 +203,16 @@ describe("pick: 'first'", () => {
   test('resumes its second pass with the keys that it noted', async () => {
     const db = await database(pairs);
     let isBroken = true;
-    const migration = clearByMap((id) => isBroken && id === 40 && Promise.reject(new Error('broken')));
+    const migration = clearByMap(
+      (id) => isBroken && id === 40 && Promise.reject(new Error('broken')),
+    );
     const { options } = project(db, { '1_clear': migration });
     await failure(up(options));
     isBroken = false;
 
-    expect((await up({ ...options, dryRun: true })).migrations[0]?.tables.counters?.updated).toBe(60);
+    expect((await up({ ...options, dryRun: true })).migrations[0]?.tables.counters?.updated).toBe(
+      60,
+    );
     await up(options);
     expect(await db.value('select count(*) from counters where n = 1')).toBe('60');
     expect(await db.value('select count(*) from datamig.ledger_picks')).toBe('0');
@@ -178,7 +220,9 @@ describe("pick: 'first'", () => {
 
   test('fails where its noted keys were lost', async () => {
     const db = await database(pairs);
-    const { options } = project(db, { '1_clear': clearByMap(() => Promise.reject(new Error('broken'))) });
+    const { options } = project(db, {
+      '1_clear': clearByMap(() => Promise.reject(new Error('broken'))),
+    });
     await failure(up(options));
     await db.exec('delete from datamig.ledger_picks');
     expect((await failure(up(options))).code).toBe('LEDGER_CHANGED');
@@ -201,8 +245,12 @@ describe("pick: 'first'", () => {
   });
 
   test('is refused for a sensitive key, which it would store', async () => {
-    const secret = { counters: table('counters', row({ id: col.integer().primaryKey().sensitive() })) };
-    const migration = perBatch(({ over }) => [over('counters', { pick: 'first' }).delete()], { tables: secret });
+    const secret = {
+      counters: table('counters', row({ id: col.integer().primaryKey().sensitive() })),
+    };
+    const migration = perBatch(({ over }) => [over('counters', { pick: 'first' }).delete()], {
+      tables: secret,
+    });
     const { options } = project(await database(pairs), { '1_clear': migration });
     expect((await failure(up(options))).code).toBe('INVALID_MIGRATION');
   });
@@ -217,9 +265,12 @@ describe("pick: 'first'", () => {
   });
 });
 
-test.for([{ pick: 'last' }, { pik: 'first' }, 'first'])('other options are refused: %j', async (given) => {
-  const migration = perBatch(({ over }) => [over('counters', given).delete()]);
-  expect((await failure(up(project(await database(pairs), { '1_clear': migration }).options))).code).toBe(
-    'INVALID_MIGRATION',
-  );
-});
+test.for([{ pick: 'last' }, { pik: 'first' }, 'first'])(
+  'other options are refused: %j',
+  async (given) => {
+    const migration = perBatch(({ over }) => [over('counters', given).delete()]);
+    expect(
+      (await failure(up(project(await database(pairs), { '1_clear': migration }).options))).code,
+    ).toBe('INVALID_MIGRATION');
+  },
+);

@@ -41,7 +41,12 @@ describe('every row is visited once', () => {
       col.numeric(),
       `values (0.1), (0.10000000000000000001), (0.10000000000000000002), ('NaN')`,
     ],
-    ['doubles', 'float8', col.double(), `values (0.1::float8), (0.10000000000000002), ('-Infinity'), ('NaN')`],
+    [
+      'doubles',
+      'float8',
+      col.double(),
+      `values (0.1::float8), (0.10000000000000002), ('-Infinity'), ('NaN')`,
+    ],
     ['bytes', 'bytea', col.bytea(), `values ('\\x'::bytea), ('\\x00'), ('\\x0000'), ('\\xff')`],
     [
       'an enum in its own order',
@@ -50,7 +55,12 @@ describe('every row is visited once', () => {
       'select unnest(enum_range(null::size))',
     ],
     ['arrays', 'int[]', col.integer().array(), `values ('{}'::int[]), ('{1}'), ('{1,2}'), ('{2}')`],
-    ['a custom type', 'inet', col.custom('inet'), `values ('::1'::inet), ('127.0.0.1'), ('127.0.0.2')`],
+    [
+      'a custom type',
+      'inet',
+      col.custom('inet'),
+      `values ('::1'::inet), ('127.0.0.1'), ('127.0.0.2')`,
+    ],
   ] as const)('with keys of %s', async ([, type, column, keys]) => {
     const db = await database(`create type size as enum ('small', 'medium', 'large');
       create table t (id ${type} primary key, n int not null default 0); insert into t (id) ${keys}`);
@@ -60,7 +70,9 @@ describe('every row is visited once', () => {
       batchSize: 2,
       up: ({ over }) => [
         over('t').map((read) => ({ n: read.n + 1 })),
-        over('t').eachBatch((rows, { tables }) => tables.t.update(rows.map((read) => ({ ...read, n: read.n + 10 })))),
+        over('t').eachBatch((rows, { tables }) =>
+          tables.t.update(rows.map((read) => ({ ...read, n: read.n + 10 }))),
+        ),
         over('t').set((eb) => ({ n: eb('n', '+', 100) })),
       ],
     });
@@ -71,13 +83,23 @@ describe('every row is visited once', () => {
   });
 
   test('with any composite keys, batch size, filter and number of workers', async () => {
-    const db = await database('create table t (c int, n int not null default 0, b text, a int, primary key (a, b, c))');
-    const keys = fc.uniqueArray(fc.tuple(fc.integer({ min: -1, max: 2 }), fc.constantFrom('', 'x', 'y'), fc.nat(5)), {
-      maxLength: 60,
-      size: 'max',
-      selector: String,
+    const db = await database(
+      'create table t (c int, n int not null default 0, b text, a int, primary key (a, b, c))',
+    );
+    const keys = fc.uniqueArray(
+      fc.tuple(fc.integer({ min: -1, max: 2 }), fc.constantFrom('', 'x', 'y'), fc.nat(5)),
+      {
+        maxLength: 60,
+        size: 'max',
+        selector: String,
+      },
+    );
+    const T = row({
+      c: col.integer().primaryKey(),
+      n,
+      b: col.text().primaryKey(),
+      a: col.integer().primaryKey(),
     });
-    const T = row({ c: col.integer().primaryKey(), n, b: col.text().primaryKey(), a: col.integer().primaryKey() });
 
     await fc.assert(
       fc.asyncProperty(
@@ -107,7 +129,9 @@ describe('every row is visited once', () => {
           await up({ ...project(db, { '1_keys': migration }).options, batchSize, workers });
 
           expect(
-            await db.lines(`select * from t where n <> case when c >= ${floor} or a = 0 then 11 else 0 end`),
+            await db.lines(
+              `select * from t where n <> case when c >= ${floor} or a = 0 then 11 else 0 end`,
+            ),
           ).toEqual([]);
         },
       ),
@@ -195,11 +219,16 @@ test('a filter that matches only the last rows finishes under a short timeout, s
 });
 
 test('a batch stays small where a sparse filter turns dense, or rows turn large', async () => {
-  const db = await database(`${counters(30_000)} update counters set note = repeat('x', 200000) where id > 29800`);
+  const db = await database(
+    `${counters(30_000)} update counters set note = repeat('x', 200000) where id > 29800`,
+  );
   const Noted = tables.counters.schema.extend({ note: col.text().nullable() });
   const batches: { rows: number; bytes: number }[] = [];
   const record = (rows: { note: string | null }[]) =>
-    batches.push({ rows: rows.length, bytes: rows.reduce((sum, { note }) => sum + (note?.length ?? 0), 0) });
+    batches.push({
+      rows: rows.length,
+      bytes: rows.reduce((sum, { note }) => sum + (note?.length ?? 0), 0),
+    });
 
   await runSteps(db, { counters: table('counters', Noted) }, ({ over }) => [
     over('counters').where('id', '>', 20_000).eachBatch(record),
@@ -213,21 +242,25 @@ test('a batch stays small where a sparse filter turns dense, or rows turn large'
 describe('row security', () => {
   const setup = `${counters(4)} alter table counters enable row level security, force row level security;
     create policy half on counters using (id > 2);`;
-  const grants = (name: string) => `alter table counters owner to ROLE; grant create on database ${name} to ROLE`;
+  const grants = (name: string) =>
+    `alter table counters owner to ROLE; grant create on database ${name} to ROLE`;
 
-  test.for([false, true])("forced on the table's owner is a clear failure (dry run: %s)", async (dryRun) => {
-    const db = await database(setup);
-    const { options } = project(await db.role(grants(db.name)), { '1_count': increment() });
+  test.for([false, true])(
+    "forced on the table's owner is a clear failure (dry run: %s)",
+    async (dryRun) => {
+      const db = await database(setup);
+      const { options } = project(await db.role(grants(db.name)), { '1_count': increment() });
 
-    expect(await failure(up({ ...options, dryRun }))).toMatchObject({
-      code: 'ROW_SECURITY',
-      exitCode: 1,
-      hint: expect.stringContaining('BYPASSRLS'),
-    });
+      expect(await failure(up({ ...options, dryRun }))).toMatchObject({
+        code: 'ROW_SECURITY',
+        exitCode: 1,
+        hint: expect.stringContaining('BYPASSRLS'),
+      });
 
-    expect((await status(options)).migrations[0]?.status).toBe(dryRun ? 'pending' : 'failed');
-    expect(await db.lines(tally())).toEqual(['0|4']);
-  });
+      expect((await status(options)).migrations[0]?.status).toBe(dryRun ? 'pending' : 'failed');
+      expect(await db.lines(tally())).toEqual(['0|4']);
+    },
+  );
 
   test('can be opted into', async () => {
     const db = await database(setup);
@@ -250,42 +283,45 @@ describe('drift', () => {
     expect(await db.lines('select distinct n, note from counters')).toEqual(['1|mine']);
   });
 
-  test.for([false, true])('all differences are listed before any write (dry run: %s)', async (dryRun) => {
-    const db = await database(
-      'create table t (id int, nmae text, a bigint, b real, c text[], d timestamp, e int4range[], fine smallint)',
-    );
-    const T = row({
-      id: col.integer().primaryKey(),
-      name: col.text(),
-      a: col.integer(),
-      b: col.double(),
-      c: col.text(),
-      d: col.timestamptz(),
-      e: col.custom('int4range'),
-      fine: col.bigint(),
-    });
-    const migration = defineMigration({
-      tables: { t: table('t', T), gone: table('gone', T) },
-      up: ({ over }) => [over('t').delete()],
-    });
-    const before = await db.dump();
+  test.for([false, true])(
+    'all differences are listed before any write (dry run: %s)',
+    async (dryRun) => {
+      const db = await database(
+        'create table t (id int, nmae text, a bigint, b real, c text[], d timestamp, e int4range[], fine smallint)',
+      );
+      const T = row({
+        id: col.integer().primaryKey(),
+        name: col.text(),
+        a: col.integer(),
+        b: col.double(),
+        c: col.text(),
+        d: col.timestamptz(),
+        e: col.custom('int4range'),
+        fine: col.bigint(),
+      });
+      const migration = defineMigration({
+        tables: { t: table('t', T), gone: table('gone', T) },
+        up: ({ over }) => [over('t').delete()],
+      });
+      const before = await db.dump();
 
-    const error = await failure(up({ ...project(db, { '1_drift': migration }).options, dryRun }));
+      const error = await failure(up({ ...project(db, { '1_drift': migration }).options, dryRun }));
 
-    expect(error.exitCode).toBe(2);
-    expect(error.message.split('\n  - ')).toEqual([
-      '1_drift: The database does not match the row schemas:',
-      'public.t has no column name. Did you mean nmae?',
-      'public.t.a is bigint, but is declared as integer',
-      'public.t.b is real, but is declared as double precision',
-      'public.t.c is text[], but is declared as text',
-      'public.t.d is timestamp without time zone, but is declared as timestamptz',
-      'public.t.e is int4range[], but is declared as int4range',
-      'public.t has no unique index on NOT NULL columns for the scan key (id)',
-      'table gone does not exist',
-    ]);
-    expect(await db.dump()).toEqual(before);
-  });
+      expect(error.exitCode).toBe(2);
+      expect(error.message.split('\n  - ')).toEqual([
+        '1_drift: The database does not match the row schemas:',
+        'public.t has no column name. Did you mean nmae?',
+        'public.t.a is bigint, but is declared as integer',
+        'public.t.b is real, but is declared as double precision',
+        'public.t.c is text[], but is declared as text',
+        'public.t.d is timestamp without time zone, but is declared as timestamptz',
+        'public.t.e is int4range[], but is declared as int4range',
+        'public.t has no unique index on NOT NULL columns for the scan key (id)',
+        'table gone does not exist',
+      ]);
+      expect(await db.dump()).toEqual(before);
+    },
+  );
 });
 
 describe('steps', () => {
@@ -295,7 +331,9 @@ describe('steps', () => {
       db,
       tables,
       ({ over }) => [
-        over('counters').map((read) => (read.id % 2 ? Object.assign(read, { n: 1 }) : { n: read.n })),
+        over('counters').map((read) =>
+          read.id % 2 ? Object.assign(read, { n: 1 }) : { n: read.n },
+        ),
         over('counters')
           .where('n', '=', 1)
           .where((eb) => eb('id', '>', 1))
@@ -347,7 +385,9 @@ describe('steps', () => {
   });
 
   test.for(['map', 'set', 'throw'])('a failed row is named by its key (%s)', async (way) => {
-    const db = await database(`${counters(300)} alter table counters add check (n = 0 or id <> 237)`);
+    const db = await database(
+      `${counters(300)} alter table counters add check (n = 0 or id <> 237)`,
+    );
     const migration =
       way === 'set'
         ? increment({ up: ({ over }) => [over('counters').set({ n: 1 })] })
@@ -359,14 +399,19 @@ describe('steps', () => {
         /^1_count, step 1, table public.counters, row id=237: /,
       );
     }
-    expect((await status(options)).migrations[0]).toMatchObject({ status: 'failed', error: { row: 'id=237' } });
+    expect((await status(options)).migrations[0]).toMatchObject({
+      status: 'failed',
+      error: { row: 'id=237' },
+    });
   });
 
   test('log, signal and dryRun are in the context', async () => {
     const db = await database(counters(1));
     const events: DatamigEvent[] = [];
     const migration = increment({
-      up: ({ once }) => [once(({ log, dryRun, signal }) => log('%s:', 'dry', dryRun, signal.aborted))],
+      up: ({ once }) => [
+        once(({ log, dryRun, signal }) => log('%s:', 'dry', dryRun, signal.aborted)),
+      ],
     });
     const options = {
       ...project(db, { '1_log': migration }).options,
@@ -382,7 +427,8 @@ describe('steps', () => {
 });
 
 describe('transactions', () => {
-  const failAt = (target: number) => (id: number) => id === target && Promise.reject(new Error('broken'));
+  const failAt = (target: number) => (id: number) =>
+    id === target && Promise.reject(new Error('broken'));
 
   test('single is all or nothing', async () => {
     const db = await database(counters(10));
@@ -403,7 +449,9 @@ describe('transactions', () => {
             .set((eb) => ({ n: eb('n', '+', 10) }))
             .execute(),
         ),
-        over('counters').map(async (read) => ({ n: read.n + 1 + Number(broken && (await failAt(8)(read.id))) })),
+        over('counters').map(async (read) => ({
+          n: read.n + 1 + Number(broken && (await failAt(8)(read.id))),
+        })),
       ],
     });
     const { options } = project(db, { '1_count': migration });
@@ -431,9 +479,14 @@ describe('transactions', () => {
   ] as const)('a %s migration whose verify fails is not applied', async ([transaction, left]) => {
     const db = await database(counters(2));
     const verdicts = [() => Promise.reject(new Error('not yet')), () => false, () => undefined];
-    const { options } = project(db, { '1_count': increment({ transaction, verify: () => verdicts.shift()?.() }) });
+    const { options } = project(db, {
+      '1_count': increment({ transaction, verify: () => verdicts.shift()?.() }),
+    });
 
-    expect(await failure(up(options))).toMatchObject({ code: 'VERIFY_FAILED', message: '1_count, verify: not yet' });
+    expect(await failure(up(options))).toMatchObject({
+      code: 'VERIFY_FAILED',
+      message: '1_count, verify: not yet',
+    });
     expect((await failure(up(options))).code).toBe('VERIFY_FAILED');
     expect(await db.lines(tally())).toEqual(left);
 
@@ -449,19 +502,29 @@ describe('transactions', () => {
       aborted = true;
     };
     const error = await failure(
-      runSteps(db, tables, ({ over }) => [over('counters').set({ n: 1 }), over('counters').eachBatch(wait)], {
-        timeout: '300ms',
-      }),
+      runSteps(
+        db,
+        tables,
+        ({ over }) => [over('counters').set({ n: 1 }), over('counters').eachBatch(wait)],
+        {
+          timeout: '300ms',
+        },
+      ),
     );
 
-    expect(error).toMatchObject({ code: 'TIMEOUT', message: expect.stringContaining('timeout of 300ms') });
+    expect(error).toMatchObject({
+      code: 'TIMEOUT',
+      message: expect.stringContaining('timeout of 300ms'),
+    });
     expect(aborted).toBe(true);
     expect(await db.lines('select n from counters for update nowait')).toEqual(['0', '0']);
   });
 });
 
 test('rows of inheriting tables that share a key are refused, not mixed up', async () => {
-  const db = await database(`${counters(1)} create table kid () inherits (counters); insert into kid values (1, 500)`);
+  const db = await database(
+    `${counters(1)} create table kid () inherits (counters); insert into kid values (1, 500)`,
+  );
   expect(await failure(up(project(db, { '1_count': increment() }).options))).toMatchObject({
     code: 'DUPLICATE_KEY',
     place: { row: 'id=1' },
@@ -473,8 +536,10 @@ test('a key whose operators are off the search path is refused', async () => {
   const db = await database(
     'create schema e; create extension citext schema e; create table t (id e.citext primary key)',
   );
-  const running = runSteps(db, { t: table('t', row({ id: col.text().primaryKey() })) }, ({ over }) => [
-    over('t').delete(),
-  ]);
+  const running = runSteps(
+    db,
+    { t: table('t', row({ id: col.text().primaryKey() })) },
+    ({ over }) => [over('t').delete()],
+  );
   expect((await failure(running)).message).toContain('schema e must be on the search path');
 });

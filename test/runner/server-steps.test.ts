@@ -23,7 +23,10 @@ describe.for(['single', 'per-batch'] as const)('with a comment being added (%s)'
   };
 
   test.for([
-    ['(select count(*) from comments where counter_id = id)', 'update counters set n = n + 1 where id = 2'],
+    [
+      '(select count(*) from comments where counter_id = id)',
+      'update counters set n = n + 1 where id = 2',
+    ],
     ['(select count(*) from comments where counter_id = id)', ''],
     ['comments_of(id)', 'update counters set n = n + 1 where id = 2'],
   ] as const)('set counts it: %s; %s', async ([count, also]) => {
@@ -35,7 +38,9 @@ describe.for(['single', 'per-batch'] as const)('with a comment being added (%s)'
 
   test('delete spares the row that had none', async () => {
     const db = await runBeside('insert into comments values (3)', ({ over }) => [
-      over('counters').where(sql<boolean>`not exists (select from comments where counter_id = id)`).delete(),
+      over('counters')
+        .where(sql<boolean>`not exists (select from comments where counter_id = id)`)
+        .delete(),
     ]);
     expect(await db.lines('select id from counters order by id')).toEqual(['2', '3']);
   });

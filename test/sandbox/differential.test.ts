@@ -78,9 +78,21 @@ describe.skipIf(!hasPagila)('on Pagila', () => {
     ['film', 'update film set release_year = 1800', '23514'],
     ['film', 'update film set language_id = 99 where film_id = 1', '23503'],
     ['film', 'insert into film (title, language_id) values ($$New$$, 1)', 'film 1/0/0'],
-    ['actor', 'update actor set actor_id = 1000 where actor_id = 1', 'actor 0/1/0, film_actor 0/19/0'],
-    ['customer', 'delete from customer where customer_id in (select id from customer_list where id = 1)', '23503'],
-    ['payment', 'update payment set payment_date = $$2030-01-01$$ where payment_id = 16050', '23514'],
+    [
+      'actor',
+      'update actor set actor_id = 1000 where actor_id = 1',
+      'actor 0/1/0, film_actor 0/19/0',
+    ],
+    [
+      'customer',
+      'delete from customer where customer_id in (select id from customer_list where id = 1)',
+      '23503',
+    ],
+    [
+      'payment',
+      'update payment set payment_date = $$2030-01-01$$ where payment_id = 16050',
+      '23514',
+    ],
     ['payment', 'update payment set staff_id = 99999 where payment_date < $$2022-02-01$$', '23503'],
     [
       'rental',
@@ -89,32 +101,52 @@ describe.skipIf(!hasPagila)('on Pagila', () => {
     ],
   ])('%s: %s', async ([name, step, end]) => {
     const db = await database('', { pagila: true });
-    const { options } = project(db, { '1_pair': await migrationOf(db, { tables: [name], steps: [step] }) });
+    const { options } = project(db, {
+      '1_pair': await migrationOf(db, { tables: [name], steps: [step] }),
+    });
     expect((await compareRuns(db, options)).end).toBe(end);
   });
 });
 
 test('random schemas and migrations', async () => {
   const db = await database();
-  const action = fc.constantFrom('no action', 'restrict', 'cascade', 'cascade', 'set null', 'set default');
+  const action = fc.constantFrom(
+    'no action',
+    'restrict',
+    'cascade',
+    'cascade',
+    'set null',
+    'set default',
+  );
   const timing = fc.constantFrom('', 'deferrable', 'deferrable initially deferred');
   const reference = (to: string) =>
     fc
       .tuple(action, action, timing)
-      .map(([onDelete, onUpdate, when]) => `references ${to} on delete ${onDelete} on update ${onUpdate} ${when}`);
+      .map(
+        ([onDelete, onUpdate, when]) =>
+          `references ${to} on delete ${onDelete} on update ${onUpdate} ${when}`,
+      );
   const constraint = fc.oneof(
     fc.constantFrom('', '', 'not null', 'check (n < 8)'),
     timing.map((when) => `unique ${when}`),
   );
-  const schema = fc.tuple(reference('a'), reference('b'), reference('a'), constraint, constraint).map(
-    ([ba, cb, ca, first, second]) => `drop schema if exists public, datamig cascade; create schema public;
+  const schema = fc
+    .tuple(reference('a'), reference('b'), reference('a'), constraint, constraint)
+    .map(
+      ([
+        ba,
+        cb,
+        ca,
+        first,
+        second,
+      ]) => `drop schema if exists public, datamig cascade; create schema public;
       create table a (id serial primary key, n int ${first});
       create table b (id serial primary key, n int ${second}, up int default 1 ${ba});
       create table c (id serial primary key, n int, up int default 1 ${cb}, top int default 1 ${ca});
       insert into a (n) select generate_series(1, 5);
       insert into b (n, up) select g, g / 2 + 1 from generate_series(1, 5) g;
       insert into c (n, up, top) select g, g, g / 2 + 1 from generate_series(1, 3) g;`,
-  );
+    );
   const small = fc.integer({ min: 1, max: 7 });
   const statement = fc.tuple(fc.nat(5), small, small).map(
     ([kind, x, y]) =>
@@ -138,8 +170,14 @@ test('random schemas and migrations', async () => {
       fc.boolean(),
       async (ddl, tables, statements, perBatch) => {
         await db.exec(ddl);
-        const steps = statements.map((make, index) => make(tables[index % tables.length] as string));
-        const migration = await migrationOf(db, { tables, steps, ...(perBatch && { transaction: 'per-batch' }) });
+        const steps = statements.map((make, index) =>
+          make(tables[index % tables.length] as string),
+        );
+        const migration = await migrationOf(db, {
+          tables,
+          steps,
+          ...(perBatch && { transaction: 'per-batch' }),
+        });
         ends.add((await compareRuns(db, project(db, { '1_random': migration }).options)).end);
       },
     ),
@@ -150,5 +188,7 @@ test('random schemas and migrations', async () => {
     },
   );
 
-  expect([...ends]).toEqual(expect.arrayContaining(['23503', '23505', expect.stringMatching(/, .*, /)]));
+  expect([...ends]).toEqual(
+    expect.arrayContaining(['23503', '23505', expect.stringMatching(/, .*, /)]),
+  );
 }, 600_000);

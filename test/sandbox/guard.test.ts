@@ -1,8 +1,8 @@
 import { col, type DatamigEvent, defineMigration, row, sql, table, up } from 'datamig';
 import { describe, expect, test } from 'vitest';
-import { Connection } from '../../src/postgres/connection.js';
-import { BorrowedConnection } from '../../src/postgres/database.js';
-import { raiseGuard } from '../../src/sandbox/guard.js';
+import { Connection } from '../../src/postgres/connection/connection.js';
+import { BorrowedConnection } from '../../src/postgres/connection/database.js';
+import { raiseGuard } from '../../src/sandbox/guard/guard.js';
 import { counters, increment, tables, tally } from '../support/counters.js';
 import { database } from '../support/database.js';
 import { compareRuns } from '../support/differential.js';
@@ -46,7 +46,10 @@ describe('a dry run cannot write', () => {
     const before = await db.dump();
 
     const error = await failure(
-      up({ ...project(db, { '1_raw': stubborn('savepoint s', statement, 'rollback to s') }).options, dryRun: true }),
+      up({
+        ...project(db, { '1_raw': stubborn('savepoint s', statement, 'rollback to s') }).options,
+        dryRun: true,
+      }),
     );
 
     expect(error).toMatchObject({
@@ -76,7 +79,9 @@ describe('a dry run cannot write', () => {
 
     const error = await failure(
       up({
-        ...project(db, { '1_raw': stubborn(statement, 'update public.counters set n = 1', 'commit') }).options,
+        ...project(db, {
+          '1_raw': stubborn(statement, 'update public.counters set n = 1', 'commit'),
+        }).options,
         dryRun: true,
       }),
     );
@@ -100,11 +105,13 @@ describe('a dry run cannot write', () => {
 
   test('the first on a database leaves no ledger', async () => {
     const db = await database(setup);
-    expect((await up({ ...project(db, { '1_count': increment() }).options, dryRun: true })).migrations).toMatchObject([
-      { status: 'rehearsed' },
-    ]);
     expect(
-      await db.value(`select to_regnamespace('datamig'), (select count(*) from pg_class where relpersistence = 't')`),
+      (await up({ ...project(db, { '1_count': increment() }).options, dryRun: true })).migrations,
+    ).toMatchObject([{ status: 'rehearsed' }]);
+    expect(
+      await db.value(
+        `select to_regnamespace('datamig'), (select count(*) from pg_class where relpersistence = 't')`,
+      ),
     ).toBe('∅|0');
   });
 
@@ -119,13 +126,18 @@ describe('a dry run cannot write', () => {
       up: ({ over }) => [
         over('other').eachBatch(async (_, { tables }) => {
           await tables.other.insert([{ counter_id: 1 }]);
-          held = await db.lines(`select distinct mode from pg_locks join pg_stat_activity using (pid)
+          held =
+            await db.lines(`select distinct mode from pg_locks join pg_stat_activity using (pid)
             where application_name = 'datamig' and datname = current_database() and relation in ('counters'::regclass, 'other'::regclass)`);
         }),
       ],
     });
 
-    await up({ ...project(db, { '1_other': migration }).options, dryRun: true, lockTimeout: '100ms' });
+    await up({
+      ...project(db, { '1_other': migration }).options,
+      dryRun: true,
+      lockTimeout: '100ms',
+    });
 
     expect(held).toEqual(['AccessShareLock']);
   });
@@ -141,7 +153,10 @@ test('inserts go on from the real sequences, which do not move', async () => {
     tables: { a: table('a', keyed), b: table('b', keyed) },
     up: ({ once }) => [
       once(async ({ tables: { a, b } }) =>
-        made.push(await a.insert([{}], { returning: true }), await b.insert([{}], { returning: true })),
+        made.push(
+          await a.insert([{}], { returning: true }),
+          await b.insert([{}], { returning: true }),
+        ),
       ),
     ],
   });
@@ -159,7 +174,9 @@ describe('a trigger that writes to a table with no copy', () => {
 
   test('is named, with the ways out', async () => {
     const db = await database(audited);
-    const error = await failure(up({ ...project(db, { '1_count': increment() }).options, dryRun: true }));
+    const error = await failure(
+      up({ ...project(db, { '1_count': increment() }).options, dryRun: true }),
+    );
     expect(error.message).toContain('Trigger keep_audit on public.counters tried INSERT on audit');
     expect(error.hint).toMatch(/Declare that table.*--skip-trigger keep_audit/);
   });
@@ -188,11 +205,14 @@ describe('timeouts', () => {
       timeout: '300ms',
       up: ({ once }) => [once(({ db }) => sql`select pg_sleep(30)`.execute(db))],
     });
-    expect((await compareRuns(db, project(db, { '1_slow': migration }).options)).end).toBe('TIMEOUT');
+    expect((await compareRuns(db, project(db, { '1_slow': migration }).options)).end).toBe(
+      'TIMEOUT',
+    );
   });
 
   test('leave out the time to copy', async () => {
-    const db = await database(`${counters(1)} create function slow(n int) returns int immutable language sql as
+    const db =
+      await database(`${counters(1)} create function slow(n int) returns int immutable language sql as
       $$ select n from pg_sleep(case when n = 0 and current_setting('application_name') = 'datamig' then 1.5 else 0 end) $$;
       create index on counters (slow(n))`);
     const { migrations } = await up({
@@ -217,9 +237,9 @@ describe('timeouts', () => {
     const retries: string[] = [];
     const onEvent = (event: DatamigEvent) => event.type === 'retry' && retries.push(event.message);
 
-    expect((await compareRuns(db, { ...project(db, { '1_slow': migration }).options, onEvent })).end).toBe(
-      'counters 0/20/0',
-    );
+    expect(
+      (await compareRuns(db, { ...project(db, { '1_slow': migration }).options, onEvent })).end,
+    ).toBe('counters 0/20/0');
 
     expect(retries).toEqual(Array(2).fill(expect.stringContaining('trying batches of 10')));
     expect(await db.lines(tally())).toEqual(['1|20']);
@@ -252,7 +272,10 @@ describe('roles', () => {
     create table parted (id serial, owner_id int default 1 references owners, primary key (id)) partition by range (id);
     create table parted_all partition of parted default; insert into parted select from generate_series(1, 3); ${counters(3)}`;
   const migration = defineMigration({
-    tables: { ...tables, parted: table('parted', row({ id: col.integer().primaryKey().generated() })) },
+    tables: {
+      ...tables,
+      parted: table('parted', row({ id: col.integer().primaryKey().generated() })),
+    },
     up: ({ over }) => [
       over('counters').set({ n: 1 }),
       over('parted').eachBatch((_, { tables }) => tables.parted.insert([{}])),
@@ -265,9 +288,15 @@ describe('roles', () => {
       'grant select on counters, parted to ROLE; alter role ROLE set default_transaction_read_only = on',
     );
 
-    const { migrations, warnings } = await up({ ...project(reader, { '1_both': migration }).options, dryRun: true });
+    const { migrations, warnings } = await up({
+      ...project(reader, { '1_both': migration }).options,
+      dryRun: true,
+    });
 
-    expect(migrations[0]?.tables).toMatchObject({ counters: { updated: 3 }, parted: { inserted: 1 } });
+    expect(migrations[0]?.tables).toMatchObject({
+      counters: { updated: 3 },
+      parted: { inserted: 1 },
+    });
     expect(warnings.map(({ message }) => message)).toEqual([
       expect.stringContaining('writes the ledger in schema datamig'),
       expect.stringMatching(/foreign key parted_owner_id_fkey .* cannot read all of public.owners/),
@@ -282,16 +311,26 @@ describe('roles', () => {
     const writer = await db.role(
       `grant all on all tables in schema public to ROLE; grant select on parted_id_seq to ROLE; grant create on database ${db.name} to ROLE`,
     );
-    const { warnings } = await up({ ...project(writer, { '1_both': migration }).options, dryRun: true });
-    expect(warnings).toMatchObject([{ message: expect.stringContaining('USAGE of parted_id_seq') }]);
+    const { warnings } = await up({
+      ...project(writer, { '1_both': migration }).options,
+      dryRun: true,
+    });
+    expect(warnings).toMatchObject([
+      { message: expect.stringContaining('USAGE of parted_id_seq') },
+    ]);
   });
 
   test.for([
-    ['grant select on counters, parted to ROLE; revoke temp on database DB from public', 'GRANT TEMP ON DATABASE'],
+    [
+      'grant select on counters, parted to ROLE; revoke temp on database DB from public',
+      'GRANT TEMP ON DATABASE',
+    ],
     ['grant select on parted to ROLE; grant select (id, n) on counters to ROLE', 'Grant it SELECT'],
   ])('less gets a clear message (%#)', async ([grants = '', hint = '']) => {
     const db = await database(related);
-    const { options } = project(await db.role(grants.replace('DB', db.name)), { '1_both': migration });
+    const { options } = project(await db.role(grants.replace('DB', db.name)), {
+      '1_both': migration,
+    });
     expect(await failure(up({ ...options, dryRun: true }))).toMatchObject({
       code: 'SANDBOX_UNAVAILABLE',
       exitCode: 2,
@@ -301,14 +340,20 @@ describe('roles', () => {
 });
 
 test('what is not reproduced is named', async () => {
-  const db = await database(`${counters(3)} create rule shout as on update to counters do also notify counters;
+  const db =
+    await database(`${counters(3)} create rule shout as on update to counters do also notify counters;
     create extension file_fdw; create server files foreign data wrapper file_fdw;
     create foreign table remote (n int) server files options (program 'echo 1');
     create table log (n int); set client_min_messages = error; create publication everything for table log;
     create materialized view totals as select 1 as n`);
   const N = row({ n: col.integer() });
   const migration = defineMigration({
-    tables: { ...tables, remote: table('remote', N), log: table('log', N), totals: table('totals', N) },
+    tables: {
+      ...tables,
+      remote: table('remote', N),
+      log: table('log', N),
+      totals: table('totals', N),
+    },
     up: ({ once }) => [
       once(async ({ db, tables }) => {
         await tables.log.insert([
@@ -320,7 +365,10 @@ test('what is not reproduced is named', async () => {
     ],
   });
 
-  const { warnings, migrations } = await up({ ...project(db, { '1_odd': migration }).options, dryRun: true });
+  const { warnings, migrations } = await up({
+    ...project(db, { '1_odd': migration }).options,
+    dryRun: true,
+  });
 
   expect(migrations[0]?.tables.log?.inserted).toBe(2);
   expect(warnings.map(({ message }) => message)).toEqual([

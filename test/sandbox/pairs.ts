@@ -17,7 +17,8 @@ export interface Pair {
 const trigger = (name: string, when: string, body: string, rest = 'for each row') =>
   `create function ${name}() returns trigger language plpgsql as $$ begin ${body}; end $$;
    create trigger ${name} ${when} ${rest} execute function ${name}();`;
-const numbers = 'create table t (id int primary key, n int); insert into t values (1, 1), (2, 2), (3, 3);';
+const numbers =
+  'create table t (id int primary key, n int); insert into t values (1, 1), (2, 2), (3, 3);';
 const family = (
   reference: string,
   column = 'p_id int',
@@ -71,7 +72,10 @@ export const pairs: Record<string, Pair> = {
   },
   'a serial is moved past its rows by pg_get_serial_sequence': {
     schema: 'create table t (id serial primary key); insert into t values (1)',
-    steps: [`select setval(pg_get_serial_sequence('t', 'id'), max(id)) from t`, 'insert into t default values'],
+    steps: [
+      `select setval(pg_get_serial_sequence('t', 'id'), max(id)) from t`,
+      'insert into t default values',
+    ],
     end: 't 1/0/0',
   },
   "an index and a trigger pass rows to a function of the table's type": {
@@ -137,7 +141,8 @@ export const pairs: Record<string, Pair> = {
     end: '23505',
   },
   'a domain refuses a value': {
-    schema: 'create domain small as int check (value < 5); create table t (n small); insert into t values (1)',
+    schema:
+      'create domain small as int check (value < 5); create table t (n small); insert into t values (1)',
     steps: ['update t set n = 7'],
     end: '23514',
   },
@@ -199,7 +204,9 @@ export const pairs: Record<string, Pair> = {
   },
   'ON CONFLICT by constraint name': {
     schema: numbers,
-    steps: ['insert into t values (1, 9), (4, 4) on conflict on constraint t_pkey do update set n = excluded.n'],
+    steps: [
+      'insert into t values (1, 9), (4, 4) on conflict on constraint t_pkey do update set n = excluded.n',
+    ],
     end: 't 1/1/0',
   },
   'ON CONFLICT by partial expression index': {
@@ -213,14 +220,22 @@ export const pairs: Record<string, Pair> = {
     end: '42P10',
   },
 
-  'a deferred constraint is mended before the one commit': { schema: deferredUnique, steps: swap, end: 't 0/2/0' },
+  'a deferred constraint is mended before the one commit': {
+    schema: deferredUnique,
+    steps: swap,
+    end: 't 0/2/0',
+  },
   'a deferred constraint is broken at the commit of a batch': {
     schema: deferredUnique,
     steps: swap,
     transaction: 'per-batch',
     end: '23505',
   },
-  'a deferred constraint is broken at the end': { schema: deferredUnique, steps: swap.slice(0, 1), end: '23505' },
+  'a deferred constraint is broken at the end': {
+    schema: deferredUnique,
+    steps: swap.slice(0, 1),
+    end: '23505',
+  },
   'a deferred constraint is deferred again in the next transaction': {
     schema: deferredUnique,
     steps: ['update t set n = n', swap.join(';')],
@@ -238,13 +253,24 @@ export const pairs: Record<string, Pair> = {
   },
   'a deferred constraint trigger': {
     schema: `${numbers} ${trigger('balance', 'after update on t deferrable initially deferred', `if (select sum(n) from t) <> 6 then raise 'off balance'; end if; return null`).replace('create trigger', 'create constraint trigger')}`,
-    steps: ['update t set n = 0 where id = 1; update t set n = 3 where id = 2', 'update t set n = 9 where id = 3'],
+    steps: [
+      'update t set n = 0 where id = 1; update t set n = 3 where id = 2',
+      'update t set n = 9 where id = 3',
+    ],
     transaction: 'per-batch',
     end: 'P0001',
   },
 
-  'a row has no partition': { schema: ranged, steps: ['insert into t values (9, 25, 0)'], end: '23514' },
-  'a row moves between partitions': { schema: ranged, steps: ['update t set k = k + 8 where id < 3'], end: 't 1/1/1' },
+  'a row has no partition': {
+    schema: ranged,
+    steps: ['insert into t values (9, 25, 0)'],
+    end: '23514',
+  },
+  'a row moves between partitions': {
+    schema: ranged,
+    steps: ['update t set k = k + 8 where id < 3'],
+    end: 't 1/1/1',
+  },
   'a default partition catches a row': {
     schema: `${ranged} create table t_rest partition of t default`,
     steps: ['insert into t values (9, 25, 0)'],
@@ -422,7 +448,9 @@ export const pairs: Record<string, Pair> = {
   'a key is deferred by name while its parent is replaced': {
     schema: family('deferrable'),
     tables: ['p'],
-    steps: ['set constraints c_p_id_fkey deferred; delete from p where id = 1; insert into p values (1)'],
+    steps: [
+      'set constraints c_p_id_fkey deferred; delete from p where id = 1; insert into p values (1)',
+    ],
     end: 'p 1/0/1',
   },
   'a NOT VALID key lets its orphans be updated': {
@@ -516,7 +544,10 @@ export const pairs: Record<string, Pair> = {
   },
   'SET LOCAL ends with its transaction': {
     schema: numbers,
-    steps: [`set local app.mode = 'wipe'`, `delete from t where current_setting('app.mode', true) = 'wipe'`],
+    steps: [
+      `set local app.mode = 'wipe'`,
+      `delete from t where current_setting('app.mode', true) = 'wipe'`,
+    ],
     transaction: 'per-batch',
     end: 't 0/0/0',
   },

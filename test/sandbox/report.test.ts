@@ -13,7 +13,9 @@ test('a map that changes one row of ten reports one and writes one', async () =>
   const db = await database(`${counters(10)} alter table counters add updated_at timestamptz;
     create function touch() returns trigger language plpgsql as 'begin new.updated_at := now(); return new; end';
     create trigger touch before update on counters for each row execute function touch()`);
-  const migration = increment({ up: ({ over }) => [over('counters').map(({ id, n }) => ({ n: id === 4 ? 1 : n }))] });
+  const migration = increment({
+    up: ({ over }) => [over('counters').map(({ id, n }) => ({ n: id === 4 ? 1 : n }))],
+  });
 
   const { end, dry } = await compareRuns(db, project(db, { '1_one': migration }).options);
 
@@ -23,7 +25,8 @@ test('a map that changes one row of ten reports one and writes one', async () =>
 });
 
 test('columns count by value, also for types with no equality or a lenient one', async () => {
-  const db = await database(`create table t (id int primary key, j json, d numeric, p point, same int);
+  const db =
+    await database(`create table t (id int primary key, j json, d numeric, p point, same int);
     insert into t select g, '{}', 1.0, '(1,1)', 0 from generate_series(1, 3) g`);
   const statement = sql`update t set same = 0, j = case id when 1 then '[]' else j end, d = case when id < 3 then 1.00 else d end, p = '(1,2)'`;
   const migration = defineMigration({
@@ -48,7 +51,10 @@ test('a migration or a step that saw no rows gets a warning', async () => {
   const { options } = project(db, {
     '1_none': increment({ up: ({ over }) => [over('counters').where('n', '=', 9).delete()] }),
     '2_half': increment({
-      up: ({ over }) => [over('counters').map(() => undefined), over('counters').where('n', '=', 9).delete()],
+      up: ({ over }) => [
+        over('counters').map(() => undefined),
+        over('counters').where('n', '=', 9).delete(),
+      ],
     }),
   });
   expect((await up({ ...options, dryRun: true })).warnings).toEqual([
@@ -69,7 +75,9 @@ describe('--diff', () => {
   const setup = `create table "odd|\`name" (id int primary key, note text); insert into "odd|\`name" values (1, repeat('long ', 50)), (2, null), (3, ''), (4, 'bye')`;
 
   test('shows n rows of every kind, as text, within 80 columns', async () => {
-    const { stdout } = await project(await database(setup), { '1_notes': source }).cli('up --dry-run --diff 4');
+    const { stdout } = await project(await database(setup), { '1_notes': source }).cli(
+      'up --dry-run --diff 4',
+    );
 
     expect(stdout.split('\n').slice(1, 12)).toEqual([
       '  public."odd|`name": 1 inserted, 3 updated, 1 deleted (note 3)',
@@ -114,18 +122,24 @@ describe('--diff', () => {
     expect(markdown).toMatch(/^earlier step\n## datamig dry run: passed\n/);
     expect(markdown).toContain('| `` public."odd\\|`name" `` | 1 | 3 | 1 | `note 3` |');
     const [outside = '', inside, rest] = markdown.split(/^````(?:diff)?$/m);
-    expect([outside.includes('@everyone'), inside?.includes('@everyone'), rest]).toEqual([false, true, '\n']);
+    expect([outside.includes('@everyone'), inside?.includes('@everyone'), rest]).toEqual([
+      false,
+      true,
+      '\n',
+    ]);
   });
 
   test('shows a table with no key as rows that went and came', async () => {
     const db = await database('create table t (n int, j json); insert into t values (1), (1), (2)');
     const migration = defineMigration({
       tables: { t: table('t', row({ n: col.integer() })) },
-      up: ({ once }) => [once(({ db }) => db.updateTable('t').set({ n: 3 }).where('n', '=', 2).execute())],
+      up: ({ once }) => [
+        once(({ db }) => db.updateTable('t').set({ n: 3 }).where('n', '=', 2).execute()),
+      ],
     });
     expect(
-      (await up({ ...project(db, { '1_t': migration }).options, dryRun: true, diff: true })).migrations[0]?.tables.t
-        ?.rows,
+      (await up({ ...project(db, { '1_t': migration }).options, dryRun: true, diff: true }))
+        .migrations[0]?.tables.t?.rows,
     ).toEqual([
       { change: 'inserted', key: {}, columns: { n: { after: '3' } } },
       { change: 'deleted', key: {}, columns: { n: { before: '2' } } },
@@ -136,7 +150,10 @@ describe('--diff', () => {
     const rows = 2000;
     const db = await database(counters(rows));
     const explain = ['log_min_duration=0', 'log_analyze=on', 'log_timing=off', 'log_level=notice'];
-    const settings = ['session_preload_libraries=auto_explain', ...explain.map((line) => `auto_explain.${line}`)];
+    const settings = [
+      'session_preload_libraries=auto_explain',
+      ...explain.map((line) => `auto_explain.${line}`),
+    ];
     await db.exec(settings.map((line) => `alter database ${db.name} set ${line};`).join(''));
     const emit = vi.spyOn(pg.Client.prototype, 'emit');
     onTestFinished(() => emit.mockRestore());
@@ -148,9 +165,13 @@ describe('--diff', () => {
     expect(migrations[1]?.tables.counters?.rows).toEqual([
       { change: 'updated', key: { id: '1' }, columns: { n: { before: '1', after: '2' } } },
     ]);
-    const plans = emit.mock.calls.filter(([event]) => event === 'notice').map(([, { message }]) => String(message));
+    const plans = emit.mock.calls
+      .filter(([event]) => event === 'notice')
+      .map(([, { message }]) => String(message));
     const ofCopy = plans.filter((plan) => plan.includes('"pg_temp"."counters"')).join('\n');
-    const wasted = [...ofCopy.matchAll(/Rows Removed by Join Filter: (\d+)/g)].map(([, count]) => Number(count));
+    const wasted = [...ofCopy.matchAll(/Rows Removed by Join Filter: (\d+)/g)].map(([, count]) =>
+      Number(count),
+    );
     expect(ofCopy).toContain('Anti Join');
     expect(Math.max(0, ...wasted)).toBeLessThanOrEqual(rows);
   });
@@ -161,11 +182,17 @@ describe('--diff', () => {
     const look = increment({
       up: ({ once }) => [
         once(async ({ db }) =>
-          seen.push(...(await sql`select current_setting('enable_nestloop') as loops`.execute(db)).rows),
+          seen.push(
+            ...(await sql`select current_setting('enable_nestloop') as loops`.execute(db)).rows,
+          ),
         ),
       ],
     });
-    await up({ ...project(db, { '1_first': increment(), '2_look': look }).options, dryRun: true, diff: 1 });
+    await up({
+      ...project(db, { '1_first': increment(), '2_look': look }).options,
+      dryRun: true,
+      diff: 1,
+    });
     expect(seen).toEqual([{ loops: 'on' }]);
   });
 });
@@ -221,26 +248,38 @@ describe('sensitive values', () => {
       upper: { hidden: true },
       plain: { before: 'a', after: 'new' },
     });
-    expect(events).toContainEqual(expect.objectContaining({ message: "{ id: 1, token: '[hidden]', plain: 'a' }" }));
+    expect(events).toContainEqual(
+      expect.objectContaining({ message: "{ id: 1, token: '[hidden]', plain: 'a' }" }),
+    );
     expect(JSON.stringify(events)).not.toMatch(/hunter2/i);
   });
 
   test.for([
     ['a unique violation', define(({ over }) => [over('users').map(() => ({ token: secret }))])],
-    ['a check violation', define(({ over }) => [over('users').set({ token: sql`'bad-' || token` })])],
+    [
+      'a check violation',
+      define(({ over }) => [over('users').set({ token: sql`'bad-' || token` })]),
+    ],
     ['a failed cast', define(({ over }) => [over('users').set({ plain: sql`token::int` })])],
-    ['a failed cast to a name', define(({ over }) => [over('users').set({ plain: sql`token::regclass` })])],
+    [
+      'a failed cast to a name',
+      define(({ over }) => [over('users').set({ plain: sql`token::regclass` })]),
+    ],
     ['bad JSON', define(({ over }) => [over('users').set({ plain: sql`token::jsonb` })])],
     [
       'a literal in raw SQL',
       define(({ over }) => [
-        over('users').eachBatch(([user], { db }) => sql`select ${sql.lit(user?.token)}::int`.execute(db)),
+        over('users').eachBatch(([user], { db }) =>
+          sql`select ${sql.lit(user?.token)}::int`.execute(db),
+        ),
       ]),
     ],
     ["a trigger's message", define(({ over }) => [over('users').set({ plain: 'tell' })])],
     [
       "a callback's error",
-      define(({ over }) => [over('users').map(({ token }) => Promise.reject(new Error(`bad token ${token}`)))]),
+      define(({ over }) => [
+        over('users').map(({ token }) => Promise.reject(new Error(`bad token ${token}`))),
+      ]),
     ],
     [
       'a parser that quotes a part',
@@ -254,7 +293,10 @@ describe('sensitive values', () => {
     const db = await database(setup);
     const { options } = project(db, { '1_tokens': migration });
 
-    const errors = [await failure(up({ ...options, dryRun: true, diff: true })), await failure(up(options))];
+    const errors = [
+      await failure(up({ ...options, dryRun: true, diff: true })),
+      await failure(up(options)),
+    ];
 
     expect(inspect([errors, await status(options)], { depth: 9 })).not.toContain('hunter2');
     expect(errors.map(({ exitCode }) => exitCode)).toEqual([1, 1]);
@@ -269,9 +311,13 @@ test("without --diff, a value in the server's message is left out too", async ()
   expect((await failure(up({ ...options, dryRun: true }))).message).toContain(
     'row id=1: invalid input syntax for type integer: "[hidden]"',
   );
-  expect((await failure(up({ ...options, dryRun: true, diff: true }))).message).toContain('"private"');
+  expect((await failure(up({ ...options, dryRun: true, diff: true }))).message).toContain(
+    '"private"',
+  );
   const named = project(db, {
-    '1_name': increment({ up: ({ over }) => [over('counters').set({ n: sql`note::regclass::int` })] }),
+    '1_name': increment({
+      up: ({ over }) => [over('counters').set({ n: sql`note::regclass::int` })],
+    }),
   });
   expect((await failure(up({ ...named.options, dryRun: true }))).message).toContain(
     'relation "[hidden]" does not exist',
@@ -284,7 +330,11 @@ describe('big tables', () => {
     const { options } = project(db, { '1_count': increment() });
     const events: DatamigEvent[] = [];
 
-    await up({ ...options, dryRun: true, onEvent: (event) => event.type === 'copy' && events.push(event) });
+    await up({
+      ...options,
+      dryRun: true,
+      onEvent: (event) => event.type === 'copy' && events.push(event),
+    });
     expect(events).toMatchObject([
       { starting: true, tables: 1, rowsDone: 0, rowsTotal: 5000, bytes: expect.any(Number) },
       { rowsDone: 5000 },
@@ -332,12 +382,16 @@ describe('big tables', () => {
     });
     const options = { ...project(db, { '1_look': migration }).options, dryRun: true };
 
-    await up({ ...options, config: { dryRun: { tempBuffers: '24MB', tempTablespace: 'pg_default' } } });
+    await up({
+      ...options,
+      config: { dryRun: { tempBuffers: '24MB', tempTablespace: 'pg_default' } },
+    });
 
     expect(seen).toEqual({ buffers: '24MB', space: 'pg_default' });
-    expect((await failure(up({ ...options, config: { dryRun: { tempTablespace: 'nowhere' } } }))).message).toContain(
-      'Tablespace nowhere does not exist',
-    );
+    expect(
+      (await failure(up({ ...options, config: { dryRun: { tempTablespace: 'nowhere' } } })))
+        .message,
+    ).toContain('Tablespace nowhere does not exist');
   });
 
   describe('--sample', () => {
@@ -394,21 +448,30 @@ describe('big tables', () => {
     });
 
     test('sees a child outside the first rows hold its parent', async () => {
-      expect((await failure(sampled(({ over }) => [over('teams').where('id', '=', 1500).delete()]))).sqlState).toBe(
-        '23503',
-      );
+      expect(
+        (await failure(sampled(({ over }) => [over('teams').where('id', '=', 1500).delete()])))
+          .sqlState,
+      ).toBe('23503');
     });
 
     test('still refuses a parent that does not exist', async () => {
-      expect((await failure(sampled(({ over }) => [over('counters').set({ team_id: 9999 })]))).sqlState).toBe('23503');
+      expect(
+        (await failure(sampled(({ over }) => [over('counters').set({ team_id: 9999 })]))).sqlState,
+      ).toBe('23503');
     });
 
     test('runs a filter read-only when it picks rows', async () => {
       const db = await database(`${counters(3)} create table hits (id serial);
         create function hit() returns boolean language sql as 'insert into hits default values returning true'`);
-      const migration = increment({ up: ({ over }) => [over('counters').where(sql<boolean>`hit()`).delete()] });
+      const migration = increment({
+        up: ({ over }) => [over('counters').where(sql<boolean>`hit()`).delete()],
+      });
       expect(
-        (await failure(up({ ...project(db, { '1_hit': migration }).options, dryRun: true, sample: 2 }))).code,
+        (
+          await failure(
+            up({ ...project(db, { '1_hit': migration }).options, dryRun: true, sample: 2 }),
+          )
+        ).code,
       ).toBe('SANDBOX_WRITE');
       expect(await db.value('select is_called from hits_id_seq')).toBe('f');
     });
@@ -422,14 +485,20 @@ describe('--synthetic', () => {
 
   test('rehearses on an empty database, with the same rows for the same seed', async () => {
     const db = await database();
-    const { json } = project(db, { '1_users': source('({ name }) => ({ length: (name ?? "").length })') });
+    const { json } = project(db, {
+      '1_users': source('({ name }) => ({ length: (name ?? "").length })'),
+    });
     const before = await db.dump();
 
     const [first, again, other] = await Promise.all(
       [7, 7, 8].map((seed) => json(`up --dry-run --synthetic 200 --seed ${seed} --diff 3`)),
     );
 
-    expect(first).toMatchObject({ code: 0, synthetic: { rows: 200, seed: 7 }, migrations: [{ status: 'rehearsed' }] });
+    expect(first).toMatchObject({
+      code: 0,
+      synthetic: { rows: 200, seed: 7 },
+      migrations: [{ status: 'rehearsed' }],
+    });
     expect(first.migrations[0].tables.users.updated).toBeGreaterThan(180);
     expect(again.migrations[0].tables).toEqual(first.migrations[0].tables);
     expect(other.migrations[0].tables).not.toEqual(first.migrations[0].tables);

@@ -51,7 +51,10 @@ describe('is refused before it asks for a lock', () => {
     ['select from counters join (select * from big) b using (id) for share', 'FOR SHARE on big'],
     ['declare c cursor for select from big for update', 'FOR SHARE on big'],
     ['do $$ begin lock big; end $$', 'LOCK on a real table'],
-    ['do $$ <<é>> begin for i in 1..2 loop analyze big; end loop; end $$', 'ANALYZE on a real table'],
+    [
+      'do $$ <<é>> begin for i in 1..2 loop analyze big; end loop; end $$',
+      'ANALYZE on a real table',
+    ],
     ['do $$ begin if case when true then true end then checkpoint; end if; end $$', 'CHECKPOINT'],
     [`do $$ begin execute 'cluster big using big_pkey'; end $$`, 'CLUSTER on a real table'],
     [
@@ -88,7 +91,9 @@ describe('is refused before it asks for a lock', () => {
       increment(),
       async (kit) => {
         for (const [statement = '', what = ''] of [...cases, ...cases]) {
-          expect((await failure(sql.raw(statement).execute(kit.db))).message, statement).toContain(what);
+          expect((await failure(sql.raw(statement).execute(kit.db))).message, statement).toContain(
+            what,
+          );
         }
       },
       { databaseUrl: db.url },
@@ -97,8 +102,12 @@ describe('is refused before it asks for a lock', () => {
 
   test('in the values of a set', async () => {
     const db = await database(setup);
-    const migration = increment({ up: ({ over }) => [over('counters').set({ n: sql<number>`hold(id)` })] });
-    expect((await failure(dryRun(db, migration))).message).toContain('pg_advisory_lock() in function hold');
+    const migration = increment({
+      up: ({ over }) => [over('counters').set({ n: sql<number>`hold(id)` })],
+    });
+    expect((await failure(dryRun(db, migration))).message).toContain(
+      'pg_advisory_lock() in function hold',
+    );
   });
 
   test('in a trigger that the write fires', async () => {
@@ -106,7 +115,9 @@ describe('is refused before it asks for a lock', () => {
       create function on_write() returns trigger language plpgsql as 'begin perform tidy(); return null; end';
       create trigger keep_tidy after delete on counters execute function on_write()`);
     await dryRun(db, increment());
-    expect((await failure(dryRun(db, running('delete from counters')))).hint).toContain('--skip-trigger keep_tidy');
+    expect((await failure(dryRun(db, running('delete from counters')))).hint).toContain(
+      '--skip-trigger keep_tidy',
+    );
   });
 });
 
@@ -125,23 +136,33 @@ describe('is stopped by the lock that it took', () => {
 
   test('a view that calls a function', async () => {
     const db = await database(`${setup} create view tidied as select outer_tidy()`);
-    expect((await failure(dryRun(db, running('select * from tidied')))).message).toContain('on the real public.big');
+    expect((await failure(dryRun(db, running('select * from tidied')))).message).toContain(
+      'on the real public.big',
+    );
   });
 
   test('a session-level advisory lock, which is released', async () => {
     const db = await database(setup);
-    const migration = running(dynamic('select pg_advisory_lock(-7), pg_advisory_lock(-7), pg_advisory_lock(1, -2)'));
-    const error = await failure(withMigration(migration, ({ run }) => run(), { client: db.client }));
-    expect(error.message).toContain('session-level advisory lock');
-    expect(await db.value(`select count(*) from pg_locks where pid = pg_backend_pid() and objid is not null`)).toBe(
-      '0',
+    const migration = running(
+      dynamic('select pg_advisory_lock(-7), pg_advisory_lock(-7), pg_advisory_lock(1, -2)'),
     );
+    const error = await failure(
+      withMigration(migration, ({ run }) => run(), { client: db.client }),
+    );
+    expect(error.message).toContain('session-level advisory lock');
+    expect(
+      await db.value(
+        `select count(*) from pg_locks where pid = pg_backend_pid() and objid is not null`,
+      ),
+    ).toBe('0');
   });
 
   test("but not by a lock that a test's client had before", async () => {
     const db = await database(setup);
     await db.exec('begin; lock big; select pg_advisory_lock(1)');
-    const result = await withMigration(running(dynamic('select 1')), ({ run }) => run(), { client: db.client });
+    const result = await withMigration(running(dynamic('select 1')), ({ run }) => run(), {
+      client: db.client,
+    });
     expect(result.warnings).toEqual([]);
   });
 });
@@ -177,5 +198,8 @@ test('what is harmless, or works on copies, runs', async () => {
 
 test("a syntax error is the server's own", async () => {
   const db = await database(setup);
-  expect(await failure(dryRun(db, running('selct 1')))).toMatchObject({ code: 'SQL_ERROR', sqlState: '42601' });
+  expect(await failure(dryRun(db, running('selct 1')))).toMatchObject({
+    code: 'SQL_ERROR',
+    sqlState: '42601',
+  });
 });

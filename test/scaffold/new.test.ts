@@ -20,14 +20,23 @@ async function scaffoldAll(db: TestDatabase, tables: string[]) {
 
   expect(await typeCheck(made)).toMatchObject(passed);
   expect(await check(made.options)).toMatchObject({ files: tables.length, problems: [] });
-  expect((await up({ ...made.options, dryRun: true })).migrations.map(({ status }) => status)).toEqual(
-    tables.map(() => 'rehearsed'),
-  );
+  expect(
+    (await up({ ...made.options, dryRun: true })).migrations.map(({ status }) => status),
+  ).toEqual(tables.map(() => 'rehearsed'));
   const tested = { code: 0, stdout: expect.stringContaining(`Tests  ${tables.length} passed`) };
   expect(await made.node(tools.vitest)).toMatchObject(tested);
-  expect(await made.node(tools.vitest, { DATABASE_URL: (await database()).url })).toMatchObject(tested);
-  const style = ['--indent-style=space', '--line-width=100', '--javascript-formatter-quote-style=single'];
-  return { files, formatted: await made.node([...tools.biome, 'format', ...style, 'data-migrations']) };
+  expect(await made.node(tools.vitest, { DATABASE_URL: (await database()).url })).toMatchObject(
+    tested,
+  );
+  const style = [
+    '--indent-style=space',
+    '--line-width=100',
+    '--javascript-formatter-quote-style=single',
+  ];
+  return {
+    files,
+    formatted: await made.node([...tools.biome, 'format', ...style, 'data-migrations']),
+  };
 }
 
 test.skipIf(!hasPagila)(
@@ -35,7 +44,9 @@ test.skipIf(!hasPagila)(
   { timeout: 240_000 },
   async () => {
     const db = await database('', { pagila: true });
-    const tables = await db.lines(`select tablename from pg_tables where schemaname = 'public' order by 1`);
+    const tables = await db.lines(
+      `select tablename from pg_tables where schemaname = 'public' order by 1`,
+    );
 
     const { files, formatted } = await scaffoldAll(db, tables);
 
@@ -47,7 +58,9 @@ test.skipIf(!hasPagila)(
     expect(film).toContain(
       "  rating: col.enum('mpaa_rating', ['G', 'PG', 'PG-13', 'R', 'NC-17']).nullable().default('G'),\n",
     );
-    expect(film).toContain("  special_features: col.text().array().nullable(),\n  fulltext: col.custom('tsvector'),\n");
+    expect(film).toContain(
+      "  special_features: col.text().array().nullable(),\n  fulltext: col.custom('tsvector'),\n",
+    );
     expect(read(files[2 * tables.indexOf('film_actor')]).match(/primaryKey/g)).toHaveLength(2);
   },
 );
@@ -56,7 +69,9 @@ test('so does every type, and whatever names and comments hold', { timeout: 240_
   const types =
     `smallint, bigint, real, float8, numeric, numeric(3,3), boolean, uuid, date, time(3), timetz, timestamp(0), timestamptz, interval day,
     json, jsonb, bytea, char(2), varchar(1), "char", inet, money, bit(3), point, box, line, xml, int4range, int4multirange, pg_lsn,
-    pair, pair[], "My Schema"."It's", "My Schema"."It's"[], positive, positive[], tags, int[][]`.split(/,\s+/);
+    pair, pair[], "My Schema"."It's", "My Schema"."It's"[], positive, positive[], tags, int[][]`.split(
+      /,\s+/,
+    );
   const db =
     await database(`create schema "My Schema"; create type "My Schema"."It's" as enum ('a''b', 'c\\d', E'new\\nline');
     create type pair as (a int, b text); create domain positive as int check (value > 0); create domain tags as text[];
@@ -76,7 +91,10 @@ test('so does every type, and whatever names and comments hold', { timeout: 240_
     'seen',
   ]);
 
-  expect(formatted).toMatchObject({ code: 0, stderr: expect.not.stringContaining('would have printed') });
+  expect(formatted).toMatchObject({
+    code: 0,
+    stderr: expect.not.stringContaining('would have printed'),
+  });
   expect(read(files[2])).toContain('{{name}} \\\\ \\n\\u{2028} long');
   expect(read(files[2])).toContain('twice: col.integer().generated(),');
 });
@@ -92,7 +110,12 @@ describe('the generated test', () => {
       ['--experimental-vm-modules', ...tools.jest],
     ],
     ['node:test', {}, '.mjs', ['--test']],
-    ['node:test with TypeScript', { type: 'module', devDependencies: { typescript: '*' } }, '.ts', tools.jiti],
+    [
+      'node:test with TypeScript',
+      { type: 'module', devDependencies: { typescript: '*' } },
+      '.ts',
+      tools.jiti,
+    ],
   ] as const)(
     'passes under %s, and fails when the migration changes a row',
     async ([, manifest, extension, command]) => {
@@ -100,8 +123,9 @@ describe('the generated test', () => {
       write('package.json', JSON.stringify(manifest));
       install('vitest', '@jest/globals');
 
-      const [migration = '', testFile = ''] = (await newMigration({ ...options, name: 'countUp', table: 'counters' }))
-        .created;
+      const [migration = '', testFile = ''] = (
+        await newMigration({ ...options, name: 'countUp', table: 'counters' })
+      ).created;
 
       expect(basename(testFile)).toMatch(new RegExp(`^\\d{14}_count_up\\.test\\${extension}$`));
       expect(await node([...command, testFile])).toMatchObject(passed);
@@ -131,9 +155,13 @@ describe('new', () => {
   });
 
   test('picks per-batch for a large table', async () => {
-    const { options } = project(await database(`${counters(120_000, 'large')} ${counters(10, 'small')} analyze`));
+    const { options } = project(
+      await database(`${counters(120_000, 'large')} ${counters(10, 'small')} analyze`),
+    );
     const mode = async (table: string) =>
-      /transaction: '(.*)'/.exec(read((await newMigration({ ...options, name: table, table })).created[0]))?.[1];
+      /transaction: '(.*)'/.exec(
+        read((await newMigration({ ...options, name: table, table })).created[0]),
+      )?.[1];
     expect([await mode('large'), await mode('small')]).toEqual(['per-batch', 'single']);
   });
 
@@ -141,17 +169,25 @@ describe('new', () => {
     const { json, cli } = project(undefined, {
       '99990101000000_future': 'export default { tables: {}, up: () => [] };',
     });
-    expect(await json('new ../later.test')).toMatchObject({ code: 0, name: '99990101000001_later_test' });
+    expect(await json('new ../later.test')).toMatchObject({
+      code: 0,
+      name: '99990101000001_later_test',
+    });
     expect((await cli('check')).code).toBe(0);
   });
 
   test.for([
     [{ table: 'countres' }, 'There is no table countres. Did you mean counters?'],
-    [{ table: 'counters', columns: 'n,nose' }, 'There is no column nose in counters. Did you mean note?'],
+    [
+      { table: 'counters', columns: 'n,nose' },
+      'There is no column nose in counters. Did you mean note?',
+    ],
     [{ columns: 'n' }, '--columns needs --table'],
   ] as const)('writes nothing for %j', async ([wrong, message]) => {
     const { options, cwd } = project(await database(counters(1)));
-    expect((await failure(newMigration({ ...options, name: 'x', ...wrong }))).message).toBe(message);
+    expect((await failure(newMigration({ ...options, name: 'x', ...wrong }))).message).toBe(
+      message,
+    );
     expect(readdirSync(join(cwd, 'data-migrations'))).toEqual([]);
   });
 
@@ -162,9 +198,14 @@ describe('new', () => {
 
     const { name, created } = await newMigration({ cwd, name: 'mine' });
 
-    expect([read(created[0]), read(created[1])]).toEqual([`// ${name}\n`, expect.stringContaining('@jest/globals')]);
+    expect([read(created[0]), read(created[1])]).toEqual([
+      `// ${name}\n`,
+      expect.stringContaining('@jest/globals'),
+    ]);
     write('own/migration.tmpl', '{{schema}}');
-    expect((await failure(newMigration({ cwd, name: 'bad' }))).message).toContain('Did you mean schemas?');
+    expect((await failure(newMigration({ cwd, name: 'bad' }))).message).toContain(
+      'Did you mean schemas?',
+    );
   });
 });
 
@@ -175,7 +216,9 @@ test('init writes a config and an example that compiles but does not run, and ov
 
   const { created } = await init({ cwd: made.cwd });
 
-  expect(created).toEqual(['datamig.config.ts', 'data-migrations/_example.ts'].map((path) => join(made.cwd, path)));
+  expect(created).toEqual(
+    ['datamig.config.ts', 'data-migrations/_example.ts'].map((path) => join(made.cwd, path)),
+  );
   expect(await typeCheck(made)).toMatchObject(passed);
   expect(await made.cli('up')).toMatchObject({ code: 0, stdout: 'Nothing to apply.\n' });
   made.write('datamig.config.ts', 'export default {}; // mine');

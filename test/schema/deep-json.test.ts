@@ -4,7 +4,8 @@ import { database } from '../support/database.js';
 import { failure, imports, project } from '../support/project.js';
 import { runSteps } from '../support/run.js';
 
-const nested = (depth: number, core: string) => `${'{"a": ['.repeat(depth / 2)}${core}${']}'.repeat(depth / 2)}`;
+const nested = (depth: number, core: string) =>
+  `${'{"a": ['.repeat(depth / 2)}${core}${']}'.repeat(depth / 2)}`;
 
 async function prepare(type: 'json' | 'jsonb', text: string) {
   const db = await database(`create table t (id int primary key, v ${type}, copy ${type});
@@ -17,13 +18,18 @@ test.for([
   ['jsonb', '1'],
   ['jsonb', '1.50'],
   ['json', '9007199254740993'],
-] as const)('%s nested 6,000 deep around %s is read, compared and written', async ([type, core]) => {
-  const { db, tables } = await prepare(type, nested(6000, core));
+] as const)(
+  '%s nested 6,000 deep around %s is read, compared and written',
+  async ([type, core]) => {
+    const { db, tables } = await prepare(type, nested(6000, core));
 
-  await runSteps(db, tables, ({ over }) => [over('t').map(({ v }) => ({ v, copy: [v] }))]);
+    await runSteps(db, tables, ({ over }) => [over('t').map(({ v }) => ({ v, copy: [v] }))]);
 
-  expect(await db.value('select copy::jsonb::text = jsonb_build_array(v)::text from t')).toBe('t');
-});
+    expect(await db.value('select copy::jsonb::text = jsonb_build_array(v)::text from t')).toBe(
+      't',
+    );
+  },
+);
 
 test('a dry run shows the change to a deep document', async () => {
   const { db } = await prepare('jsonb', nested(6000, '1.50'));
@@ -34,7 +40,10 @@ test('a dry run shows the change to a deep document', async () => {
     });`,
   });
 
-  expect(await cli('up --dry-run --diff')).toMatchObject({ code: 0, stdout: expect.stringContaining('[{"a"') });
+  expect(await cli('up --dry-run --diff')).toMatchObject({
+    code: 0,
+    stdout: expect.stringContaining('[{"a"'),
+  });
 });
 
 test('a value that never ends is refused with the limit', async () => {

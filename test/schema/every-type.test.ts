@@ -80,21 +80,34 @@ test('every type in the catalog reaches the callback as its elements, and is wri
   }
 }, 180_000);
 
-async function mapArray(type: string, column: unknown, stored: string, change: (array: unknown[]) => unknown) {
-  const db = await database(`create table t (id int primary key, v ${type}); insert into t values (1, '${stored}')`);
+async function mapArray(
+  type: string,
+  column: unknown,
+  stored: string,
+  change: (array: unknown[]) => unknown,
+) {
+  const db = await database(
+    `create table t (id int primary key, v ${type}); insert into t values (1, '${stored}')`,
+  );
   const Row = row({ id: col.integer().primaryKey(), v: column as Column<unknown[], unknown> });
-  await runSteps(db, { t: table('t', Row) }, ({ over }) => [over('t').map(({ v }) => ({ v: change(v) }))]);
+  await runSteps(db, { t: table('t', Row) }, ({ over }) => [
+    over('t').map(({ v }) => ({ v: change(v) })),
+  ]);
   return db.value('select v from t');
 }
 
 test('an array that is changed in place keeps its lower bounds', async () => {
   const append = (array: unknown[]) => Object.assign(array, { 2: 3 });
 
-  expect(await mapArray('int[]', col.integer().array(), '[0:1]={1,2}', append)).toBe('[0:2]={1,2,3}');
+  expect(await mapArray('int[]', col.integer().array(), '[0:1]={1,2}', append)).toBe(
+    '[0:2]={1,2,3}',
+  );
 });
 
 test('the rows of a two-dimensional jsonb array stay rows when they are moved', async () => {
   const reverse = (array: unknown[]) => [...array].reverse();
 
-  expect(await mapArray('jsonb[]', col.jsonb().array(), '{{1,[2]},{3,4}}', reverse)).toBe('{{3,4},{1,[2]}}');
+  expect(await mapArray('jsonb[]', col.jsonb().array(), '{{1,[2]},{3,4}}', reverse)).toBe(
+    '{{3,4},{1,[2]}}',
+  );
 });

@@ -1,16 +1,25 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { parseInterval } from '../../src/schema/interval.js';
+import { parseInterval } from '../../src/schema/codecs/interval.js';
 import { database } from '../support/database.js';
 
 const amount = fc
-  .tuple(fc.constantFrom('', '', '-'), fc.nat(70), fc.constantFrom('', '', '', '.5', '.25', '.1', '.7', '.000001'))
+  .tuple(
+    fc.constantFrom('', '', '-'),
+    fc.nat(70),
+    fc.constantFrom('', '', '', '.5', '.25', '.1', '.7', '.000001'),
+  )
   .map((parts) => parts.join(''));
 const some = (units: string[], separator = '') =>
   fc
-    .tuple(fc.subarray(units), fc.array(amount, { minLength: units.length, maxLength: units.length }))
+    .tuple(
+      fc.subarray(units),
+      fc.array(amount, { minLength: units.length, maxLength: units.length }),
+    )
     .map(([picked, amounts]) => picked.map((unit, index) => amounts[index] + unit).join(separator));
-const iso = fc.tuple(some(['Y', 'M', 'W', 'D']), some(['H', 'M', 'S'])).map(([date, time]) => `P${date}T${time}`);
+const iso = fc
+  .tuple(some(['Y', 'M', 'W', 'D']), some(['H', 'M', 'S']))
+  .map(([date, time]) => `P${date}T${time}`);
 const words = fc
   .tuple(
     some([' decades', ' years', 'mon', ' w', ' days', 'h', ' min', ' secs', ' ms'], ' '),
@@ -29,7 +38,11 @@ test('an interval that we can read has the months, days and time that the server
         ((extract(hour from v) * 60 + extract(minute from v)) * 60000000 + extract(microseconds from v))::bigint);
     exception when data_exception then return 'refused';
     end $$`);
-  const texts = [...fc.sample(fc.oneof(iso, words), { seed: 20261220, numRuns: 6000 }), '1-2', '-1-11'];
+  const texts = [
+    ...fc.sample(fc.oneof(iso, words), { seed: 20261220, numRuns: 6000 }),
+    '1-2',
+    '-1-11',
+  ];
 
   const answers = await db.lines('select parts(unnest($1::text[]))', [texts]);
 

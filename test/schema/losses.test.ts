@@ -45,7 +45,9 @@ const cases: [string, { nullable(): unknown }, unknown, unknown][] = [
 ];
 
 async function prepare(type: string, column: unknown) {
-  const db = await database(`${setup} create table t (id int primary key, v ${type}); insert into t values (1)`);
+  const db = await database(
+    `${setup} create table t (id int primary key, v ${type}); insert into t values (1)`,
+  );
   const v = (column as Column<unknown>).nullable();
   const tables = { t: table('t', row({ id: col.integer().primaryKey(), v })) };
   type Up = Parameters<typeof runSteps<typeof tables>>[2];
@@ -54,8 +56,12 @@ async function prepare(type: string, column: unknown) {
     set: ({ over }) => [over('t').set({ v: value })],
     insert: ({ once }) => [once(({ tables }) => tables.t.insert([{ id: 2, v: value }]))],
     update: ({ once }) => [once(({ tables }) => tables.t.update([{ id: 1, v: value }]))],
-    upsert: ({ once }) => [once(({ tables }) => tables.t.upsert([{ id: 1, v: value }], { on: 'id', replace: ['v'] }))],
-    insertInto: ({ once }) => [once(({ db }) => db.insertInto('t').values({ id: 3, v: value }).execute())],
+    upsert: ({ once }) => [
+      once(({ tables }) => tables.t.upsert([{ id: 1, v: value }], { on: 'id', replace: ['v'] })),
+    ],
+    insertInto: ({ once }) => [
+      once(({ db }) => db.insertInto('t').values({ id: 3, v: value }).execute()),
+    ],
     updateTable: ({ once }) => [once(({ db }) => db.updateTable('t').set({ v: value }).execute())],
   });
   return { db, ways, run: (up: Up) => runSteps(db, tables, up) };
@@ -83,13 +89,16 @@ test.for([
   ['codes[]', col.custom('codes').array(), ['{abc}']],
   ['real', col.real(), 1e39],
   ['real', col.real(), 1e-50],
-] as const)('no cast of ours keeps the server from refusing what does not fit %s', async ([type, column, value]) => {
-  const { ways, run } = await prepare(type, column);
+] as const)(
+  'no cast of ours keeps the server from refusing what does not fit %s',
+  async ([type, column, value]) => {
+    const { ways, run } = await prepare(type, column);
 
-  for (const [way, up] of Object.entries(ways(value))) {
-    expect(await failure(run(up)), way).toMatchObject({ code: 'SQL_ERROR' });
-  }
-});
+    for (const [way, up] of Object.entries(ways(value))) {
+      expect(await failure(run(up)), way).toMatchObject({ code: 'SQL_ERROR' });
+    }
+  },
+);
 
 test('a time is still rounded to the precision of its column', async () => {
   const { db, ways, run } = await prepare('timestamptz(0)', col.timestamptz());

@@ -10,10 +10,15 @@ const text = fc.oneof(
   fc.string({ unit: 'binary' }).map((value) => value.replaceAll('\0', '')),
   fc.string({ unit: fc.constantFrom('"', "'", '\\', ',', '{', '}', ' ', '\n', 'NULL', 'a') }),
 );
-const whole = (bits: number) => fc.bigInt(-(2n ** BigInt(bits - 1)), 2n ** BigInt(bits - 1) - 1n).map(String);
-const float = (values: fc.Arbitrary<number>) => values.map((value) => (Object.is(value, -0) ? '-0' : String(value)));
-const pad = (max: number, min = 0) => fc.integer({ min, max }).map((value) => String(value).padStart(2, '0'));
-const clock = fc.tuple(pad(23), pad(59), pad(59), digits(1, 6)).map(([h, m, s, f]) => `${h}:${m}:${s}.${f}`);
+const whole = (bits: number) =>
+  fc.bigInt(-(2n ** BigInt(bits - 1)), 2n ** BigInt(bits - 1) - 1n).map(String);
+const float = (values: fc.Arbitrary<number>) =>
+  values.map((value) => (Object.is(value, -0) ? '-0' : String(value)));
+const pad = (max: number, min = 0) =>
+  fc.integer({ min, max }).map((value) => String(value).padStart(2, '0'));
+const clock = fc
+  .tuple(pad(23), pad(59), pad(59), digits(1, 6))
+  .map(([h, m, s, f]) => `${h}:${m}:${s}.${f}`);
 const calendar = (tail: fc.Arbitrary<string>, lastYear: number) =>
   fc.oneof(
     fc.constantFrom('infinity', '-infinity', '0001-02-29 BC', '0001-01-01'),
@@ -33,7 +38,17 @@ const jsonNumber = fc.oneof(
   fc
     .tuple(fc.bigInt(), fc.option(digits(1, 30)))
     .map(([units, fraction]) => `${units}${fraction ? `.${fraction}` : ''}`),
-  fc.constantFrom('1.0', '1.50', '-0', '1e5', '1E-7', '0.0000001', '0.1', '7', '123456789012345678901234'),
+  fc.constantFrom(
+    '1.0',
+    '1.50',
+    '-0',
+    '1e5',
+    '1E-7',
+    '0.0000001',
+    '0.1',
+    '7',
+    '123456789012345678901234',
+  ),
 );
 const jsonText = text.map((value) => JSON.stringify(value));
 const jsonKey = fc.oneof(
@@ -65,7 +80,11 @@ const types: [string, Column<unknown, unknown>, fc.Arbitrary<string>][] = [
   ['double precision', col.double(), float(fc.double())],
   ['boolean', col.boolean(), fc.boolean().map(String)],
   ['numeric', col.numeric(), fc.oneof(jsonNumber, fc.constantFrom('NaN', 'Infinity', '-Infinity'))],
-  ['numeric(12,3)', col.numeric(12, 3), fc.tuple(digits(1, 8), digits(1, 3)).map((parts) => parts.join('.'))],
+  [
+    'numeric(12,3)',
+    col.numeric(12, 3),
+    fc.tuple(digits(1, 8), digits(1, 3)).map((parts) => parts.join('.')),
+  ],
   [
     'timestamptz',
     col.timestamptz(),
@@ -82,18 +101,32 @@ const types: [string, Column<unknown, unknown>, fc.Arbitrary<string>][] = [
     col.interval(),
     fc
       .tuple(signed, signed, signed, digits(1, 6))
-      .map(([months, days, seconds, fraction]) => `${months} months ${days} days ${seconds}.${fraction} seconds`),
+      .map(
+        ([months, days, seconds, fraction]) =>
+          `${months} months ${days} days ${seconds}.${fraction} seconds`,
+      ),
   ],
   ['json', col.json(), json],
   ['jsonb', col.jsonb(), json],
-  ['bytea', col.bytea(), fc.uint8Array().map((bytes) => `\\x${Buffer.from(bytes).toString('hex')}`)],
-  ['int4range', col.custom('int4range'), fc.tuple(signed, fc.nat(100)).map(([low, size]) => `[${low},${low + size})`)],
+  [
+    'bytea',
+    col.bytea(),
+    fc.uint8Array().map((bytes) => `\\x${Buffer.from(bytes).toString('hex')}`),
+  ],
+  [
+    'int4range',
+    col.custom('int4range'),
+    fc.tuple(signed, fc.nat(100)).map(([low, size]) => `[${low},${low + size})`),
+  ],
   ['pair', col.custom('pair'), fc.tuple(signed, signed).map((parts) => `(${parts})`)],
   ['bit(5)', col.custom('bit(5)'), fc.stringMatching(/^[01]{5}$/)],
   ['short', col.custom('short'), fc.string({ maxLength: 8 })],
   [
     'point',
-    col.custom('point', { parse: (value) => value.slice(1, -1).split(',').map(Number), serialize: (xy) => `(${xy})` }),
+    col.custom('point', {
+      parse: (value) => value.slice(1, -1).split(',').map(Number),
+      serialize: (xy) => `(${xy})`,
+    }),
     fc.tuple(signed, signed).map((xy) => `(${xy})`),
   ],
 ] as never;
@@ -112,7 +145,11 @@ test.for(types)(
     create table source (id serial primary key, one ${type}, many ${type}[]);
     create table by_insert (like source); create table by_db (like source);
     create table by_update (like source including all);`);
-    const Row = row({ id: col.integer().primaryKey(), one: column.nullable(), many: column.array().nullable() });
+    const Row = row({
+      id: col.integer().primaryKey(),
+      one: column.nullable(),
+      many: column.array().nullable(),
+    });
     const tables = {
       source: table('source', Row),
       byInsert: table('by_insert', Row),
@@ -123,10 +160,14 @@ test.for(types)(
 
     await fc.assert(
       fc.asyncProperty(
-        fc.array(fc.tuple(cell, fc.option(fc.array(cell, { maxLength: 4 }))), { minLength: 10, maxLength: 20 }),
+        fc.array(fc.tuple(cell, fc.option(fc.array(cell, { maxLength: 4 }))), {
+          minLength: 10,
+          maxLength: 20,
+        }),
         async (rows) => {
           await db.exec('reset all; truncate source, by_insert, by_update, by_db');
-          for (const pair of rows) await db.client.query('insert into source (one, many) values ($1, $2)', pair);
+          for (const pair of rows)
+            await db.client.query('insert into source (one, many) values ($1, $2)', pair);
           await db.exec(`insert into by_update (id) select id from source; ${awkwardSettings}`);
 
           const { tables: counts } = await runSteps(db, tables, ({ over }) => [
@@ -164,10 +205,13 @@ test.for(types)(
 );
 
 test('arrays keep their dimensions and bounds', async () => {
-  const db = await database(`create table t (id int primary key, a int[], b int[], j jsonb[], k jsonb[]);
+  const db =
+    await database(`create table t (id int primary key, a int[], b int[], j jsonb[], k jsonb[]);
     insert into t (id, a, j) values (1, '[0:1]={1,2}', '{{1,2},{3,4}}'), (2, '{{1,2},{3,null}}', '{"[1,2]","[3,4]"}')`);
   const [ints, docs] = [col.integer().array().nullable(), col.jsonb().array().nullable()];
-  const tables = { t: table('t', row({ id: col.integer().primaryKey(), a: ints, b: ints, j: docs, k: docs })) };
+  const tables = {
+    t: table('t', row({ id: col.integer().primaryKey(), a: ints, b: ints, j: docs, k: docs })),
+  };
 
   await runSteps(db, tables, ({ over }) => [over('t').map(({ a, j }) => ({ b: a, k: j }))]);
 

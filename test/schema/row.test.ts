@@ -15,7 +15,9 @@ const User = row({
   score: col.numeric(5, 2).clamp('0.00', '9.99').nullable(),
   born: col.date().min('1900-01-01').nullable(),
   tags: col.text().max(3).array().nullable(),
-  prefs: col.jsonb(z.object({ size: z.number().int().min(1), mail: z.email().optional() })).nullable(),
+  prefs: col
+    .jsonb(z.object({ size: z.number().int().min(1), mail: z.email().optional() }))
+    .nullable(),
 });
 
 describe('validate', () => {
@@ -59,9 +61,17 @@ describe('validate', () => {
       f: col.double().min(0),
     });
     expect(
-      Limits.validate({ n: '9007199254740992.0', at: '2026-01-01T09:00:00+09:00', f: Number.POSITIVE_INFINITY }).errors,
+      Limits.validate({
+        n: '9007199254740992.0',
+        at: '2026-01-01T09:00:00+09:00',
+        f: Number.POSITIVE_INFINITY,
+      }).errors,
     ).toEqual({});
-    const { errors } = Limits.validate({ n: '9007199254740992.01', at: '2026-01-01T00:00:00.000001Z', f: Number.NaN });
+    const { errors } = Limits.validate({
+      n: '9007199254740992.01',
+      at: '2026-01-01T00:00:00.000001Z',
+      f: Number.NaN,
+    });
     expect(Object.keys(errors)).toEqual(['n', 'at', 'f']);
   });
 
@@ -69,8 +79,12 @@ describe('validate', () => {
     const { version, validate } = User['~standard'];
     expect(version).toBe(1);
     expect(validate({ name: 'ok', age: 1 })).toEqual({ value: { name: 'ok', age: 1 } });
-    expect(validate({ name: 'ok', age: -1 })).toEqual({ issues: [{ message: 'must be at least 0', path: ['age'] }] });
-    expect(validate(null)).toEqual({ issues: [{ message: 'must be an object, not null', path: [] }] });
+    expect(validate({ name: 'ok', age: -1 })).toEqual({
+      issues: [{ message: 'must be at least 0', path: ['age'] }],
+    });
+    expect(validate(null)).toEqual({
+      issues: [{ message: 'must be an object, not null', path: [] }],
+    });
   });
 });
 
@@ -81,14 +95,23 @@ describe('rules', () => {
   const tables = {
     t: table(
       't',
-      row({ id: col.integer().primaryKey(), age: col.integer().min(0).max(150), level, levels: level.array() }),
+      row({
+        id: col.integer().primaryKey(),
+        age: col.integer().min(0).max(150),
+        level,
+        levels: level.array(),
+      }),
     ),
   };
 
   test('are not asked of what is read, or handed back unchanged', async () => {
     const db = await database(setup);
     await runSteps(db, tables, ({ over }) => [over('t').map((same) => ({ ...same }))]);
-    expect(await db.lines('select * from t order by id')).toEqual(['1|-5|10|{0,NULL,10}', '2|10|∅|∅', '3|149|3|{}']);
+    expect(await db.lines('select * from t order by id')).toEqual([
+      '1|-5|10|{0,NULL,10}',
+      '2|10|∅|∅',
+      '3|149|3|{}',
+    ]);
   });
 
   test.for(['map', 'set', 'update'])('name the row and the column of a bad %s', async (way) => {
@@ -99,19 +122,27 @@ describe('rules', () => {
         if (way === 'map') return [scan.map(({ age }) => ({ age: age + 5 }))];
         if (way === 'set') return [scan.set((eb) => ({ age: eb('age', '+', 5) }))];
         return [
-          scan.eachBatch((rows, { tables }) => tables.t.update(rows.map(({ id, age }) => ({ id, age: age + 5 })))),
+          scan.eachBatch((rows, { tables }) =>
+            tables.t.update(rows.map(({ id, age }) => ({ id, age: age + 5 }))),
+          ),
         ];
       }),
     );
-    expect(error.message).toBe('step 1, table public.t, row id=3, column age: The value must be at most 150');
+    expect(error.message).toBe(
+      'step 1, table public.t, row id=3, column age: The value must be at most 150',
+    );
     expect(await db.lines('select age from t order by id')).toEqual(['-5', '10', '149']);
   });
 
   test('clamp what the server computes, and leave NULL alone', async () => {
     const db = await database(setup);
-    await runSteps(db, tables, ({ over }) => [over('t').set((eb) => ({ level: eb('level', '-', 5) }))]);
+    await runSteps(db, tables, ({ over }) => [
+      over('t').set((eb) => ({ level: eb('level', '-', 5) })),
+    ]);
     expect(await db.lines('select level from t order by id')).toEqual(['10', '∅', '0']);
-    const onArray = runSteps(db, tables, ({ over }) => [over('t').set((eb) => ({ levels: eb.ref('levels') }))]);
+    const onArray = runSteps(db, tables, ({ over }) => [
+      over('t').set((eb) => ({ levels: eb.ref('levels') })),
+    ]);
     expect((await failure(onArray)).hint).toContain('map()');
   });
 });
@@ -146,17 +177,19 @@ describe('building schemas', () => {
       create table t (id serial primary key, mood mood not null default 'ok', made year, tags varchar(3)[] not null)`);
     const Live = await inferRow(db.client, 't');
     expect(Live.validate({ tags: ['abc'] }).ok).toBe(true);
-    expect(Object.keys(Live.validate({ mood: 'glad', made: '1999', tags: ['abcd'] }).errors)).toEqual([
-      'mood',
-      'made',
-      'tags',
-    ]);
-    expect((await failure(inferRow(db.client, 'tt'))).message).toBe('There is no table tt. Did you mean t?');
+    expect(
+      Object.keys(Live.validate({ mood: 'glad', made: '1999', tags: ['abcd'] }).errors),
+    ).toEqual(['mood', 'made', 'tags']);
+    expect((await failure(inferRow(db.client, 'tt'))).message).toBe(
+      'There is no table tt. Did you mean t?',
+    );
   });
 
   test('timestamps can be renamed, left out and made zoneless', () => {
     const columns = timestamps({ insertedAt: 'created_at', updatedAt: false, type: 'timestamp' });
-    expect(Object.entries(columns).map(([name, { spec }]) => [name, spec.kind])).toEqual([['created_at', 'timestamp']]);
+    expect(Object.entries(columns).map(([name, { spec }]) => [name, spec.kind])).toEqual([
+      ['created_at', 'timestamp'],
+    ]);
   });
 
   test.for([
@@ -199,7 +232,9 @@ describe('arbitrary', () => {
     const rows = fc.sample(arbitrary(Everything), { seed: 1, numRuns: 300 });
     expect(rows.filter((generated) => !Everything.validate(generated).ok)).toEqual([]);
     await withTempTables({ t: Everything }, async ({ tables }) => {
-      expect(await tables.t.createMany(rows)).toMatchObject(rows.map(({ unknown, ...given }) => given));
+      expect(await tables.t.createMany(rows)).toMatchObject(
+        rows.map(({ unknown, ...given }) => given),
+      );
     });
   });
 

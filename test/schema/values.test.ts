@@ -34,21 +34,29 @@ test.for(['tables', 'db'])(
   async (way) => {
     const db = await database('create table t (id int primary key, doc jsonb, tags text[])');
     const tables = { t: table('t', row({ id, doc: col.jsonb(), tags: col.text().array() })) };
-    const rows = [[1, 2], [], 'hi'].map((doc, index) => ({ id: index, doc, tags: ['a,b', 'NULL', null, ''] }));
+    const rows = [[1, 2], [], 'hi'].map((doc, index) => ({
+      id: index,
+      doc,
+      tags: ['a,b', 'NULL', null, ''],
+    }));
 
     await runOnce(db, tables, async ({ tables, db }) =>
       way === 'db' ? db.insertInto('t').values(rows).execute() : tables.t.insert(rows),
     );
 
     expect(await db.lines('select doc from t order by id')).toEqual(['[1, 2]', '[]', '"hi"']);
-    expect(await db.lines('select distinct to_jsonb(tags) from t')).toEqual(['["a,b", "NULL", null, ""]']);
+    expect(await db.lines('select distinct to_jsonb(tags) from t')).toEqual([
+      '["a,b", "NULL", null, ""]',
+    ]);
   },
 );
 
 test('SQL NULL, JSON null and the string "null" stay three values', async () => {
   const db = await database(`create table t (id int primary key, a jsonb, b jsonb default '0');
     insert into t values (1, null), (2, 'null'), (3, '"null"')`);
-  const tables = { t: table('t', row({ id, a: col.jsonb().nullable(), b: col.jsonb().nullable() })) };
+  const tables = {
+    t: table('t', row({ id, a: col.jsonb().nullable(), b: col.jsonb().nullable() })),
+  };
   const seen: unknown[] = [];
 
   await runSteps(db, tables, ({ over }) => [
@@ -62,30 +70,38 @@ test('SQL NULL, JSON null and the string "null" stay three values', async () => 
   expect(await db.lines('select b from t order by id')).toEqual(['∅', 'null', '"null"']);
 });
 
-test.for(['UTC', 'Asia/Tokyo', 'America/New_York'])('dates and timestamps are the same with TZ=%s', async (TZ) => {
-  const db = await database(`create table t (id int primary key, d date, ts timestamp, tz timestamptz, seen text);
+test.for(['UTC', 'Asia/Tokyo', 'America/New_York'])(
+  'dates and timestamps are the same with TZ=%s',
+  async (TZ) => {
+    const db =
+      await database(`create table t (id int primary key, d date, ts timestamp, tz timestamptz, seen text);
     insert into t values (1, '2026-03-08', '2026-03-08 02:30:00.123456', '2026-03-08 02:30:00.123456+00')`);
-  await db.exec(`alter database ${db.name} set timezone = '${TZ}'`);
-  const { cli } = project(db, {
-    '1_times': `${imports}
+    await db.exec(`alter database ${db.name} set timezone = '${TZ}'`);
+    const { cli } = project(db, {
+      '1_times': `${imports}
       const T = row({ id: col.integer().primaryKey(), d: col.date(), ts: col.timestamp(), tz: col.timestamptz(), seen: col.text().nullable() });
       export default defineMigration({ tables: { t: table('t', T) }, up: ({ over }) => [over('t').eachBatch(([r], { tables }) =>
         tables.t.insert([{ ...r, id: 2, seen: [r.d, r.ts, r.tz].join(' ') }, { ...r, id: 3, tz: new Date(Date.UTC(2026, 2, 8, 2, 30)) }]))] });`,
-  });
+    });
 
-  expect(await cli('up', { TZ })).toMatchObject({ code: 0 });
+    expect(await cli('up', { TZ })).toMatchObject({ code: 0 });
 
-  expect(await db.lines('select * from t where id > 1 order by id')).toEqual([
-    '2|2026-03-08|2026-03-08 02:30:00.123456|2026-03-08 02:30:00.123456+00|2026-03-08 2026-03-08T02:30:00.123456 2026-03-08T02:30:00.123456Z',
-    '3|2026-03-08|2026-03-08 02:30:00.123456|2026-03-08 02:30:00+00|∅',
-  ]);
-});
+    expect(await db.lines('select * from t where id > 1 order by id')).toEqual([
+      '2|2026-03-08|2026-03-08 02:30:00.123456|2026-03-08 02:30:00.123456+00|2026-03-08 2026-03-08T02:30:00.123456 2026-03-08T02:30:00.123456Z',
+      '3|2026-03-08|2026-03-08 02:30:00.123456|2026-03-08 02:30:00+00|∅',
+    ]);
+  },
+);
 
 test('7,000 rows of 10 columns go in one statement', async () => {
   const names = [...'abcdefghij'];
-  const db = await database(`create table t (${names.map((name) => `${name} int`)}); ${logStatements('t')}`);
+  const db = await database(
+    `create table t (${names.map((name) => `${name} int`)}); ${logStatements('t')}`,
+  );
   const tables = { t: table('t', row(names.map((name) => ({ name, type: 'integer' })))) };
-  const rows = Array.from({ length: 7000 }, (_, index) => Object.fromEntries(names.map((name) => [name, index])));
+  const rows = Array.from({ length: 7000 }, (_, index) =>
+    Object.fromEntries(names.map((name) => [name, index])),
+  );
 
   expect(await runOnce(db, tables, ({ tables }) => tables.t.insert(rows))).toBe(7000);
 
@@ -94,10 +110,15 @@ test('7,000 rows of 10 columns go in one statement', async () => {
 });
 
 test('names stay names and text stays text', async () => {
-  const db = await database(`create table "Order Items" ("select" text primary key, "a""b" text, "constructor" text);
+  const db =
+    await database(`create table "Order Items" ("select" text primary key, "a""b" text, "constructor" text);
     insert into "Order Items" values ('k''1; --', 'x'), ('k"2', 'x')`);
   const nasty = `'); drop table "Order Items"; -- $1 \\`;
-  const Item = row({ select: col.text().primaryKey(), 'a"b': col.text(), constructor: col.text().nullable() });
+  const Item = row({
+    select: col.text().primaryKey(),
+    'a"b': col.text(),
+    constructor: col.text().nullable(),
+  });
 
   await runSteps(
     db,
@@ -120,14 +141,16 @@ test('names stay names and text stays text', async () => {
 });
 
 test("the application's pg.types is neither used nor changed", async () => {
-  const db = await database(`create table t (id bigint primary key); insert into t values (9007199254740993)`);
+  const db = await database(
+    `create table t (id bigint primary key); insert into t values (9007199254740993)`,
+  );
   const original = pg.types.getTypeParser(20);
   pg.types.setTypeParser(20, Number);
   try {
     const tables = { t: table('t', row({ id: col.bigint().primaryKey() })) };
-    expect(await runOnce(db, tables, ({ db }) => db.selectFrom('t').selectAll().execute())).toEqual([
-      { id: 9007199254740993n },
-    ]);
+    expect(await runOnce(db, tables, ({ db }) => db.selectFrom('t').selectAll().execute())).toEqual(
+      [{ id: 9007199254740993n }],
+    );
     expect(pg.types.getTypeParser(20)).toBe(Number);
   } finally {
     pg.types.setTypeParser(20, original);
@@ -164,10 +187,14 @@ test.for([
 ] as const)(
   'a value that %s would change or refuse is an error that names its row (%#)',
   async ([type, column, value, message]) => {
-    const db = await database(`create domain short as varchar(3); create table t (id int primary key, v ${type});`);
+    const db = await database(
+      `create domain short as varchar(3); create table t (id int primary key, v ${type});`,
+    );
     const tables = { t: table('t', row({ id, v: column })) };
 
-    const error = await failure(runOnce(db, tables, ({ tables }) => tables.t.insert([{ id: 7, v: value as never }])));
+    const error = await failure(
+      runOnce(db, tables, ({ tables }) => tables.t.insert([{ id: 7, v: value as never }])),
+    );
 
     expect(error.message).toContain(message);
     expect(error.place).toMatchObject({ table: 'public.t', row: 'id=7' });
@@ -176,23 +203,32 @@ test.for([
 );
 
 test('NULL in a column that is not declared nullable is read, with a warning', async () => {
-  const db = await database('create table t (id int primary key, v text); insert into t values (1, null)');
+  const db = await database(
+    'create table t (id int primary key, v text); insert into t values (1, null)',
+  );
 
-  const { warnings } = await runSteps(db, { t: table('t', row({ id, v: col.text() })) }, ({ over }) => [
-    over('t').map(() => ({ v: 'x' })),
+  const { warnings } = await runSteps(
+    db,
+    { t: table('t', row({ id, v: col.text() })) },
+    ({ over }) => [over('t').map(() => ({ v: 'x' }))],
+  );
+
+  expect(warnings).toEqual([
+    { code: 'UNEXPECTED_NULL', message: expect.stringContaining('public.t.v') },
   ]);
-
-  expect(warnings).toEqual([{ code: 'UNEXPECTED_NULL', message: expect.stringContaining('public.t.v') }]);
   expect(await db.value('select v from t')).toBe('x');
 });
 
 test('a JSON number goes to a numeric column exactly, and cannot be spread into an object', async () => {
-  const db = await database(`create table t (id int primary key, doc jsonb, d float8, n numeric, b bigint);
+  const db =
+    await database(`create table t (id int primary key, doc jsonb, d float8, n numeric, b bigint);
     insert into t values (1, '{"p": 1.50, "big": 9007199254740993}')`);
   const [d, n, b] = [col.double().nullable(), col.numeric().nullable(), col.bigint().nullable()];
   const tables = { t: table('t', row({ id, doc: col.jsonb<Record<string, never>>(), d, n, b })) };
 
-  await runSteps(db, tables, ({ over }) => [over('t').map(({ doc }) => ({ d: doc.p, n: doc.p, b: doc.big }))]);
+  await runSteps(db, tables, ({ over }) => [
+    over('t').map(({ doc }) => ({ d: doc.p, n: doc.p, b: doc.big })),
+  ]);
 
   expect(await db.value('select d, n, b from t')).toBe('1.5|1.50|9007199254740993');
   const spread = runSteps(db, tables, ({ over }) => [

@@ -17,7 +17,9 @@ export const createCounters = `
   create table markers (id int primary key);`;
 
 /** Each step adds 1 to `n`, and hashes its own number into `trail`, which so depends on their order. */
-export const migration = (version: number) => `import { col, defineMigration, row, sql, table } from 'datamig';
+export const migration = (
+  version: number,
+) => `import { col, defineMigration, row, sql, table } from 'datamig';
 const Counter = row({ id: col.uuid().primaryKey(), n: col.bigint(), trail: col.bigint() });
 const inClient = ({ n, trail }, step) => ({
   n: n + 1n,
@@ -89,14 +91,18 @@ export function startApplication(pool: pg.Pool) {
 export async function assertCounters(pool: pg.Pool, versions: number, acknowledged: number) {
   const select = async (text: string) => (await pool.query(text)).rows;
   let trail = 0;
-  for (let step = steps; step < (versions + 1) * steps; step += 1) trail = (trail * 31 + step) % prime;
+  for (let step = steps; step < (versions + 1) * steps; step += 1)
+    trail = (trail * 31 + step) % prime;
 
   const miscounted = `n <> ${versions * steps} + edits::bigint * ${edit}`;
   deepStrictEqual(await select(`select * from counters where ${miscounted} limit 5`), []);
   deepStrictEqual(await select('select distinct trail from counters'), [{ trail: String(trail) }]);
-  deepStrictEqual(await select(`select distinct counts #>> '{counters,updated}' as n from datamig.ledger_records`), [
-    { n: String(rows * steps) },
-  ]);
+  deepStrictEqual(
+    await select(
+      `select distinct counts #>> '{counters,updated}' as n from datamig.ledger_records`,
+    ),
+    [{ n: String(rows * steps) }],
+  );
   const [{ edits }] = await select('select sum(edits)::int as edits from counters');
   ok(acknowledged > 0, 'The application made no edit');
   ok(edits >= acknowledged, `${acknowledged} edits were acknowledged, and ${edits} are there`);

@@ -15,7 +15,9 @@ const atWork = `from pg_stat_activity where application_name like 'runner%' and 
 async function freezeRunner(rig: Rig) {
   let child: ChildProcess | undefined;
   await rig.until(async () => {
-    const name = await rig.value(`select application_name ${atWork} order by random()`).catch(() => '');
+    const name = await rig
+      .value(`select application_name ${atWork} order by random()`)
+      .catch(() => '');
     child = rig.runners.get(name);
     if (!child) return false;
     child.kill('SIGSTOP');
@@ -70,7 +72,9 @@ async function loseBatches(rig: Rig, size: number, strike: () => Promise<void>):
   await strike();
   let kept = Number.NaN;
   await rig.until(async () => {
-    kept = await rig.count('with gone as (delete from markers returning id) select count(*) from gone');
+    kept = await rig.count(
+      'with gone as (delete from markers returning id) select count(*) from gone',
+    );
     return kept >= 0;
   });
   return kept === 0 ? 'lost' : 'hit';
@@ -90,7 +94,9 @@ export const faults: Record<string, (rig: Rig, size: number) => Promise<Outcome>
   'cut after COMMIT': (rig) => cut(rig, 'after'),
 
   async 'terminated backend'(rig) {
-    const ended = await rig.count(`select count(*) filter (where pg_terminate_backend(pid)) ${atWork}`);
+    const ended = await rig.count(
+      `select count(*) filter (where pg_terminate_backend(pid)) ${atWork}`,
+    );
     return ended > 0 ? 'hit' : 'missed';
   },
 

@@ -3,4 +3,9 @@ import { createTaskList } from 'datamig/graphile-worker';
 import { run } from 'graphile-worker';
 
 const taskList = createTaskList({ dir: process.env.SOAK_DIR, duration: '300ms' });
-await run({ connectionString: process.env.SOAK_QUEUE_URL, concurrency: 2, pollInterval: 200, taskList });
+await run({
+  connectionString: process.env.SOAK_QUEUE_URL,
+  concurrency: 2,
+  pollInterval: 200,
+  taskList,
+});

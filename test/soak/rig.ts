@@ -48,7 +48,8 @@ export async function startRig(mode: Mode) {
   const value = async (text: string) => (await pool.query({ text, rowMode: 'array' })).rows[0]?.[0];
   /** For a query that may meet no ledger yet, or no server. */
   const count = async (text: string) => Number(await value(text).catch(() => Number.NaN));
-  const applied = () => count(`select count(*) from datamig.ledger_records where state = 'applied'`);
+  const applied = () =>
+    count(`select count(*) from datamig.ledger_records where state = 'applied'`);
 
   function launch() {
     launches += 1;
@@ -73,7 +74,8 @@ export async function startRig(mode: Mode) {
       runners.delete(name);
       // A server that lost commits may have lost the very record that the runner was working on.
       const lostItsRecord = rig.rewinds > rewinds && stderr.includes('error LEDGER_CHANGED');
-      const isExpected = expectedExits.includes(code) || stderr.includes('error TIMEOUT') || lostItsRecord;
+      const isExpected =
+        expectedExits.includes(code) || stderr.includes('error TIMEOUT') || lostItsRecord;
       if (!isQueued && !isExpected) rig.surprises.push(stderr);
     });
     return name;
@@ -88,7 +90,8 @@ export async function startRig(mode: Mode) {
     }
     while (runners.size < (isQueued ? 3 : 1)) launch();
     if (!queue) return;
-    const waiting = 'select count(*) from graphile_worker.jobs where locked_at is null and attempts = 0';
+    const waiting =
+      'select count(*) from graphile_worker.jobs where locked_at is null and attempts = 0';
     if (isIdle || (await count(waiting)) === 0) {
       // The next turn tries again, if the server is down.
       await enqueueMigrations(queue, { workers: 4 }).catch(() => undefined);

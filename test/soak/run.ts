@@ -37,7 +37,12 @@ if (only !== 'oracle') {
     const share = Math.floor((faults + index) / chosen.length);
     if (share === 0) continue;
     const onFault = (count: number) => count % 50 === 0 && console.log(`${each}: ${count} faults`);
-    const { migrations, rows, edits, struck, missed, losses } = await soak(each, share, seed, onFault);
+    const { migrations, rows, edits, struck, missed, losses } = await soak(
+      each,
+      share,
+      seed,
+      onFault,
+    );
     console.log(
       `${each}: ${share} faults over ${migrations} migrations of ${rows} rows, ` +
         `beside ${edits} edits (seed ${seed}). ${missed} more hit no runner, and are not counted.`,

@@ -12,7 +12,12 @@ export { modes } from './rig.js';
  * whenever the last has finished. A fault that hits no runner is struck again, and counts only when it does. The seed
  * fixes the faults and their order; where each lands is up to the scheduler.
  */
-export async function soak(mode: Mode, faultCount: number, seed: number, onFault?: (count: number) => void) {
+export async function soak(
+  mode: Mode,
+  faultCount: number,
+  seed: number,
+  onFault?: (count: number) => void,
+) {
   const kinds = Object.keys(faults);
   const rounds = fc.sample(fc.shuffledSubarray(kinds, { minLength: kinds.length }), {
     seed,

@@ -11,7 +11,9 @@ const uniqueName = () => `${inject('prefix')}_${randomUUID().slice(0, 8)}`;
 const asText = { getTypeParser: () => (text: string) => text };
 
 // pg_dump refuses a server that is newer than itself, and the embedded package has none.
-const dumpVersion = Number(/\d+/.exec(spawnSync('pg_dump', ['--version'], { encoding: 'utf8' }).stdout ?? '')?.[0]);
+const dumpVersion = Number(
+  /\d+/.exec(spawnSync('pg_dump', ['--version'], { encoding: 'utf8' }).stdout ?? '')?.[0],
+);
 const hasPgDump = dumpVersion >= Math.floor(serverVersion / 10_000);
 if (process.env.DATAMIG_TEST_PG_DUMP && !hasPgDump)
   throw new Error('No pg_dump that can read this server is on the PATH');
@@ -19,7 +21,10 @@ if (process.env.DATAMIG_TEST_PG_DUMP && !hasPgDump)
 export type TestDatabase = Awaited<ReturnType<typeof database>>;
 
 /** A database for one test, made with `setup`. The test fails if datamig leaves a connection to it. */
-export async function database(setup = '', { pagila = false, serverUrl = inject('serverUrl') } = {}) {
+export async function database(
+  setup = '',
+  { pagila = false, serverUrl = inject('serverUrl') } = {},
+) {
   const name = uniqueName();
   const asAdmin = async (text: string) => {
     const admin = await new pg.Client(serverUrl).connect();
@@ -38,7 +43,12 @@ export async function database(setup = '', { pagila = false, serverUrl = inject(
 
   /** Rows as the server's text, with columns joined by | and NULL as ∅. */
   const lines = async (text: string, values?: unknown[]) => {
-    const { rows } = await client.query({ text, values, rowMode: 'array', types: asText } as pg.QueryArrayConfig);
+    const { rows } = await client.query({
+      text,
+      values,
+      rowMode: 'array',
+      types: asText,
+    } as pg.QueryArrayConfig);
     return rows.map((row) => row.map((cell) => cell ?? '∅').join('|'));
   };
   const value = async (text: string, values?: unknown[]) => (await lines(text, values))[0];
@@ -47,7 +57,10 @@ export async function database(setup = '', { pagila = false, serverUrl = inject(
   onTestFinished(async () => {
     await client.query('rollback');
     await expect
-      .poll(() => value(`select count(*) ${ours}`), { interval: 5, message: 'connections left open' })
+      .poll(() => value(`select count(*) ${ours}`), {
+        interval: 5,
+        message: 'connections left open',
+      })
       .toBe('0');
     await Promise.all(clients.map((opened) => opened.end()));
     await asAdmin(`drop database ${name} with (force)`);
@@ -83,7 +96,10 @@ export async function database(setup = '', { pagila = false, serverUrl = inject(
       await client.query(
         `create role ${role} login password ${pg.escapeLiteral(password)}; ${grants.replaceAll('ROLE', role)}`,
       );
-      return { name: role, url: withParts(url, { username: role, password: encodeURIComponent(password) }) };
+      return {
+        name: role,
+        url: withParts(url, { username: role, password: encodeURIComponent(password) }),
+      };
     },
     /** Every object, row version and sequence position; and pg_dump's output, where there is a pg_dump for this server. */
     async dump() {
@@ -91,10 +107,16 @@ export async function database(setup = '', { pagila = false, serverUrl = inject(
       const relations = await lines(
         `select relkind, c.oid::regclass from pg_class c join pg_namespace n on n.oid = relnamespace where ${own} order by c.oid`,
       );
-      const parts = [...relations, ...(await lines(`select nspname from pg_namespace where ${own} order by 1`))];
-      parts.push(...(await lines('select count(*) from pg_proc union all select count(*) from pg_trigger')));
+      const parts = [
+        ...relations,
+        ...(await lines(`select nspname from pg_namespace where ${own} order by 1`)),
+      ];
+      parts.push(
+        ...(await lines('select count(*) from pg_proc union all select count(*) from pg_trigger')),
+      );
       for (const [kind, relation] of relations.map((line) => [line[0], line.slice(2)])) {
-        if (kind === 'S') parts.push(...(await lines(`select last_value, is_called from ${relation}`)));
+        if (kind === 'S')
+          parts.push(...(await lines(`select last_value, is_called from ${relation}`)));
         // xmax shows a row that was locked, or written by a transaction that rolled back.
         if (kind === 'r')
           parts.push(

@@ -4,12 +4,15 @@ import type { TestDatabase } from './database.js';
 
 /** How a run ended, in the terms in which a dry run must equal a real one. */
 async function outcomeOf(running: Promise<RunResult>) {
-  const settled = await running.catch((error) => (error instanceof DatamigError ? error : Promise.reject(error)));
+  const settled = await running.catch((error) =>
+    error instanceof DatamigError ? error : Promise.reject(error),
+  );
   const result = (settled instanceof DatamigError ? settled.result : settled) as RunResult;
   const counts = result.migrations.map(({ tables }) =>
     Object.values(tables)
       .map(
-        ({ table, inserted, updated, deleted }) => `${table.replace('public.', '')} ${inserted}/${updated}/${deleted}`,
+        ({ table, inserted, updated, deleted }) =>
+          `${table.replace('public.', '')} ${inserted}/${updated}/${deleted}`,
       )
       .sort()
       .join(', '),

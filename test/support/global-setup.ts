@@ -13,7 +13,8 @@ declare module 'vitest' {
 }
 
 export default async function setup(project: TestProject) {
-  for (const name of Object.keys(process.env)) if (/^(PG|DATABASE_URL$)/.test(name)) delete process.env[name];
+  for (const name of Object.keys(process.env))
+    if (/^(PG|DATABASE_URL$)/.test(name)) delete process.env[name];
   const given = process.env.DATAMIG_TEST_URL || undefined;
   const server = given
     ? undefined
@@ -21,8 +22,12 @@ export default async function setup(project: TestProject) {
   const url = server?.url ?? (given as string);
   const prefix = `datamig_test_${process.pid}`;
   const admin = await new pg.Client(url).connect();
-  const [{ version }] = (await admin.query(`select current_setting('server_version_num')::int as version`)).rows;
-  console.log(`Testing on PostgreSQL ${Math.floor(version / 10_000)} and Node.js ${process.versions.node}`);
+  const [{ version }] = (
+    await admin.query(`select current_setting('server_version_num')::int as version`)
+  ).rows;
+  console.log(
+    `Testing on PostgreSQL ${Math.floor(version / 10_000)} and Node.js ${process.versions.node}`,
+  );
 
   await admin.query(`create database ${prefix}_empty`);
   if (process.env.PAGILA_DIR) {
@@ -34,8 +39,11 @@ export default async function setup(project: TestProject) {
   project.provide('prefix', prefix);
 
   return async () => {
-    const ours = async (query: string) => (await admin.query(query, [`${prefix}\\_%`])).rows.map(({ name }) => name);
-    for (const name of await ours('select datname as name from pg_database where datname like $1')) {
+    const ours = async (query: string) =>
+      (await admin.query(query, [`${prefix}\\_%`])).rows.map(({ name }) => name);
+    for (const name of await ours(
+      'select datname as name from pg_database where datname like $1',
+    )) {
       await admin.query(`drop database ${name} with (force)`);
     }
     for (const name of await ours('select rolname as name from pg_roles where rolname like $1'))

@@ -8,7 +8,9 @@ const escapes: Record<string, string> = { n: '\n', r: '\r', t: '\t' };
 export async function loadPagila(url: string, folder: string) {
   const client = await new pg.Client(url).connect();
   const value = (text: string) =>
-    text === '\\N' ? 'null' : pg.escapeLiteral(text.replace(/\\(.)/g, (_, letter) => escapes[letter] ?? letter));
+    text === '\\N'
+      ? 'null'
+      : pg.escapeLiteral(text.replace(/\\(.)/g, (_, letter) => escapes[letter] ?? letter));
   const data = readFileSync(join(folder, 'pagila-data.sql'), 'utf8').replace(
     /^COPY (.*) FROM stdin;\n([\s\S]*?)^\\\.$/gm,
     (_, table, block: string) => {

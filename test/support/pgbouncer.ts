@@ -1,7 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import { chmodSync } from 'node:fs';
 import { expect } from 'vitest';
-import { freePort, unprivilegedUser } from '../../src/postgres/embedded-server.js';
+import { freePort, unprivilegedUser } from '../../src/embedded/embedded-server.js';
 import type { TestDatabase } from './database.js';
 import { project, start } from './project.js';
 import { withParts } from './server.js';

@@ -7,7 +7,8 @@ import { DatamigError } from 'datamig';
 import { onTestFinished } from 'vitest';
 
 export const bin = resolve('bin/datamig.js');
-export const imports = "import { col, defineMigration, row, sql, table, timestamps } from 'datamig';\n";
+export const imports =
+  "import { col, defineMigration, row, sql, table, timestamps } from 'datamig';\n";
 
 const inline = new Map<string, object>();
 Object.assign(globalThis, { inlineMigrations: inline });
@@ -23,7 +24,12 @@ export async function failure(call: Promise<unknown>) {
 }
 
 /** Starts a program, and collects what it prints. */
-export function start(command: string, args: string[], cwd: string, env: Record<string, string> = {}) {
+export function start(
+  command: string,
+  args: string[],
+  cwd: string,
+  env: Record<string, string> = {},
+) {
   const { DATABASE_URL, NODE_OPTIONS, NO_COLOR, ...inherited } = process.env;
   const child = spawn(command, args, { cwd, env: { ...inherited, ...env } });
   const output = { stdout: '', stderr: '' };
@@ -33,7 +39,10 @@ export function start(command: string, args: string[], cwd: string, env: Record<
     });
   }
   onTestFinished(() => void child.kill('SIGKILL'));
-  const done = new Promise<number | null>((settle) => child.on('close', settle)).then((code) => ({ code, ...output }));
+  const done = new Promise<number | null>((settle) => child.on('close', settle)).then((code) => ({
+    code,
+    ...output,
+  }));
   return { child, output, done };
 }
 
@@ -41,7 +50,10 @@ export function start(command: string, args: string[], cwd: string, env: Record<
  * A project folder with migrations. One given as text is a file like any other, and can be run by the command line.
  * One given as an object can close over the test's variables, and runs in this process only.
  */
-export function project(db: { url: string } | undefined, migrations: Record<string, string | object> = {}) {
+export function project(
+  db: { url: string } | undefined,
+  migrations: Record<string, string | object> = {},
+) {
   const cwd = realpathSync(mkdtempSync(join(tmpdir(), 'datamig-project-')));
   onTestFinished(() => rmSync(cwd, { recursive: true, force: true }));
   mkdirSync(join(cwd, 'data-migrations'));
@@ -79,7 +91,10 @@ export function project(db: { url: string } | undefined, migrations: Record<stri
     install(...packages: string[]) {
       for (const name of ['datamig', ...packages]) {
         mkdirSync(dirname(join(cwd, 'node_modules', name)), { recursive: true });
-        symlinkSync(name === 'datamig' ? resolve() : resolve('node_modules', name), join(cwd, 'node_modules', name));
+        symlinkSync(
+          name === 'datamig' ? resolve() : resolve('node_modules', name),
+          join(cwd, 'node_modules', name),
+        );
       }
     },
     node: (args: string[], env?: Record<string, string>) =>

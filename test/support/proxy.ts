@@ -17,7 +17,9 @@ export async function startProxy(url: string) {
     let held: Buffer[] | undefined;
     server.on('end', () => held && client.write(Buffer.concat(held)));
     for (const socket of [client, server]) {
-      socket.on('error', () => undefined).on('close', () => [client, server].map((each) => each.destroy()));
+      socket
+        .on('error', () => undefined)
+        .on('close', () => [client, server].map((each) => each.destroy()));
     }
     server.on('data', (data) => {
       if (terminate && data.includes(backendKeyData)) {
@@ -39,7 +41,10 @@ export async function startProxy(url: string) {
   }).listen(0, '127.0.0.1');
   await once(proxy, 'listening');
   return {
-    url: withParts(url, { hostname: '127.0.0.1', port: String((proxy.address() as AddressInfo).port) }),
+    url: withParts(url, {
+      hostname: '127.0.0.1',
+      port: String((proxy.address() as AddressInfo).port),
+    }),
     /** Cuts at the next COMMIT of a transaction that has sent `marker`. */
     cutAtCommit(when: 'before' | 'after', marker: string) {
       armed = { when, marker };

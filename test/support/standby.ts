@@ -3,7 +3,7 @@ import { appendFileSync, chmodSync, cpSync, rmSync, writeFileSync } from 'node:f
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import pg from 'pg';
-import { type EmbeddedServer, unprivilegedUser } from '../../src/postgres/embedded-server.js';
+import { type EmbeddedServer, unprivilegedUser } from '../../src/embedded/embedded-server.js';
 import { startServer, withParts } from './server.js';
 
 async function ask(url: string, text: string) {

@@ -4,7 +4,13 @@ import type { project } from './project.js';
 type Project = ReturnType<typeof project>;
 
 export const tools = {
-  vitest: [resolve('node_modules/vitest/vitest.mjs'), 'run', '--testTimeout=30000', '--no-isolate', '--no-color'],
+  vitest: [
+    resolve('node_modules/vitest/vitest.mjs'),
+    'run',
+    '--testTimeout=30000',
+    '--no-isolate',
+    '--no-color',
+  ],
   jest: [resolve('node_modules/jest/bin/jest.js'), '--testTimeout=30000'],
   jiti: [resolve('node_modules/jiti/lib/jiti-cli.mjs')],
   biome: [resolve('node_modules/@biomejs/biome/bin/biome')],

@@ -25,7 +25,10 @@ const User = row({
 describe('the factory', () => {
   test('fills in required columns and returns the stored row', () =>
     withTempTables({ users: User }, async ({ tables }) => {
-      const [first, second] = [await tables.users.create(), await tables.users.create({ mood: 'sad' })];
+      const [first, second] = [
+        await tables.users.create(),
+        await tables.users.create({ mood: 'sad' }),
+      ];
       expect(first).toMatchObject({
         number: 1n,
         email: 'email 1',
@@ -54,10 +57,18 @@ describe('the factory', () => {
       expect((await failure(tables.users.create({ id }))).message).toContain('users_pkey');
       expect((await failure(tables.users.create({ email }))).message).toContain('users_email_key');
       expect((await failure(tables.users.create({ age: 3 }))).message).toContain('at least 18');
-      expect((await failure(sql`update users set mood = 'glad'`.execute(db))).sqlState).toBe('23514');
+      expect((await failure(sql`update users set mood = 'glad'`.execute(db))).sqlState).toBe(
+        '23514',
+      );
       expect((await failure(sql`update users set age = null`.execute(db))).sqlState).toBe('23502');
-      await Promise.all([tables.users.create({ age: 3 }, { rules: false }), tables.users.update([{ id, age: 40 }])]);
-      expect(await db.selectFrom('users').select('age').orderBy('age').execute()).toEqual([{ age: 3 }, { age: 40 }]);
+      await Promise.all([
+        tables.users.create({ age: 3 }, { rules: false }),
+        tables.users.update([{ id, age: 40 }]),
+      ]);
+      expect(await db.selectFrom('users').select('age').orderBy('age').execute()).toEqual([
+        { age: 3 },
+        { age: 40 },
+      ]);
     }));
 });
 
@@ -126,7 +137,11 @@ describe('withMigration', () => {
     const db = await database(counters(2));
     const pool = new pg.Pool({ connectionString: db.url });
     const count = (client: pg.Client | pg.Pool) =>
-      withMigration(increment(), async ({ tables }) => (await tables.counters.createMany(3)).length, { client });
+      withMigration(
+        increment(),
+        async ({ tables }) => (await tables.counters.createMany(3)).length,
+        { client },
+      );
 
     expect(await Promise.all([count(db.client), count(db.client), count(pool)])).toEqual([3, 3, 3]);
     await pool.end();
@@ -175,7 +190,8 @@ describe('withMigration', () => {
 });
 
 test("the examples' tests still pass once their real tables are altered or dropped", async () => {
-  const db = await database(`${readFileSync('scripts/sample-tables.sql', 'utf8').replace('50000', '5')}
+  const db =
+    await database(`${readFileSync('scripts/sample-tables.sql', 'utf8').replace('50000', '5')}
     alter table things drop data, add owner int not null default 0; drop table other_things;
     alter table users rename settings to preferences; alter table users alter display_name type int using null;
     drop table order_notes, orders; drop type order_state`);
@@ -191,8 +207,8 @@ test("the examples' tests still pass once their real tables are altered or dropp
   ).done;
 
   const migrations = readdirSync('data-migrations').filter((name) => !name.includes('.test.'));
-  expect([code, JSON.parse(stdout).testResults.map(({ status }: { status: string }) => status)]).toEqual([
-    0,
-    migrations.map(() => 'passed'),
-  ]);
+  expect([
+    code,
+    JSON.parse(stdout).testResults.map(({ status }: { status: string }) => status),
+  ]).toEqual([0, migrations.map(() => 'passed')]);
 });

@@ -1,5 +1,15 @@
 // Compiled by types.test.ts, and never run. Each @ts-expect-error fails the compilation if its line compiles.
-import { col, defineMigration, jsonNull, type RowOf, row, runMigration, sql, table, timestamps } from 'datamig';
+import {
+  col,
+  defineMigration,
+  jsonNull,
+  type RowOf,
+  row,
+  runMigration,
+  sql,
+  table,
+  timestamps,
+} from 'datamig';
 import { arbitrary, withMigration, withTempTables } from 'datamig/testing';
 import { expectTypeOf } from 'vitest';
 import { z } from 'zod';
@@ -11,10 +21,16 @@ const User = row({
   mood: col.enum('mood', ['ok', 'sad']).default('ok'),
   tags: col.text().array().nullable(),
   prefs: col.jsonb(z.object({ size: z.number() })).nullable(),
-  point: col.custom('point', { parse: (text) => ({ text }), serialize: ({ text }) => text }).nullable(),
+  point: col
+    .custom('point', { parse: (text) => ({ text }), serialize: ({ text }) => text })
+    .nullable(),
   ...timestamps({ insertedAt: 'created_at' }),
 });
-const Link = row({ a: col.integer().primaryKey(), b: col.uuid().primaryKey(), doc: col.jsonb().nullable() });
+const Link = row({
+  a: col.integer().primaryKey(),
+  b: col.uuid().primaryKey(),
+  doc: col.jsonb().nullable(),
+});
 
 expectTypeOf<RowOf<typeof User>>().toEqualTypeOf<{
   id: bigint;
@@ -94,9 +110,9 @@ const migration = defineMigration({
       await tables.users.delete([1n, ...users]);
       await tables.links.delete([{ a: 1, b: '' }]);
       expectTypeOf(await tables.users.insert([{ name: 'x' }])).toEqualTypeOf<number>();
-      expectTypeOf(await tables.users.insert([{ name: 'x', mood: 'sad' }], { returning: ['id'] })).toEqualTypeOf<
-        { id: bigint }[]
-      >();
+      expectTypeOf(
+        await tables.users.insert([{ name: 'x', mood: 'sad' }], { returning: ['id'] }),
+      ).toEqualTypeOf<{ id: bigint }[]>();
       expectTypeOf(
         await tables.users.upsert([{ name: 'x' }], { on: 'name', replace: ['age'] }),
       ).toEqualTypeOf<number>();

@@ -1,0 +1,38 @@
+/** Every warning code. docs/errors.md says what each means. */
+export const warningCodes = [
+  'ALREADY_APPLIED',
+  'BATCH_DEPENDENT',
+  'CHECKPOINT_DROPPED',
+  'EDITED_HALFWAY',
+  'EVENT_TRIGGER',
+  'FROM_CHECKPOINT',
+  'IGNORED_FILE',
+  'INEXACT_COUNTS',
+  'LOCAL_SETTING',
+  'MISSING_FILE',
+  'NEAR_TIMEOUT',
+  'NO_DATABASE',
+  'NO_ROWS',
+  'NO_SUCH_TRIGGER',
+  'NOT_PAUSED',
+  'NOT_REHEARSED',
+  'OTHER_TABLES',
+  'OTHER_TARGETS',
+  'PAUSED',
+  'REAL_TABLE_READ',
+  'REPLICA_LAG_UNKNOWN',
+  'ROW_NOT_RETURNED',
+  'SEQUENCE_BEHIND',
+  'SHARED_FILE',
+  'SINGLE_TRANSACTION',
+  'TIME_ZONE',
+  'UNEXPECTED_NULL',
+] as const;
+
+export type WarningCode = (typeof warningCodes)[number];
+
+/** Something worth knowing that does not stop a command. */
+export interface Warning {
+  code: WarningCode;
+  message: string;
+}

@@ -1,0 +1,31 @@
+import ms from 'ms';
+import type { Check } from './check-fields.js';
+
+/** A number of milliseconds, or text such as `'500ms'`, `'30s'` or `'10m'`. */
+export type Duration = number | string;
+
+/** Timers in Node.js and PostgreSQL count no further: about 24 days. */
+const longest = 2 ** 31 - 1;
+
+export const aDuration: Check = [
+  "a duration such as '500ms', '30s' or '10m', of at most 24 days",
+  (value) => parseDuration(value) !== undefined,
+];
+
+/** Milliseconds, or undefined for anything else. Text with no unit is refused, since `30` may well mean seconds. */
+export function parseDuration(value: unknown): number | undefined {
+  const parsed =
+    typeof value === 'string' && /[a-z]$|^0$/i.test(value.trim())
+      ? ms(value.trim() as ms.StringValue)
+      : value;
+  return typeof parsed === 'number' && parsed >= 0 && parsed <= longest
+    ? Math.ceil(parsed)
+    : undefined;
+}
+
+export function showDuration(milliseconds: number): string {
+  if (milliseconds < 1000) return `${Math.round(milliseconds)}ms`;
+  if (milliseconds < 120_000) return `${Number((milliseconds / 1000).toFixed(1))}s`;
+  const [hours, minutes] = [milliseconds / 3_600_000, milliseconds / 60_000];
+  return hours < 2 ? `${Number(minutes.toFixed(1))}m` : `${Number(hours.toFixed(1))}h`;
+}

@@ -1,0 +1,131 @@
+import { createHash } from 'node:crypto';
+import { readdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { DatamigError, messageOf } from '../../errors/datamig-error.js';
+import type { Warning } from '../../errors/warning.js';
+import { readText } from '../../input/read-text.js';
+import { suggest } from '../../input/suggest.js';
+
+export interface MigrationFile {
+  /** The file name without its extension. */
+  name: string;
+  path: string;
+  language: 'typescript' | 'javascript';
+}
+
+export interface MigrationFolder {
+  /** In the order of their versions. */
+  files: MigrationFile[];
+  problems: DatamigError[];
+  warnings: Warning[];
+}
+
+const modulePattern = /^([^.#_].*)\.([cm]?[jt]s)$/;
+const companionPattern = /\.(d|test|spec|test-d|bench)$/;
+
+export function versionOf(name: string): bigint {
+  return BigInt(/^\d+/.exec(name)?.[0] ?? 0);
+}
+
+export function compareNames(a: string, b: string): number {
+  return Math.sign(Number(versionOf(a) - versionOf(b))) || (a < b ? -1 : Number(a > b));
+}
+
+/** Lists a folder's migrations without reading them. */
+export function findMigrations(dir: string): MigrationFolder {
+  const warnings: Warning[] = [];
+  const found: MigrationFile[] = [];
+  for (const entry of listFiles(dir)) {
+    const [, name, extension = ''] = modulePattern.exec(entry) ?? [];
+    if (name === undefined && /^\d[^.]*\.([cm]?[jt]sx?|sql)$/i.test(entry)) {
+      warnings.push({
+        code: 'IGNORED_FILE',
+        message: `${entry} is not run: a migration ends in .ts, .mts, .cts, .js, .mjs or .cjs.`,
+      });
+    }
+    if (name === undefined || companionPattern.test(name)) continue;
+    if (/^\d+([_-].+)?$/.test(name)) {
+      found.push({
+        name: name.normalize(),
+        path: join(dir, entry),
+        language: extension.endsWith('ts') ? 'typescript' : 'javascript',
+      });
+    } else {
+      const message = `${entry} is not run: a migration is named like 20261220093000_${entry}. If it is not one, start its name with _.`;
+      warnings.push({ code: 'IGNORED_FILE', message });
+    }
+  }
+  // JavaScript beside TypeScript of the same name is its compiled form.
+  const sources = new Set(
+    found.filter(({ language }) => language === 'typescript').map(({ name }) => name),
+  );
+  const files = found
+    .filter(({ name, language }) => language === 'typescript' || !sources.has(name))
+    .sort((a, b) => compareNames(a.name, b.name));
+  const problems = files.flatMap((file, index) => {
+    const before = files[index - 1];
+    if (!before || versionOf(before.name) !== versionOf(file.name)) return [];
+    return new DatamigError(
+      'DUPLICATE_VERSION',
+      `${before.path} and ${file.path} have the same version`,
+      {
+        hint: 'Give the one that has not been applied a later number, or delete it if it is a copy.',
+      },
+    );
+  });
+  return { files, problems, warnings };
+}
+
+function listFiles(dir: string): string[] {
+  try {
+    return readdirSync(dir, { withFileTypes: true })
+      .filter((entry) => !entry.isDirectory())
+      .map(({ name }) => name);
+  } catch (cause) {
+    const isMissing = (cause as NodeJS.ErrnoException).code === 'ENOENT';
+    throw new DatamigError(
+      'INVALID_CONFIG',
+      isMissing ? `There is no folder ${dir}` : messageOf(cause),
+      {
+        hint: 'Name the folder of migrations with --dir, or make one with datamig init.',
+        cause,
+      },
+    );
+  }
+}
+
+export function readSource({ name, path }: MigrationFile): string {
+  try {
+    return readText(path);
+  } catch (cause) {
+    throw new DatamigError('INVALID_FILE', `Cannot read ${path}: ${messageOf(cause)}`, {
+      hint: 'Correct the file, then run the command again.',
+      cause,
+      migration: name,
+    });
+  }
+}
+
+/** Encodings and line ends do not count, since checkouts and editors change them. */
+export function checksumOf(source: string): string {
+  return createHash('sha256').update(source.trimEnd()).digest('hex');
+}
+
+/** Finds a migration by its whole name, its version, its file name, or the words after the version. */
+export function pickName(given: string, names: readonly string[]): string {
+  const wanted = given
+    .replace(/^.*[\\/]/, '')
+    .replace(/\.[cm]?[jt]s$/, '')
+    .normalize();
+  if (names.includes(wanted)) return wanted;
+  const words = (name: string): string => name.replace(/^\d+[_-]/, '');
+  const matches = names.filter(
+    (name) => words(name) === wanted || /^\d+/.exec(name)?.[0] === wanted,
+  );
+  if (matches.length === 1) return matches[0] as string;
+  const reason =
+    matches.length > 1
+      ? `${given} could be ${matches.join(' or ')}`
+      : `There is no migration ${given}.${suggest(wanted, names) || suggest(wanted, names.map(words))}`;
+  throw new DatamigError('UNKNOWN_MIGRATION', reason, { hint: 'datamig status lists the names.' });
+}

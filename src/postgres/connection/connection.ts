@@ -1,0 +1,139 @@
+import { connect } from 'node:net';
+import pg from 'pg';
+import { DatamigError, messageOf } from '../../errors/datamig-error.js';
+import type { Result, TextRow } from '../sql/query.js';
+import { sqlClass, sqlState } from '../sql/sql-state.js';
+import { isServerError } from './server-error.js';
+
+const asText = { getTypeParser: () => (text: string) => text };
+
+export interface Request {
+  text: string;
+  values?: readonly unknown[] | undefined;
+  onRow?: ((row: TextRow) => void) | undefined;
+  /** Several statements in one round trip. All else uses the extended protocol, which refuses a second statement. */
+  script?: boolean;
+}
+
+/** What pg knows of a connection but leaves out of its types. */
+interface Wire {
+  host: string;
+  port: number;
+  processID: number;
+  secretKey: number;
+  connection?: { stream?: { destroy(): void } };
+}
+
+/** One client, used by one task at a time. It turns each way of losing the server into one error. */
+export class Connection {
+  lost: DatamigError | undefined;
+  readonly lossListeners = new Set<(error: DatamigError) => void>();
+  readonly #client: pg.ClientBase;
+  #lastWords: Error | undefined;
+  #turn: Promise<unknown> = Promise.resolve();
+
+  constructor(client: pg.ClientBase) {
+    this.#client = client;
+    client.on('error', this.#lose);
+  }
+
+  /** Hands the client back to its owner. */
+  detach(): void {
+    // A broken client can emit a second error later, which would crash the process if nobody listened.
+    if (!this.lost) this.#client.off('error', this.#lose);
+  }
+
+  /** Runs `task` once all earlier ones have ended. */
+  inTurn<T>(task: () => Promise<T>): Promise<T> {
+    const result = this.#turn.then(task);
+    this.#turn = result.catch(() => undefined);
+    return result;
+  }
+
+  send({ text, values = [], onRow, script }: Request): Promise<Result> {
+    return new Promise((resolve, reject) => {
+      if (this.lost) return reject(this.lost);
+      const config = {
+        text,
+        values: [...values],
+        rowMode: 'array',
+        types: asText,
+        queryMode: script ? undefined : 'extended',
+      };
+      const query = new pg.Query(config);
+      const rows: TextRow[] = [];
+      let thrown: unknown;
+      query.on('row', (row) => {
+        // An error here would reach pg's socket handler, and crash the process.
+        try {
+          if (!onRow) rows.push(row as TextRow);
+          else if (!thrown) onRow(row as TextRow);
+        } catch (error) {
+          thrown = error;
+        }
+      });
+      query.on('end', (results: pg.QueryResult | pg.QueryResult[]) => {
+        this.#lastWords = undefined;
+        if (thrown) return reject(thrown);
+        const last = [results].flat().at(-1);
+        resolve({
+          rows,
+          fields: last?.fields ?? [],
+          command: last?.command ?? '',
+          count: last?.rowCount ?? 0,
+        });
+      });
+      query.on('error', (error) => {
+        if (!isServerError(error) || endsSession(error.code)) this.#lose(error);
+        // A pooler says goodbye with class 08, which the server also uses for faults that leave the connection open.
+        else if (error.code.startsWith('08')) this.#lastWords = error;
+        reject(this.lost ?? error);
+      });
+      this.#client.query(query);
+    });
+  }
+
+  /** Asks the server, or the pooler before it, to cancel the running statement. Resolves once it has heard. */
+  cancel(): Promise<void> {
+    const { host, port, processID, secretKey } = this.#client as unknown as Wire;
+    const request = Buffer.alloc(16);
+    for (const [index, word] of [16, 80877102, processID, secretKey].entries())
+      request.writeInt32BE(word | 0, index * 4);
+    return new Promise((resolve) => {
+      const socket = host.startsWith('/')
+        ? connect(`${host}/.s.PGSQL.${port}`)
+        : connect(port, host);
+      socket.setTimeout(2000, () => socket.destroy());
+      socket.on('error', () => undefined);
+      socket.on('close', () => resolve());
+      socket.resume().write(request);
+    });
+  }
+
+  /** Cuts the socket, which makes the server roll back. */
+  destroy(reason: string): void {
+    this.#lose(new Error(reason));
+    (this.#client as unknown as Wire).connection?.stream?.destroy();
+  }
+
+  readonly #lose = (error: Error): void => {
+    if (this.lost) return;
+    const cause = this.#lastWords ?? error;
+    this.lost = new DatamigError(
+      'CONNECTION_LOST',
+      `The connection to the database was lost: ${messageOf(cause)}`,
+      {
+        hint: 'Run the command again once the server is back. It goes on from what was committed.',
+        cause,
+        sqlState: isServerError(cause) ? cause.code : undefined,
+      },
+    );
+    for (const listener of this.lossListeners) listener(this.lost);
+  };
+}
+
+function endsSession(code: string): boolean {
+  const isLimit =
+    code === sqlState.idleInTransactionTimeout || code === sqlState.transactionTimeout;
+  return isLimit || code.startsWith(sqlClass.sessionEnded);
+}

@@ -1,0 +1,147 @@
+import { select } from '../sql/query.js';
+import type { ConnectionConfig } from '../url/resolve-connection.js';
+import { type ChosenPath, choosePath, type UrlSchemas } from '../url/url-schemas.js';
+import type { Connection } from './connection.js';
+import { Pool } from './pool.js';
+import {
+  housekeeping,
+  serverLimit,
+  setTransactionTimeout,
+  type TransactionOptions,
+} from './settings.js';
+import { type Frame, Transaction, type Transactions } from './transaction.js';
+
+type Work<T> = (transaction: Transaction) => Promise<T>;
+
+/** Real transactions on connections from somewhere. */
+abstract class RealTransactions implements Transactions {
+  abstract readonly recovers: boolean;
+
+  protected abstract withConnection<T>(use: (connection: Connection) => Promise<T>): Promise<T>;
+  protected findBlockers: Frame['findBlockers'];
+
+  /**
+   * It is set in each transaction, because a pooler refuses it at startup and would share it if set
+   * for the session.
+   */
+  protected get searchPath(): string | undefined {
+    return undefined;
+  }
+
+  // The level is named because the role's default may differ, and row locks must wait for the newest version.
+  run<T>(options: TransactionOptions, work: Work<T>): Promise<T> {
+    return this.#transact('read committed', 'commit', options, work);
+  }
+
+  probe<T>(options: TransactionOptions, work: Work<T>): Promise<T> {
+    return this.#transact('read committed', 'rollback', options, work);
+  }
+
+  /** Sees one snapshot throughout, and always rolls back. It can make temp tables even if the role's default is read-only. */
+  snapshot<T>(options: TransactionOptions, work: Work<T>): Promise<T> {
+    return this.#transact('repeatable read read write', 'rollback', options, work);
+  }
+
+  read<T>(work: Work<T>, options: Partial<TransactionOptions> = {}): Promise<T> {
+    return this.#transact(
+      'repeatable read read only',
+      'rollback',
+      { ...housekeeping, ...options },
+      work,
+    );
+  }
+
+  #transact<T>(
+    mode: string,
+    commit: string,
+    options: TransactionOptions,
+    work: Work<T>,
+  ): Promise<T> {
+    const limit = options.timeout > 0 ? serverLimit(options.timeout, 500) : 0;
+    // tcp_user_timeout frees a server that is stuck sending rows to a client that no longer reads.
+    const begin = `begin isolation level ${mode}; set local tcp_user_timeout = ${limit}; ${setTransactionTimeout(limit)}`;
+    const frame = { begin, commit, rollback: 'rollback', findBlockers: this.findBlockers };
+    return this.withConnection((connection) => {
+      const searchPath = options.searchPath ?? this.searchPath;
+      return new Transaction(connection, frame, { ...options, searchPath }).run(work);
+    });
+  }
+}
+
+/** Transactions on a connection that belongs to the caller. */
+export class BorrowedConnection extends RealTransactions {
+  readonly #connection: Connection;
+
+  constructor(connection: Connection) {
+    super();
+    this.#connection = connection;
+  }
+
+  get recovers(): boolean {
+    return !this.#connection.lost;
+  }
+
+  protected withConnection<T>(use: (connection: Connection) => Promise<T>): Promise<T> {
+    return use(this.#connection);
+  }
+}
+
+/** Transactions on our own pool, which replaces connections that are lost. */
+export class Database extends RealTransactions {
+  readonly recovers = true;
+  readonly #pool: Pool;
+  readonly #schemas: UrlSchemas | undefined;
+  #chosenPath: ChosenPath | undefined;
+
+  constructor({ schemas, ...config }: ConnectionConfig) {
+    super();
+    this.#pool = new Pool(config);
+    this.#schemas = schemas;
+  }
+
+  /** `user@host:port/database`, with no password. */
+  get address(): string {
+    return this.#pool.address;
+  }
+
+  /** The search path that the URL asks for, if any. It is known from the first transaction on. */
+  get chosenPath(): ChosenPath | undefined {
+    return this.#chosenPath;
+  }
+
+  protected override get searchPath(): string | undefined {
+    return this.#chosenPath?.searchPath;
+  }
+
+  close(): Promise<void> {
+    return this.#pool.close();
+  }
+
+  protected async withConnection<T>(use: (connection: Connection) => Promise<T>): Promise<T> {
+    const { connection, release } = await this.#pool.checkOut();
+    try {
+      const schemas = this.#schemas;
+      if (schemas)
+        this.#chosenPath ??= await new BorrowedConnection(connection).read((db) =>
+          choosePath(db, schemas),
+        );
+      return await use(connection);
+    } finally {
+      release();
+    }
+  }
+
+  // The blocker's query is left out: it can hold row values or a password.
+  protected override findBlockers = (pid: string): Promise<string[]> =>
+    this.withConnection(async (connection) => {
+      const blockers = await select<{ description: string }>(
+        { query: (text, values) => connection.send({ text, values }) },
+        `select format('backend %s (%s)', blocker, concat_ws(', ',
+           'user ' || usename, 'application ' || nullif(application_name, ''), state,
+           'open for ' || round(extract(epoch from now() - xact_start)) || 's')) as description
+         from unnest(pg_blocking_pids($1)) as blocker left join pg_stat_activity on pid = blocker`,
+        [pid],
+      );
+      return blockers.map(({ description }) => description);
+    });
+}

@@ -1,0 +1,107 @@
+import { randomUUID } from 'node:crypto';
+import type { Connection } from './connection.js';
+import { BorrowedConnection } from './database.js';
+import {
+  housekeeping,
+  serverLimits,
+  setLocal,
+  settingsFor,
+  type TransactionOptions,
+} from './settings.js';
+import { Transaction, type Transactions } from './transaction.js';
+
+interface Nesting {
+  /**
+   * Whether each transaction gets a savepoint. Past 64 of them the whole server slows down, so only tests take them.
+   * Without, a failure undoes everything since the start.
+   */
+  savepoints: boolean;
+  /** Statements that do what a COMMIT would besides committing. */
+  checks: readonly string[];
+}
+
+/** Transactions that are stretches of one that is already open. Nothing that they do is committed. */
+export class NestedTransactions implements Transactions {
+  readonly recovers: boolean;
+  readonly #connection: Connection;
+  readonly #checks: readonly string[];
+  // Unguessable, so that a migration's own savepoints cannot shadow it.
+  readonly #savepoint = `datamig_${randomUUID().replaceAll('-', '')}`;
+  #started = false;
+
+  constructor(connection: Connection, { savepoints, checks }: Nesting) {
+    this.#connection = connection;
+    this.recovers = savepoints;
+    this.#checks = checks;
+  }
+
+  run<T>(options: TransactionOptions, work: (transaction: Transaction) => Promise<T>): Promise<T> {
+    const release = this.recovers ? [`release ${this.#savepoint}`] : [];
+    // What follows may be for another migration, with other settings.
+    const settings = setLocal({
+      ...settingsFor({ ...options, custom: undefined }),
+      ...serverLimits(undefined),
+    });
+    return this.#transact([...this.#checks, ...release, settings].join('; '), options, work);
+  }
+
+  probe<T>(
+    options: TransactionOptions,
+    work: (transaction: Transaction) => Promise<T>,
+  ): Promise<T> {
+    return this.#transact(this.#rollback, options, work);
+  }
+
+  /** Leaves the outer transaction at the level that it had. */
+  async release(): Promise<void> {
+    if (this.#started && !this.recovers)
+      await this.#connection.send({ text: `release ${this.#savepoint}` });
+  }
+
+  get #rollback(): string {
+    return `rollback to ${this.#savepoint}${this.recovers ? `; release ${this.#savepoint}` : ''}`;
+  }
+
+  #transact<T>(
+    commit: string,
+    options: TransactionOptions,
+    work: (transaction: Transaction) => Promise<T>,
+  ): Promise<T> {
+    options.signal?.throwIfAborted();
+    const begin = this.recovers || !this.#started ? `savepoint ${this.#savepoint}` : '';
+    this.#started = true;
+    return new Transaction(
+      this.#connection,
+      { begin, commit, rollback: this.#rollback },
+      options,
+    ).run(work);
+  }
+}
+
+/** Real transactions on a caller's connection, or nested ones where the caller has one open. */
+export async function withTransactions<T>(
+  connection: Connection,
+  inTransaction: boolean,
+  use: (transactions: Transactions) => Promise<T>,
+  custom?: TransactionOptions['custom'],
+): Promise<T> {
+  if (!inTransaction) return use(new BorrowedConnection(connection));
+  // SET LOCAL lasts until the caller's transaction ends, so their settings are put back by hand.
+  const names = Object.keys({
+    ...settingsFor({ ...housekeeping, custom }),
+    ...serverLimits(undefined),
+  });
+  const { rows } = await connection.send({
+    text: `select name, coalesce(current_setting(name, true), '') from unnest($1::text[]) as name`,
+    values: [names],
+  });
+  const transactions = new NestedTransactions(connection, { savepoints: false, checks: [] });
+  try {
+    return await use(transactions);
+  } finally {
+    if (!connection.lost) {
+      await transactions.release();
+      await connection.send({ text: setLocal(Object.fromEntries(rows)) });
+    }
+  }
+}

@@ -1,0 +1,293 @@
+import { DatamigError } from '../../errors/datamig-error.js';
+import { showDuration } from '../../input/duration.js';
+import type { Queryable, Result, TextRow } from '../sql/query.js';
+import { sqlState } from '../sql/sql-state.js';
+import type { Connection, Request } from './connection.js';
+import { explainServerError, isServerError, serverErrorOf } from './server-error.js';
+import { serverLimits, setLocal, settingsFor, type TransactionOptions } from './settings.js';
+
+/** A source of transactions. The runner cannot tell real ones from those of a sandbox. */
+export interface Transactions {
+  run<T>(options: TransactionOptions, work: (transaction: Transaction) => Promise<T>): Promise<T>;
+  /** Like `run`, but always rolls back. It may see the data as it was before any earlier `run`. */
+  probe<T>(options: TransactionOptions, work: (transaction: Transaction) => Promise<T>): Promise<T>;
+  /** Whether another transaction can follow one that failed. */
+  readonly recovers: boolean;
+}
+
+/** The statements around a transaction, which may be a real one or a stretch of one that is already open. */
+export interface Frame {
+  begin: string;
+  commit: string;
+  rollback: string;
+  /** Describes the backends that `pid` waits for. It needs a connection of its own. */
+  findBlockers?: ((pid: string) => Promise<string[]>) | undefined;
+}
+
+/** Called around each `query`, in its turn. So it must send its own statements on the connection. */
+export interface Watcher {
+  before?(text: string): Promise<void>;
+  after?(text: string, result: Result): Promise<void>;
+}
+
+/** How long a cancelled statement may take to end before its socket is cut. */
+const cancelGrace = 2000;
+
+/** One transaction, with a wall-clock limit that also counts time spent in JavaScript. */
+export class Transaction implements Queryable {
+  readonly connection: Connection;
+  readonly watchers: Set<Watcher> = new Set();
+  /** Whether temp tables stand in for the real ones. */
+  isSandboxed = false;
+  readonly #frame: Frame;
+  readonly #options: TransactionOptions;
+  readonly #controller = new AbortController();
+  readonly #deadline: number;
+  readonly #afterCommit: (() => void)[] = [];
+  #armedAt = performance.now();
+  #runningSince: number | undefined;
+  #cancelling: Promise<void> | undefined;
+  /** The error after which the server accepts nothing but a rollback. */
+  #failure: unknown;
+  #blockers: string[] = [];
+  #ended = false;
+
+  constructor(connection: Connection, frame: Frame, options: TransactionOptions) {
+    this.connection = connection;
+    this.#frame = frame;
+    this.#options = options;
+    this.#deadline =
+      options.timeout > 0 ? performance.now() + options.timeout : Number.POSITIVE_INFINITY;
+  }
+
+  /** Aborts when the transaction can no longer commit. */
+  get signal(): AbortSignal {
+    return this.#controller.signal;
+  }
+
+  get ended(): boolean {
+    return this.#ended;
+  }
+
+  query(
+    text: string,
+    values?: readonly unknown[],
+    onRow?: (row: TextRow) => void,
+  ): Promise<Result> {
+    return this.#send({ text, values, onRow });
+  }
+
+  /** Runs several of our own statements in one round trip. */
+  async script(statements: readonly string[]): Promise<void> {
+    if (statements.length > 0) await this.#send({ text: statements.join(';\n'), script: true });
+  }
+
+  afterCommit(action: () => void): void {
+    this.#afterCommit.push(action);
+  }
+
+  /** Fails the transaction, whatever its work goes on to catch. */
+  readonly abort = (reason: unknown): void => {
+    if (this.signal.aborted || this.#ended) return;
+    this.#controller.abort(reason);
+    if (this.#runningSince !== undefined && !this.connection.lost)
+      this.#cancelling = this.#cancel();
+  };
+
+  /** Throws the error that broke the transaction, if the work caught one and carried on. */
+  assertIntact(): void {
+    if (performance.now() >= this.#deadline) this.abort(this.#timedOut());
+    this.signal.throwIfAborted();
+    if (this.#failure) throw this.#failure;
+  }
+
+  async run<T>(work: (transaction: Transaction) => Promise<T>): Promise<T> {
+    const { signal, timeout } = this.#options;
+    const cleanUps: (() => void)[] = [];
+    const interrupt = (): void => this.abort(signal?.reason);
+    const aborted = new Promise<never>((_, reject) =>
+      this.signal.addEventListener('abort', () => reject(this.signal.reason)),
+    );
+    const timer = timeout > 0 ? setTimeout(() => this.abort(this.#timedOut()), timeout) : undefined;
+    signal?.addEventListener('abort', interrupt);
+    if (signal?.aborted) interrupt();
+    this.connection.lossListeners.add(this.abort);
+    try {
+      const working = this.#begin().then((pid) => {
+        cleanUps.push(this.#watchLocks(pid));
+        return work(this);
+      });
+      const value = await Promise.race([working, aborted]);
+      this.assertIntact();
+      // Not raced: once COMMIT is sent, only the server's answer says what happened.
+      await this.script([this.#frame.commit]);
+      this.#ended = true;
+      await this.#cancelling;
+      for (const action of this.#afterCommit) action();
+      return value;
+    } catch (error) {
+      const explained = this.explain(error);
+      this.abort(explained);
+      this.#ended = true;
+      await this.#rollBack();
+      throw (serverErrorOf(explained)?.code.startsWith('08') && this.connection.lost) || explained;
+    } finally {
+      clearTimeout(timer);
+      signal?.removeEventListener('abort', interrupt);
+      this.connection.lossListeners.delete(this.abort);
+      for (const cleanUp of cleanUps) cleanUp();
+    }
+  }
+
+  async #begin(): Promise<string> {
+    const settings = setLocal({
+      ...settingsFor(this.#options),
+      ...serverLimits(this.#options.timeout || undefined),
+    });
+    const { rows } = await this.#send({
+      text: `${this.#frame.begin}; ${settings}, pg_backend_pid()`,
+      script: true,
+    });
+    this.signal.throwIfAborted();
+    return rows.at(-1)?.at(-1) as string;
+  }
+
+  #send(request: Request): Promise<Result> {
+    return this.connection.inTurn(async () => {
+      if (performance.now() >= this.#deadline) this.abort(this.#timedOut());
+      this.signal.throwIfAborted();
+      if (this.#ended) throw lateQuery();
+      this.#runningSince = performance.now();
+      try {
+        await this.#rearm();
+        const result = await this.#sendWatched(request);
+        this.#failure = undefined;
+        return result;
+      } catch (error) {
+        // "Current transaction is aborted" says nothing of why.
+        if (!(isServerError(error) && error.code === sqlState.inFailedTransaction && this.#failure))
+          this.#failure = error;
+        throw this.#failure;
+      } finally {
+        this.#runningSince = undefined;
+      }
+    });
+  }
+
+  async #sendWatched(request: Request): Promise<Result> {
+    if (request.script) return this.connection.send(request);
+    for (const watcher of this.watchers) await watcher.before?.(request.text);
+    // A cancel that came while a watcher was at work has hit no statement.
+    this.signal.throwIfAborted();
+    const result = await this.connection.send(request);
+    for (const watcher of this.watchers) await watcher.after?.(request.text, result);
+    return result;
+  }
+
+  /** The server's limits start anew with each statement, so they are lowered as the deadline comes nearer. */
+  async #rearm(): Promise<void> {
+    const { timeout } = this.#options;
+    const now = performance.now();
+    if (timeout === 0 || this.#failure || now - this.#armedAt < Math.max(timeout / 20, 50)) return;
+    this.#armedAt = now;
+    await this.connection.send({ text: setLocal(serverLimits(this.#deadline - now)) });
+    this.signal.throwIfAborted();
+  }
+
+  async #cancel(): Promise<void> {
+    const cut = setTimeout(
+      () => this.connection.destroy('the server did not answer a cancel request'),
+      cancelGrace,
+    );
+    // Waiting for the request to be heard keeps it from hitting a later statement.
+    await Promise.all([this.connection.cancel(), this.connection.inTurn(async () => undefined)]);
+    clearTimeout(cut);
+  }
+
+  async #rollBack(): Promise<void> {
+    await this.#cancelling;
+    const cut = setTimeout(
+      () => this.connection.destroy('the server did not answer a rollback'),
+      5 * cancelGrace,
+    );
+    await this.connection
+      .inTurn(() => this.connection.send({ text: this.#frame.rollback, script: true }))
+      .catch(() => this.connection.destroy('a rollback failed'));
+    clearTimeout(cut);
+  }
+
+  /** A lock timeout does not say who held the lock, and afterwards it is too late to ask. */
+  #watchLocks(pid: string): () => void {
+    const { findBlockers } = this.#frame;
+    if (!findBlockers) return () => undefined;
+    const { lockTimeout, timeout, onBlocked } = this.#options;
+    const pace = Math.max(Math.min(lockTimeout || 4000, timeout || 4000, 4000) / 4, 10);
+    let asking = false;
+    const timer = setInterval(() => {
+      if (asking || performance.now() - (this.#runningSince ?? Number.POSITIVE_INFINITY) < pace)
+        return;
+      asking = true;
+      void findBlockers(pid)
+        .catch(() => [])
+        .then((blockers) => {
+          if (blockers.length > 0) this.#blockers = blockers;
+          if (blockers.length > 0 && !this.#ended) onBlocked?.(blockers.join(' and '));
+          asking = false;
+        });
+    }, pace);
+    return () => clearInterval(timer);
+  }
+
+  /** Turns what the server raised into one of our errors. */
+  explain(error: unknown): unknown {
+    const { lost } = this.connection;
+    const endedByLimit =
+      lost?.sqlState === sqlState.idleInTransactionTimeout ||
+      lost?.sqlState === sqlState.transactionTimeout;
+    if (endedByLimit) return this.#timedOut();
+    if (error === lost) return error;
+    if (this.signal.aborted && (isServerError(error) || !(error instanceof DatamigError))) {
+      if (this.signal.reason !== error) return this.explain(this.signal.reason);
+    }
+    if (!isServerError(error)) return error;
+    if (error.code === sqlState.queryCanceled && performance.now() >= this.#deadline)
+      return this.#timedOut();
+    if (error.code !== sqlState.lockNotAvailable) return explainServerError(error);
+    const holders = this.#blockers.length > 0 ? ` held by ${this.#blockers.join(' and ')}` : '';
+    const limit = showDuration(this.#options.lockTimeout);
+    return new DatamigError(
+      'LOCK_TIMEOUT',
+      `Gave up waiting for a lock${holders} (lockTimeout is ${limit})`,
+      {
+        hint: 'Let that transaction end, or raise --lock-timeout, then run the command again.',
+        cause: error,
+        sqlState: error.code,
+      },
+    );
+  }
+
+  #timedOut(): DatamigError {
+    const waiting =
+      this.#blockers.length > 0 ? `, after waiting for ${this.#blockers.join(' and ')}` : '';
+    const limit = showDuration(this.#options.timeout);
+    return new DatamigError(
+      'TIMEOUT',
+      `The transaction ran past its timeout of ${limit}${waiting} and was rolled back`,
+      {
+        hint: waiting
+          ? 'Let that transaction end, then run the command again.'
+          : "Raise `timeout` or --timeout, or do less in each transaction: transaction: 'per-batch', or a smaller batchSize.",
+      },
+    );
+  }
+}
+
+export function lateQuery(): DatamigError {
+  return new DatamigError(
+    'UNAWAITED_QUERY',
+    'A query was still running, or began, after its callback had returned',
+    {
+      hint: 'Await each query. forEach does not wait for an async function; use for…of or Promise.all.',
+    },
+  );
+}

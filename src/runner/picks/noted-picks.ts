@@ -1,0 +1,94 @@
+import { DatamigError } from '../../errors/datamig-error.js';
+import type { Checkpoint, Journal } from '../../ledger/journal.js';
+import type { ScanStep } from '../../migration/steps.js';
+import { Parameters, quoteName } from '../../postgres/sql/quote.js';
+import { type BoundTables, columnList } from '../../tables/bound-table.js';
+import type { Key, KeyRange } from '../../tables/rows/key-range.js';
+import { sizeOf } from '../../tables/rows/read-rows.js';
+import type { KeySpace } from '../scan/key-space.js';
+import { inWindow, type Windows, windowOfPicks } from '../scan/window.js';
+import type { Advance, Pass } from '../scan/worker.js';
+
+// A step with pick: 'first' makes two passes. The first goes over the table and notes the keys that
+// match. The second goes over that list, so its cursors are places in the list, and not keys.
+
+function placeOf(cursor: Key | null): number {
+  return Number(cursor?.[0] ?? 0);
+}
+
+/** The first pass. Its checkpoint counts the noted keys as `matched`, and turns into that of the second at the end. */
+export function notePicks(
+  journal: Journal,
+  tables: BoundTables,
+  step: ScanStep,
+  space: KeySpace,
+): Pass {
+  const { table, key } = space;
+  const alias = quoteName(table.key);
+  const columns = columnList(key, alias);
+  const advance: Advance = async (transaction, before, window) => {
+    const parameters = new Parameters();
+    const condition = inWindow(tables, table, window, step.filters, parameters);
+    const { rows } = await transaction.query(
+      `select ${columns} from ${table.sql} as ${alias} where ${condition} order by ${columns}`,
+      parameters.values,
+    );
+    await journal.savePicks(transaction, before.step, before.matched, rows as Key[]);
+    const noted = before.matched + rows.length;
+    const checkpoint = window.last
+      ? secondPass(before, noted)
+      : {
+          ...before,
+          cursor: window.cursor,
+          scanned: before.scanned + window.scanned,
+          matched: noted,
+        };
+    return { checkpoint, matched: 0, bytes: rows.reduce((sum, row) => sum + sizeOf(row), 0) };
+  };
+  return {
+    isNoting: true,
+    windows: (transaction, rest, size) => space.window(transaction, rest, size),
+    advance,
+  };
+}
+
+function secondPass(first: Checkpoint, noted: number): Checkpoint {
+  return {
+    ...first,
+    shape: { ...first.shape, noting: undefined },
+    cursor: null,
+    upto: [String(noted)],
+    done: noted === 0,
+    estimate: noted,
+    scanned: 0,
+    matched: 0,
+  };
+}
+
+/** The windows of the second pass. */
+export function notedWindows(journal: Journal, step: number): Windows {
+  return async (transaction, { after, upto }, size) => {
+    const from = placeOf(after);
+    const to = Math.min(from + size, placeOf(upto));
+    const picks = await journal.readPicks(transaction, step, from, to);
+    if (picks.length !== to - from) {
+      throw new DatamigError(
+        'LEDGER_CHANGED',
+        'Some of the keys that it noted are gone from the ledger',
+        {
+          hint: 'Restore the table ledger_picks, or start over with datamig mark <name> --as pending.',
+        },
+      );
+    }
+    return windowOfPicks(picks, [String(to)], to === placeOf(upto));
+  };
+}
+
+/** Up to `parts - 1` places that cut a range of the second pass into equal parts. */
+export function splitNoted({ after, upto }: KeyRange, parts: number): Key[] {
+  const [from, to] = [placeOf(after), placeOf(upto)];
+  const stride = Math.ceil((to - from) / parts);
+  const places: Key[] = [];
+  for (let place = from + stride; place < to; place += stride) places.push([String(place)]);
+  return places;
+}

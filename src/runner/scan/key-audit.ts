@@ -1,0 +1,44 @@
+import type { Queryable } from '../../postgres/sql/query.js';
+import type { Parameters } from '../../postgres/sql/quote.js';
+import type { BoundTable } from '../../tables/bound-table.js';
+import type { Counts } from '../../tables/counts/write-counter.js';
+import { rowsMissed } from '../../tables/rows/check-write.js';
+import { keyChanged } from '../../tables/rows/key-changed.js';
+import { countRowsWith } from '../../tables/rows/key-list.js';
+
+/** The keys that a batch held locked, to be looked for again once it has written. */
+export interface KeyAudit {
+  count: number;
+  /** Gives the SQL of a text array for each column of the key. */
+  arrays(parameters: Parameters): string[];
+  /** Whether the step ran a statement that may delete rows. */
+  mayHaveDeleted: boolean;
+}
+
+/**
+ * Fails unless each key that the batch held is still there, or its row was deleted. So it sees a key
+ * that a generated column, a trigger, a cascade or raw SQL has moved.
+ */
+export async function assertKeysStayed(
+  db: Queryable,
+  table: BoundTable,
+  audit: KeyAudit,
+  counts: Counts,
+): Promise<void> {
+  const gone = audit.count - (await countRowsWith(db, table, audit.arrays));
+  if (gone <= 0) return;
+  const { inserted = 0, updated = 0, deleted = 0 } = counts[table.key] ?? {};
+  // The server counts a row that moves to another partition as deleted and inserted.
+  const movedAway = table.live.kind === 'p' && !audit.mayHaveDeleted ? inserted : 0;
+  if (gone <= deleted - movedAway) return;
+  const { rows } = await db.query(`select current_setting('track_counts')::boolean`);
+  const isCounted = rows[0]?.[0] === 't';
+  if (!isCounted && audit.mayHaveDeleted) return;
+  if (isCounted && inserted + updated === 0) {
+    throw rowsMissed(
+      table,
+      `${gone} of the batch's ${audit.count} rows cannot be found by their keys`,
+    );
+  }
+  throw keyChanged(table);
+}

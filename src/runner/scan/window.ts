@@ -1,0 +1,46 @@
+import type { OperationNode } from 'kysely';
+import type { Transaction } from '../../postgres/connection/transaction.js';
+import type { Queryable } from '../../postgres/sql/query.js';
+import { type Parameters, quoteName } from '../../postgres/sql/quote.js';
+import type { BoundTable, BoundTables } from '../../tables/bound-table.js';
+import { compileFilters } from '../../tables/kysely/filter.js';
+import { hasKeyIn, keyArrays, scanKeyOf, toColumns } from '../../tables/rows/key-list.js';
+import { inRange, type Key, type KeyRange } from '../../tables/rows/key-range.js';
+
+/** The keys that one batch looks at. */
+export interface Window extends KeyRange {
+  scanned: number;
+  /** Whether it reaches the end of its range. */
+  last: boolean;
+  /** What the checkpoint keeps once the window is done. */
+  cursor: Key;
+  /** The keys themselves, where they were picked beforehand. */
+  picks?: readonly Key[] | undefined;
+  /** Awaited before a callback may write to rows beyond the window. */
+  beforeStrayWrite?: ((db: Queryable) => Promise<void>) | undefined;
+}
+
+/** Gives the next window of what is left of a range, with up to `size` keys. */
+export type Windows = (transaction: Transaction, rest: KeyRange, size: number) => Promise<Window>;
+
+/** The window for some picked keys, which are in key order. */
+export function windowOfPicks(picks: readonly Key[], cursor: Key, last: boolean): Window {
+  const [first = null] = picks;
+  const upto = picks.at(-1) ?? cursor;
+  return { after: first, inclusive: true, upto, scanned: picks.length, last, cursor, picks };
+}
+
+/** The condition for the rows of a window that pass some filters. The table goes by its table key. */
+export function inWindow(
+  tables: BoundTables,
+  table: BoundTable,
+  window: KeyRange & Pick<Window, 'picks'>,
+  filters: readonly OperationNode[],
+  parameters: Parameters,
+): string {
+  const alias = quoteName(table.key);
+  const keys = window.picks
+    ? hasKeyIn(alias, table, keyArrays(toColumns(table, window.picks), parameters))
+    : inRange(alias, scanKeyOf(table), window, parameters);
+  return `${keys} and ${compileFilters(tables, table, filters, parameters)}`;
+}

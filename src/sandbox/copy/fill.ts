@@ -1,0 +1,94 @@
+import { estimateRows } from '../../postgres/catalog/estimate-rows.js';
+import type { Transaction } from '../../postgres/connection/transaction.js';
+import type { Queryable } from '../../postgres/sql/query.js';
+import { quoteTable } from '../../postgres/sql/quote.js';
+import { type Copies, type Copy, fillStatement, ownRows, storageOf, totalBytes } from './copy.js';
+import type { CopyOptions } from './copy-options.js';
+import type { KeyTrigger } from './foreign-keys.js';
+import { addRelatives, fillSample, type Preference } from './sample.js';
+
+/** Pages copied by one statement: 32 MB, so that there is progress to show. */
+const chunkPages = 4096;
+
+/** Fills the copies, and gives for each table how many real rows one copied row stands for. */
+export async function fillCopies(
+  transaction: Transaction,
+  sources: readonly Copy[],
+  copies: Copies,
+  keys: readonly KeyTrigger[],
+  preferences: readonly Preference[],
+  { sample, onProgress }: CopyOptions,
+): Promise<Map<string, number>> {
+  const estimates = new Map<Copy, number>();
+  for (const copy of sources)
+    estimates.set(
+      copy,
+      await estimateRows(transaction, ownRows(copy.real.kind, quoteTable(copy.real))),
+    );
+  const rowsTotal = [...estimates.values()].reduce(
+    (sum, rows) => sum + Math.min(rows, sample ?? rows),
+    0,
+  );
+  const progress = {
+    tables: sources.length,
+    bytes: sample === undefined ? totalBytes(copies) : undefined,
+    rowsDone: 0,
+    rowsTotal,
+  };
+  const advance = (rows: number): void => {
+    progress.rowsDone += rows;
+    onProgress({ ...progress, starting: false, rowsTotal: Math.max(rowsTotal, progress.rowsDone) });
+  };
+  onProgress({ ...progress, starting: true });
+
+  const scales = new Map<string, number>();
+  for (const [copy, estimate] of estimates) {
+    if (sample === undefined) {
+      await fillWhole(transaction, copy, copies, advance);
+      continue;
+    }
+    const { family } = copy.real;
+    const own = preferences.filter(
+      ({ oid }) => copies.get(oid)?.real.family.includes(copy.real.oid) || family.includes(oid),
+    );
+    const rows = await fillSample(transaction, copy, copies, sample, own);
+    await transaction.query(`analyze ${copy.sql}`);
+    for (const oid of family) scales.set(oid, Math.max(estimate / Math.max(rows, 1), 1));
+    advance(rows);
+  }
+  if (sample !== undefined)
+    await addRelatives(
+      transaction,
+      copies,
+      keys,
+      preferences.map(({ oid }) => oid),
+    );
+  return scales;
+}
+
+/** Copies all rows, a stretch of pages at a time. */
+async function fillWhole(
+  db: Queryable,
+  copy: Copy,
+  copies: Copies,
+  onRows: (rows: number) => void,
+): Promise<void> {
+  const storage = storageOf(copy, copies);
+  // A foreign table has no pages of its own to go by.
+  const pages = storage.some(({ real }) => real.kind === 'f')
+    ? 0
+    : Math.max(...storage.map(({ real }) => real.pages));
+  // The same stretch is read from every partition at once.
+  const stride = Math.ceil(chunkPages / storage.length);
+  for (let start = 0; ; start += stride) {
+    const isLast = start + stride >= pages;
+    const bounds = [
+      start > 0 && `t.ctid >= '(${start},0)'`,
+      !isLast && `t.ctid < '(${start + stride},0)'`,
+    ];
+    onRows(
+      (await db.query(fillStatement(copy, bounds.filter(Boolean).join(' and ') || 'true'))).count,
+    );
+    if (isLast) return;
+  }
+}

@@ -1,0 +1,75 @@
+import bytes from 'bytes';
+import { DatamigError } from '../../errors/datamig-error.js';
+import { isServerError } from '../../postgres/connection/server-error.js';
+import type { Transaction } from '../../postgres/connection/transaction.js';
+import { selectOne } from '../../postgres/sql/query.js';
+import { quoteText, showTable } from '../../postgres/sql/quote.js';
+import { type Copies, type Copy, totalBytes } from './copy.js';
+import type { CopyOptions } from './copy-options.js';
+
+export function assertCopyable(
+  sources: readonly Copy[],
+  copies: Copies,
+  { sample, maxCopyBytes }: CopyOptions,
+): void {
+  const hidden = sources.filter(({ real }) => !real.readable).map(({ real }) => showTable(real));
+  if (hidden.length > 0) {
+    throw new DatamigError(
+      'SANDBOX_UNAVAILABLE',
+      `This role may not read all columns of ${hidden.join(', ')}, so no copy can be made`,
+      {
+        hint: 'Grant it SELECT there.',
+      },
+    );
+  }
+  if (sample !== undefined || totalBytes(copies) <= maxCopyBytes) return;
+  throw new DatamigError(
+    'COPY_TOO_LARGE',
+    `A full dry run would copy ${bytes(totalBytes(copies))}, and the limit is ${bytes(maxCopyBytes)}`,
+    {
+      hint: 'Rehearse on part of the rows with --sample 10000, or raise dryRun.maxCopySize in the config if the server has the disk for it.',
+    },
+  );
+}
+
+/** Sets where and how the copies are kept, and gives the server's version. */
+export async function prepareSession(
+  transaction: Transaction,
+  { tempBuffers, tempTablespace, warn }: CopyOptions,
+): Promise<number> {
+  const server = await selectOne<{ version: number; tablespace: boolean; eventTriggers: string[] }>(
+    transaction,
+    `select current_setting('server_version_num')::int as version,
+       exists (select from pg_tablespace where spcname = $1 and has_tablespace_privilege(oid, 'create')) as tablespace,
+       array(select evtname from pg_event_trigger where evtenabled in ('O', 'A') and evtevent like 'ddl%') as "eventTriggers"`,
+    [tempTablespace ?? null],
+  );
+  if (tempTablespace !== undefined) {
+    // The server would quietly fall back to the default tablespace, which may be the disk that must not fill.
+    if (!server.tablespace) {
+      throw new DatamigError(
+        'SANDBOX_UNAVAILABLE',
+        `Tablespace ${tempTablespace} does not exist, or this role may not create in it`,
+        {
+          hint: 'Correct dryRun.tempTablespace in the config, or grant CREATE on the tablespace.',
+        },
+      );
+    }
+    await transaction.query(`select set_config('temp_tablespaces', quote_ident($1), true)`, [
+      tempTablespace,
+    ]);
+  }
+  // A pooled connection that has used temp tables before cannot change this, and only speed depends on it.
+  await transaction
+    .script(['savepoint datamig_buffers', `set local temp_buffers = ${quoteText(tempBuffers)}`])
+    .catch((error: unknown) => {
+      if (!isServerError(error)) throw error;
+      return transaction.query('rollback to datamig_buffers');
+    });
+  await transaction.query('release datamig_buffers');
+  if (server.eventTriggers.length > 0) {
+    const message = `Making the copies fires event trigger ${server.eventTriggers.join(', ')}. What that writes is rolled back, but a sequence that it uses moves on.`;
+    warn({ code: 'EVENT_TRIGGER', message });
+  }
+  return server.version;
+}

@@ -1,0 +1,159 @@
+import { isServerError } from '../../postgres/connection/server-error.js';
+import type { Transaction } from '../../postgres/connection/transaction.js';
+import type { TextRow } from '../../postgres/sql/query.js';
+import { Parameters, quoteName, quoteTable } from '../../postgres/sql/quote.js';
+import { type Copies, type Copy, fillStatement, ownRows, storageOf } from './copy.js';
+import type { End, KeyTrigger } from './foreign-keys.js';
+
+/** The rows that a step picks, which a sample should hold if it can: a condition on the real table, which goes by `alias`. */
+export interface Preference {
+  oid: string;
+  alias: string;
+  condition: string;
+  values: readonly unknown[];
+}
+
+/** Bounds on the search for preferred rows, so that it takes about as long on a table of any size. */
+const searchPages = 2000;
+const searchMs = 500;
+/** Rounds of adding parents. A longer chain is cut off, and its missing parent is looked up in the real table. */
+const parentRounds = 20;
+
+/** Copies about `size` rows, first those that are preferred. */
+export async function fillSample(
+  transaction: Transaction,
+  copy: Copy,
+  copies: Copies,
+  size: number,
+  preferences: readonly Preference[],
+): Promise<number> {
+  const storage = storageOf(copy, copies);
+  if (storage.some(({ real }) => real.kind === 'f')) {
+    return (await transaction.query(`${fillStatement(copy, 'true')} limit ${size}`)).count;
+  }
+  const source = ownRows(copy.real.kind, quoteTable(copy.real));
+  const percent = Math.min(
+    100,
+    (100 * searchPages) / storage.reduce((sum, { real }) => sum + real.pages, 0),
+  );
+  const picked = new Map<string, TextRow>();
+  const pick = async (
+    { alias, condition, values }: Omit<Preference, 'oid'>,
+    upTo: number,
+  ): Promise<void> => {
+    // Some pages first, which is quick where matches are common; then the whole table, where an index may help.
+    for (const part of [
+      `tablesample system (${percent}) repeatable (0)`,
+      ...(percent < 100 ? [''] : []),
+    ]) {
+      if (picked.size >= upTo) return;
+      const query = `select ${alias}.tableoid, ${alias}.ctid from ${source} as ${alias} ${part} where ${condition} limit ${upTo}`;
+      for (const row of await search(
+        transaction,
+        query,
+        values,
+        part === '' ? searchMs : 10 * searchMs,
+      )) {
+        if (picked.size < upTo) picked.set(row.join(), row);
+      }
+    }
+  };
+  for (const [index, preference] of preferences.entries()) {
+    await pick(
+      preference,
+      picked.size + Math.ceil((size - picked.size) / (preferences.length - index)),
+    );
+  }
+  await pick({ alias: 't', condition: 'true', values: [] }, size);
+
+  return fillPicked(transaction, copy, [...picked.values()]);
+}
+
+/** Copies rows by their `tableoid` and `ctid`. */
+async function fillPicked(
+  transaction: Transaction,
+  copy: Copy,
+  picked: readonly TextRow[],
+): Promise<number> {
+  const parameters = new Parameters();
+  const [tables, places] = [0, 1].map((column) => picked.map((row) => row[column]));
+  const tids = parameters.add(places, 'tid[]');
+  const condition = `t.ctid = any(${tids}) and (t.tableoid, t.ctid) in (select unnest(${parameters.add(tables, 'oid[]')}), unnest(${tids}))`;
+  return (await transaction.query(fillStatement(copy, condition), parameters.values)).count;
+}
+
+/** A filter is the migration's own SQL, so it runs read-only. If it fails or is slow, it just finds nothing. */
+async function search(
+  transaction: Transaction,
+  query: string,
+  values: readonly unknown[],
+  limitMs: number,
+): Promise<TextRow[]> {
+  await transaction.script([
+    'savepoint datamig_search',
+    'set transaction read only',
+    `set local statement_timeout = ${limitMs}`,
+  ]);
+  const rows: TextRow[] = [];
+  try {
+    await transaction.query(query, values, (row) => rows.push(row));
+  } catch (error) {
+    if (!isServerError(error)) throw error;
+  }
+  await transaction.script(['rollback to datamig_search', 'release datamig_search']);
+  return rows;
+}
+
+function columnsOf(alias: string, { columns }: End): string {
+  return columns.map((column) => `${alias}.${quoteName(column)}`).join(', ');
+}
+
+/** A condition on `t`, a real row at one end of a key: that the other end's copy is joined to it, and its own is not yet. */
+function isWanted(own: End, other: End, copies: Copies): string {
+  const [ownCopy, otherCopy] = [own, other].map((end) =>
+    ownRows(end.kind, copies.get(end.oid)?.sql as string),
+  );
+  return `(${columnsOf('t', own)}) in (select ${columnsOf('o', other)} from ${otherCopy} as o)
+    and not exists (select from ${ownCopy} as c where (${columnsOf('c', own)}) = (${columnsOf('t', own)}))`;
+}
+
+/**
+ * Adds a child for each sampled row of the scanned tables that has some, and so on down, so that cascades and
+ * refusals happen. Then adds all parents.
+ */
+export async function addRelatives(
+  transaction: Transaction,
+  copies: Copies,
+  keys: readonly KeyTrigger[],
+  scanned: readonly string[],
+): Promise<void> {
+  const between = keys.filter(
+    ({ child, parent }) => copies.has(child.oid) && copies.has(parent.oid),
+  );
+  const holding = (oid: string): KeyTrigger[] =>
+    between.filter(
+      ({ action, table }) => action.endsWith('del') && copies.get(oid)?.real.family.includes(table),
+    );
+  // A set's iterator also reaches what is added on the way.
+  const reached = new Set(scanned.flatMap(holding));
+  for (const { child, parent } of reached) {
+    for (const key of holding(child.oid)) reached.add(key);
+    const query = `select distinct on (${columnsOf('t', child)}) t.tableoid, t.ctid
+      from ${ownRows(child.kind, quoteTable(child))} as t where ${isWanted(child, parent, copies)}`;
+    await fillPicked(
+      transaction,
+      copies.get(child.oid) as Copy,
+      await search(transaction, query, [], searchMs),
+    );
+  }
+  for (let [round, added] = [0, 1]; added > 0 && round < parentRounds; round += 1) {
+    added = 0;
+    for (const { child, parent } of between.filter(({ action }) => action === 'check_ins')) {
+      added += (
+        await transaction.query(
+          fillStatement(copies.get(parent.oid) as Copy, isWanted(parent, child, copies)),
+        )
+      ).count;
+    }
+  }
+}

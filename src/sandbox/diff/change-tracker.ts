@@ -1,0 +1,50 @@
+import type { LiveTable } from '../../postgres/catalog/catalog.js';
+import type { Queryable } from '../../postgres/sql/query.js';
+import { quoteTable } from '../../postgres/sql/quote.js';
+import { readActivity } from '../../tables/counts/read-activity.js';
+import { totalOf } from '../../tables/counts/write-counter.js';
+
+/** Keeps a temp table's rows as each migration finds them, so that what the migration did can be worked out. */
+export class ChangeTracker {
+  readonly #live: LiveTable;
+  readonly #baseline: string;
+  /** A relation that held the table's rows when its counters stood at `writes`. */
+  #known: { sql: string; writes: number | undefined } | undefined;
+
+  constructor(live: LiveTable, baseline: string) {
+    this.#live = live;
+    this.#baseline = baseline;
+  }
+
+  /** A full copy that nothing has touched needs no second copy: the real table is the same in this snapshot. */
+  async equals(db: Queryable, realSql: string): Promise<void> {
+    this.#known = { sql: realSql, writes: await this.#writes(db) };
+  }
+
+  /** A relation that holds the table's rows as they are now, whatever is written to it next. */
+  async freeze(db: Queryable): Promise<string> {
+    const writes = await this.#writes(db);
+    if (!this.#known || writes === undefined || this.#known.writes !== writes) {
+      await db.query(`delete from ${this.#baseline}`);
+      await db.query(`insert into ${this.#baseline} select * from ${quoteTable(this.#live)}`);
+      await db.query(`analyze ${this.#baseline}, ${quoteTable(this.#live)}`);
+      this.#known = { sql: this.#baseline, writes };
+    }
+    return this.#known.sql;
+  }
+
+  /** Undefined where the server does not count. */
+  async #writes(db: Queryable): Promise<number | undefined> {
+    const { family } = this.#live;
+    const { tracksCounts, tables } = await readActivity(db, family);
+    if (!tracksCounts) return undefined;
+    return tables
+      .filter(({ oid }) => family.includes(oid))
+      .reduce((sum, table) => sum + totalOf(table), 0);
+  }
+}
+
+/** Makes the empty table in which a tracker keeps rows. */
+export function baselineStatement(name: string, tableSql: string): string {
+  return `create temp table ${name} on commit drop as select * from ${tableSql} with no data`;
+}

@@ -1,0 +1,52 @@
+const decimalPattern = /^([+-]?)(?=\.?\d)(\d*)(?:\.(\d*))?(?:e([+-]?\d{1,5}))?$/i;
+
+/** The number `units` × 10^-`scale`. */
+interface Decimal {
+  units: bigint;
+  scale: number;
+}
+
+export function isDecimal(text: string): boolean {
+  return decimalPattern.test(text);
+}
+
+function parseDecimal(text: string): Decimal | undefined {
+  const match = decimalPattern.exec(text);
+  if (!match) return undefined;
+  const [, sign, whole, fraction = '', exponent = '0'] = match;
+  return { units: BigInt(`${sign}${whole}${fraction}`), scale: fraction.length - Number(exponent) };
+}
+
+function rescale({ units, scale }: Decimal, to: number): bigint {
+  return units * 10n ** BigInt(to - scale);
+}
+
+/** Negative, zero or positive as `a` is below, at or above `b`, exactly. NaN where either is NaN. */
+export function compareDecimals(a: string, b: string): number {
+  const [left, right] = [parseDecimal(a), parseDecimal(b)];
+  if (!left || !right)
+    return a === b && a !== 'NaN' ? 0 : (left ? 0 : Number(a)) - (right ? 0 : Number(b));
+  const scale = Math.max(left.scale, right.scale);
+  return Math.sign(Number(rescale(left, scale) - rescale(right, scale)));
+}
+
+/** Whether a column that keeps `scale` decimal places holds the number without rounding it. */
+export function fitsScale(text: string, scale: number): boolean {
+  const decimal = parseDecimal(text);
+  return (
+    !decimal ||
+    decimal.scale <= scale ||
+    decimal.units % 10n ** BigInt(decimal.scale - scale) === 0n
+  );
+}
+
+/** The decimal places that a `numeric` with no declared scale keeps of the number. */
+export function placesOf(text: string): number {
+  return Math.max(parseDecimal(text)?.scale ?? 0, 0);
+}
+
+/** The scale of a type such as `numeric(8,2)`. */
+export function scaleOfType(type: string): number | undefined {
+  const scale = /^numeric\(\d+,(-?\d+)\)$/.exec(type)?.[1];
+  return scale === undefined ? undefined : Number(scale);
+}

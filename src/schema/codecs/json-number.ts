@@ -1,0 +1,52 @@
+import { isNumber, isSafeNumber } from 'lossless-json';
+import { InvalidValue } from './codec.js';
+
+// An own property, so that it survives structuredClone; with a NUL, which no jsonb key can hold.
+const digitsKey = '\0digits';
+
+/**
+ * A JSON number whose digits a JavaScript number would change, such as `9007199254740993` or `1.50`.
+ * It is written back digit for digit. Arithmetic works where no precision is lost, and throws elsewhere.
+ *
+ * @example
+ * const id = BigInt(String(row.payload.id));
+ * const patch = { payload: { ...row.payload, price: new JsonNumber('19.90') } };
+ */
+export class JsonNumber {
+  private readonly [digitsKey]: string;
+
+  constructor(digits: string) {
+    if (!isNumber(digits))
+      throw new InvalidValue('A JsonNumber must be made from the text of a number');
+    this[digitsKey] = digits;
+  }
+
+  toString(): string {
+    return this[digitsKey];
+  }
+
+  valueOf(): number {
+    if (isSafeNumber(this[digitsKey])) return Number(this[digitsKey]);
+    throw new InvalidValue(
+      'This JSON number has more digits than a JavaScript number keeps; read it with String()',
+    );
+  }
+
+  toFixed(places?: number): string {
+    return this.valueOf().toFixed(places);
+  }
+
+  toJSON(): number {
+    return this.valueOf();
+  }
+
+  [Symbol.for('nodejs.util.inspect.custom')](): string {
+    return `JsonNumber(${this[digitsKey]})`;
+  }
+}
+
+/** The digits of a {@link JsonNumber}, or of a clone of one. */
+export function digitsOf(value: object): string | undefined {
+  const digits = (value as Record<string, unknown>)[digitsKey];
+  return typeof digits === 'string' && isNumber(digits) ? digits : undefined;
+}

@@ -1,0 +1,141 @@
+import { setImmediate } from 'node:timers/promises';
+import { DatamigError } from '../../errors/datamig-error.js';
+import type { Warning } from '../../errors/warning.js';
+import { isServerError } from '../../postgres/connection/server-error.js';
+import { changedFormat } from '../../postgres/connection/settings.js';
+import { addContext } from '../../postgres/connection/statement-context.js';
+import { lateQuery, type Transaction } from '../../postgres/connection/transaction.js';
+import type { Result } from '../../postgres/sql/query.js';
+import { sqlState } from '../../postgres/sql/sql-state.js';
+import { formatChanged, refusalOf } from '../../postgres/sql/statement-guard.js';
+import { Secrets } from '../../secrets/secrets.js';
+import type { BoundTables } from '../bound-table.js';
+import type { Batch } from '../rows/batch.js';
+import { LockedRows } from '../rows/locked-rows.js';
+
+/** What one callback of a migration can reach. It ends when the callback returns. */
+export class Scope {
+  readonly transaction: Transaction;
+  readonly tables: BoundTables;
+  readonly warn: (warning: Warning) => void;
+  readonly batch: Batch | undefined;
+  readonly secrets = new Secrets();
+  readonly locked = new LockedRows();
+  #running = 0;
+  #open = true;
+  #lastJudged: Promise<unknown> = Promise.resolve();
+
+  constructor(
+    transaction: Transaction,
+    tables: BoundTables,
+    warn: (warning: Warning) => void,
+    batch?: Batch,
+  ) {
+    this.transaction = transaction;
+    this.tables = tables;
+    this.warn = warn;
+    this.batch = batch;
+  }
+
+  /** Runs the callback, and fails if it leaves a query behind or has caught an error that broke the transaction. */
+  async call<T>(callback: () => T | Promise<T>): Promise<T> {
+    let value: T;
+    try {
+      value = await callback();
+    } catch (error) {
+      this.secrets.clean(error);
+      throw error;
+    } finally {
+      this.#open = false;
+    }
+    if (this.#running > 0) throw lateQuery();
+    // A query that was not awaited can still be on its way here, a few promises behind.
+    await setImmediate();
+    this.transaction.assertIntact();
+    return value;
+  }
+
+  /** Runs one operation for the callback. */
+  async track<T>(operation: () => Promise<T>): Promise<T> {
+    if (!this.#open) {
+      if (this.transaction.ended && !this.transaction.signal.aborted) throw lateQuery();
+      this.transaction.abort(lateQuery());
+      return abandoned();
+    }
+    this.#running += 1;
+    try {
+      return await operation();
+    } catch (error) {
+      if (this.#open) throw error;
+      return abandoned();
+    } finally {
+      this.#running -= 1;
+    }
+  }
+
+  /** Runs a statement that the migration wrote itself. */
+  async execute(text: string, values: readonly unknown[]): Promise<Result> {
+    // A statement that waits for the parser must not be overtaken by one that needs none.
+    const judged = this.#lastJudged.then(
+      async () => (await refusalOf(text)) ?? this.batch?.refusalOf(text),
+    );
+    this.#lastJudged = judged;
+    const refusal = await judged;
+    if (refusal) throw this.fail(refusal);
+    if (values.length > 65_535) {
+      throw new DatamigError(
+        'INVALID_VALUE',
+        `The statement has ${values.length} values, and PostgreSQL takes 65,535`,
+        {
+          hint: 'Use the table handles, which take any number of rows.',
+        },
+      );
+    }
+    await this.batch?.beforeStatement(text);
+    try {
+      const result = await this.query(text, values);
+      const changed =
+        result.command === 'SET' || /set_config|set\s+local/i.test(text)
+          ? await changedFormat(this)
+          : undefined;
+      if (changed) throw this.fail(formatChanged(changed));
+      return result;
+    } catch (error) {
+      const isShowable = isServerError(error) && this.secrets.redact(text) === text;
+      if (isShowable) addContext(error, { text });
+      throw error;
+    }
+  }
+
+  async query(text: string, values?: readonly unknown[]): Promise<Result> {
+    try {
+      return await this.transaction.query(text, values);
+    } catch (error) {
+      if (!isServerError(error)) throw error;
+      // It was made where the socket is read. From here, the stack leads back to the line in the migration.
+      Error.captureStackTrace(error);
+      this.secrets.clean(error);
+      if (this.#hasSensitiveColumn()) this.secrets.addQuotedBy(error);
+      // Only a sandbox raises these. A migration that caught one would take a path that the real run never takes.
+      if (error.code === sqlState.activeTransaction || error.code === sqlState.readOnlyTransaction)
+        this.fail(error);
+      throw error;
+    }
+  }
+
+  #hasSensitiveColumn(): boolean {
+    const columns = [...this.tables.values()].flatMap((table) => [...table.columns.values()]);
+    return columns.some(({ spec }) => spec.sensitive);
+  }
+
+  /** Fails the transaction, even if the callback catches the error. */
+  fail<E>(error: E): E {
+    this.transaction.abort(error);
+    return error;
+  }
+}
+
+/** Nobody awaits it, so a rejection would crash the process before the real error is reported. */
+function abandoned(): Promise<never> {
+  return new Promise(() => undefined);
+}

@@ -1,0 +1,218 @@
+import type { Warning } from '../../errors/warning.js';
+import type { Transaction, Watcher } from '../../postgres/connection/transaction.js';
+import type { Queryable, Result } from '../../postgres/sql/query.js';
+import { loadParser } from '../../postgres/sql/sql-parser.js';
+import type { BackendMemory } from './backend-memory.js';
+import { HiddenWrites } from './hidden-writes.js';
+import { type Reading, readActivity, reportedAs } from './read-activity.js';
+import {
+  addCounts,
+  type CountedTable,
+  type Counts,
+  type TableCounts,
+  totalOf,
+} from './write-counter.js';
+import { type Measured, WriteMeter } from './write-meter.js';
+
+/** A table as the report lists it, with the OID on which its triggers are found. */
+interface Entry {
+  key: string;
+  label: string;
+  root: string;
+}
+
+/** A reason why counts may be wrong. It is about one table, or else about all. */
+interface Doubt {
+  key?: string;
+  why: string;
+}
+
+const commands = { inserted: 'INSERT', updated: 'UPDATE', deleted: 'DELETE' } as const;
+const savepointCommands = new Set(['SAVEPOINT', 'RELEASE', 'ROLLBACK']);
+
+/** Counts the writes of one run, and says so wherever the server's counters cannot be trusted. */
+export class RunCounter {
+  readonly #counted: readonly CountedTable[];
+  readonly #memory: BackendMemory;
+  readonly #warn: (warning: Warning) => void;
+  readonly #hidden = new HiddenWrites();
+  /** By OID. Two table keys can share a table, and a relation that is not reported has no entry. */
+  readonly #entries = new Map<string, Entry[]>();
+  readonly #said = new Set<string>();
+  #defersTriggers = false;
+  /** Whether tables may have been written without being seen. */
+  #mayHaveMissed = false;
+
+  constructor(
+    counted: readonly CountedTable[],
+    memory: BackendMemory,
+    warn: (warning: Warning) => void,
+  ) {
+    this.#counted = counted;
+    this.#memory = memory;
+    this.#warn = warn;
+    for (const { key, label, family } of counted) {
+      for (const oid of family) {
+        this.#entries.set(oid, [
+          ...(this.#entries.get(oid) ?? []),
+          { key, label, root: family[0] ?? oid },
+        ]);
+      }
+    }
+  }
+
+  async count<T>(transaction: Transaction, work: () => Promise<T>): Promise<[T, Counts]> {
+    const meter = new WriteMeter(await this.#readStart(transaction));
+    const undoers = new Set<string>();
+    const direct: Queryable = {
+      query: (text, values) => transaction.connection.send({ text, values }),
+    };
+    const watcher: Watcher = {
+      after: (text, result) => this.#follow(direct, meter, undoers, text, result),
+    };
+    transaction.watchers.add(watcher);
+    const value = await work().finally(() => transaction.watchers.delete(watcher));
+
+    const measured = await meter.measure(transaction);
+    this.#mayHaveMissed ||= meter.rolledBack || undoers.size > 0;
+    const doubts: Doubt[] = [];
+    const wrote = measured.some((table) => totalOf(table) > 0);
+    let counts: Counts = Object.fromEntries(
+      this.#counted.map(({ key, label }) => [key, noWrites(label)]),
+    );
+    for (const table of measured) {
+      // A foreign table and a view have no counters, and only their lock shows a write.
+      const isUncounted = table.locked && (table.kind === 'f' || (table.kind === 'v' && wrote));
+      if (totalOf(table) === 0 && !table.emptied && !isUncounted) continue;
+      for (const entry of await this.#entriesOf(transaction, table)) {
+        const { inserted, updated, deleted } = table;
+        counts = addCounts(counts, {
+          [entry.key]: { table: entry.label, inserted, updated, deleted },
+        });
+        for (const why of this.#doubtsOfTable(table, entry.label))
+          doubts.push({ key: entry.key, why });
+        doubts.push(...(await this.#doubtsOfTriggers(transaction, table, entry, undoers)));
+      }
+    }
+    doubts.push(...doubtsOfStretch(meter, counts, undoers));
+    this.#mayHaveMissed ||= undoers.size > 0;
+    this.#memory.remember(meter.lastReading, this.#mayHaveMissed ? this : undefined);
+    return [value, this.#marked(counts, doubts)];
+  }
+
+  #readStart(transaction: Transaction): Promise<Reading> {
+    const oids = [...this.#entries.keys()];
+    // A sandbox's tables are as new as its transaction, so no earlier one has left counts on them.
+    if (transaction.isSandboxed) return readActivity(transaction, oids);
+    return this.#memory.read(transaction, this, oids);
+  }
+
+  async #follow(
+    db: Queryable,
+    meter: WriteMeter,
+    undoers: Set<string>,
+    text: string,
+    result: Result,
+  ): Promise<void> {
+    const { command } = result;
+    if (savepointCommands.has(command)) return meter.followSavepoints(db, text);
+    if (command === 'CREATE') return this.#memory.forgetRoutines();
+    if (command === 'SET') {
+      const [statement] = (await loadParser()).statements(text) ?? [];
+      if (statement && 'ConstraintsSetStmt' in statement) {
+        this.#defersTriggers ||= statement.ConstraintsSetStmt.deferred === true;
+      }
+      return;
+    }
+    if (command !== 'DO' && !(await this.#memory.anyRoutineCatches(db))) return;
+    const undoer = await this.#hidden.undoesIn(db, text);
+    if (undoer !== undefined) undoers.add(undoer);
+  }
+
+  async #entriesOf(transaction: Transaction, { oid, kind }: Measured): Promise<Entry[]> {
+    const known = this.#entries.get(oid);
+    if (known) return known;
+    // The tables beneath an undeclared view are listed in its place.
+    const reported =
+      kind === 'v' ? undefined : await reportedAs(transaction, oid, transaction.isSandboxed);
+    const entries: Entry[] = [];
+    if (reported) {
+      // A partition that was made during the run belongs to its declared table.
+      entries.push(...(this.#entries.get(reported.root) ?? [{ ...reported, key: reported.label }]));
+    }
+    this.#entries.set(oid, entries);
+    return entries;
+  }
+
+  #doubtsOfTable({ kind, emptied, discovered }: Measured, label: string): string[] {
+    const doubts: string[] = [];
+    if (kind === 'f') doubts.push(`the server does not count writes to foreign table ${label}`);
+    if (kind === 'v')
+      doubts.push(`writes through view ${label} are counted under the tables beneath it`);
+    if (emptied)
+      doubts.push(`${label} was truncated or rewritten, which the server does not count`);
+    if (discovered && this.#mayHaveMissed) {
+      doubts.push(`those of undeclared ${label} may include writes that were rolled back`);
+    }
+    return doubts;
+  }
+
+  async #doubtsOfTriggers(
+    db: Queryable,
+    table: Measured,
+    entry: Entry,
+    undoers: Set<string>,
+  ): Promise<Doubt[]> {
+    const doubts: Doubt[] = [];
+    for (const kind of ['inserted', 'updated', 'deleted'] as const) {
+      if (table[kind] === 0) continue;
+      const { undoesIn, late } = await this.#hidden.ofTriggers(db, entry.root, commands[kind]);
+      if (undoesIn !== undefined) undoers.add(undoesIn);
+      for (const { trigger, deferred } of late) {
+        if (!deferred && !this.#defersTriggers) continue;
+        this.#mayHaveMissed = true;
+        doubts.push({
+          why: `deferred trigger ${trigger} on ${entry.label} may write at COMMIT, after they are taken`,
+        });
+      }
+    }
+    return doubts;
+  }
+
+  #marked(counts: Counts, doubts: readonly Doubt[]): Counts {
+    for (const { key, why } of doubts) {
+      for (const [name, table] of Object.entries(counts)) {
+        if (key === undefined || key === name) table.inexact = true;
+      }
+      if (this.#said.has(why)) continue;
+      this.#said.add(why);
+      this.#warn({ code: 'INEXACT_COUNTS', message: `The counts are not exact: ${why}.` });
+    }
+    return counts;
+  }
+}
+
+function noWrites(table: string): TableCounts {
+  return { table, inserted: 0, updated: 0, deleted: 0 };
+}
+
+function doubtsOfStretch(meter: WriteMeter, counts: Counts, undoers: ReadonlySet<string>): Doubt[] {
+  const doubts: Doubt[] = [];
+  if (!meter.lastReading.tracksCounts)
+    doubts.push({ why: 'track_counts is off, so the server counts no writes' });
+  if (meter.rolledBackPastStart) {
+    doubts.push({
+      why: 'a rollback to the savepoint of an earlier step or batch undid counted writes',
+    });
+  }
+  for (const [key, table] of Object.entries(counts)) {
+    if (totalOf(table) === 0) continue;
+    for (const undoer of undoers) {
+      doubts.push({
+        key,
+        why: `they include any writes that an EXCEPTION clause in ${undoer} rolled back`,
+      });
+    }
+  }
+  return doubts;
+}

@@ -1,0 +1,132 @@
+import { DatamigError, listProblems } from '../errors/datamig-error.js';
+import { suggest } from '../input/suggest.js';
+import { describeTables, type LiveColumn, type LiveTable } from '../postgres/catalog/catalog.js';
+import { type Queryable, selectOne } from '../postgres/sql/query.js';
+import { quoteName, quoteTable, showName, showTable } from '../postgres/sql/quote.js';
+import type { ColumnSpec } from '../schema/column-spec.js';
+import { kinds } from '../schema/kinds.js';
+import { type BoundTables, bindTable, findScanKey, type NamedSchema } from './bound-table.js';
+
+type Declared = Readonly<Record<string, NamedSchema>>;
+
+/** The live table for each table key; undefined where there is none. */
+export type LiveTables = ReadonlyMap<string, LiveTable | undefined>;
+
+export async function describeAll(db: Queryable, tables: Declared): Promise<LiveTables> {
+  const live = await describeTables(
+    db,
+    Object.values(tables).map(({ name }) => name),
+  );
+  return new Map(Object.keys(tables).map((key, index) => [key, live[index]]));
+}
+
+/** Binds those of the tables that exist. They must have no drift. */
+export function bindExisting(tables: Declared, live: LiveTables): BoundTables {
+  const bound = Object.entries(tables).flatMap(([key, { schema }]) => {
+    const table = live.get(key);
+    return table ? bindTable(key, schema, table) : [];
+  });
+  return new Map(bound.map((table) => [table.key, table]));
+}
+
+/** Throws with all the ways in which the live tables cannot serve the row schemas. Extra live columns are fine. */
+export async function assertNoDrift(
+  db: Queryable,
+  tables: Declared,
+  live: LiveTables,
+  scanned: ReadonlySet<string>,
+): Promise<void> {
+  const differences = new Set<string>();
+  for (const [key, table] of Object.entries(tables)) {
+    for (const difference of await findDrift(db, table, live.get(key), scanned.has(key)))
+      differences.add(difference);
+  }
+  if (differences.size === 0) return;
+  throw new DatamigError(
+    'DRIFT',
+    listProblems('The database does not match the row schemas', [...differences]),
+    {
+      hint: 'Run the schema migration that this one depends on first, or correct its row schemas.',
+    },
+  );
+}
+
+async function findDrift(
+  db: Queryable,
+  { name, schema, create }: NamedSchema,
+  live: LiveTable | undefined,
+  scanned: boolean,
+): Promise<string[]> {
+  if (!live) return create ? [] : [`table ${showTable(name)} does not exist`];
+  const label = showTable(live);
+  const differences: string[] = [];
+  for (const [columnName, { spec }] of Object.entries(schema.columns)) {
+    const column = live.columns.find((candidate) => candidate.name === columnName);
+    if (!column) {
+      const others = live.columns
+        .map((other) => other.name)
+        .filter((other) => !Object.hasOwn(schema.columns, other));
+      differences.push(
+        `${label} has no column ${showName(columnName)}.${suggest(columnName, others)}`,
+      );
+    } else if (spec.primaryKey && column.hiddenOperators) {
+      // A citext key would be sorted in one order and compared in another.
+      differences.push(
+        `${label}.${showName(columnName)} is a key, so schema ${column.hiddenOperators} must be on the search path`,
+      );
+    } else if (!(await roundTrips(db, spec, column))) {
+      const declared = `${spec.pgType}${spec.array ? '[]' : ''}`;
+      differences.push(
+        `${label}.${showName(columnName)} is ${column.type}, but is declared as ${declared}`,
+      );
+    }
+  }
+  const key = Object.keys(schema.columns).filter(
+    (columnName) => schema.columns[columnName]?.spec.primaryKey,
+  );
+  const hasKey = key.every((columnName) =>
+    live.columns.some((column) => column.name === columnName),
+  );
+  const scanKey = findScanKey(schema, live);
+  if (scanned && hasKey && !scanKey) {
+    const unlike = live.unlikeKeys.find((columns) =>
+      columns.every((columnName) => key.includes(columnName)),
+    );
+    const why = unlike
+      ? `; the one on (${unlike.join(', ')}) has another collation or operator class than its columns`
+      : '';
+    differences.push(
+      `${label} has no unique index on NOT NULL columns for the scan key (${key.join(', ')})${why}`,
+    );
+  }
+  for (const columnName of scanned && scanKey ? scanKey : []) {
+    if (!(await holdsNull(db, live, columnName))) continue;
+    differences.push(
+      `${label}.${showName(columnName)} is a key, but holds NULL, so a scan would skip rows`,
+    );
+  }
+  return differences;
+}
+
+/** A column can be declared NOT NULL and yet hold NULL. The rows are asked where the catalog does not rule that out. */
+async function holdsNull(db: Queryable, live: LiveTable, name: string): Promise<boolean> {
+  if (!live.readable || live.provenNotNull.includes(name)) return false;
+  const { count } = await db.query(
+    `select from ${quoteTable(live)} where ${quoteName(name)} is null limit 1`,
+  );
+  return count > 0;
+}
+
+async function roundTrips(db: Queryable, spec: ColumnSpec, live: LiveColumn): Promise<boolean> {
+  if (spec.kind !== 'custom') {
+    return Boolean(spec.array) === live.array && kinds[spec.kind].reads.includes(live.elementName);
+  }
+  if (spec.array && !live.array) return false;
+  const { oid } = await selectOne<{ oid: string | null }>(db, 'select to_regtype($1)::oid as oid', [
+    spec.pgType,
+  ]);
+  if (oid === null) return false;
+  // Text with no converter is the whole value, so it must not be mistaken for one element of an array.
+  const isElement = live.array && oid === live.typeOids.at(-1);
+  return live.typeOids.includes(oid) && (Boolean(spec.array) || !isElement);
+}

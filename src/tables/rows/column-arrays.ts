@@ -1,0 +1,195 @@
+import { DatamigError, messageOf } from '../../errors/datamig-error.js';
+import { suggest } from '../../input/suggest.js';
+import type { Parameters } from '../../postgres/sql/quote.js';
+import { arrayLiteral } from '../../schema/codecs/array-codec.js';
+import { describeType, InvalidValue } from '../../schema/codecs/codec.js';
+import type { Secrets } from '../../secrets/secrets.js';
+import { type BoundColumn, type BoundTable, showKey } from '../bound-table.js';
+
+/** One column of many rows, as the server's text. `undefined` is a row that leaves the column out. */
+export type Cells = (string | null | undefined)[];
+
+/** Rows to write, held by column, so that any number of them travels as a few parameters. */
+export class ColumnArrays {
+  readonly table: BoundTable;
+  readonly count: number;
+  readonly cells = new Map<BoundColumn, Cells>();
+
+  constructor(table: BoundTable, count: number) {
+    this.table = table;
+    this.count = count;
+  }
+
+  static encode(table: BoundTable, rows: readonly unknown[], secrets: Secrets): ColumnArrays {
+    const arrays = new ColumnArrays(table, rows.length);
+    const identify = (index: number): string => identifyGiven(table, rows[index], index);
+    for (let index = 0; index < rows.length; index += 1) {
+      const row = asRow(table, rows[index]);
+      for (const name in row) {
+        if (row[name] !== undefined)
+          arrays.set(columnOf(table, name), index, row[name], secrets, identify);
+      }
+    }
+    return arrays;
+  }
+
+  of(column: BoundColumn): Cells {
+    let cells = this.cells.get(column);
+    if (!cells) {
+      cells = new Array(this.count).fill(undefined) as Cells;
+      this.cells.set(column, cells);
+    }
+    return cells;
+  }
+
+  set(
+    column: BoundColumn,
+    index: number,
+    value: unknown,
+    secrets: Secrets,
+    identify: (index: number) => string,
+  ): void {
+    if (column.spec.sensitive) secrets.add(value);
+    try {
+      this.of(column)[index] = column.encode(value);
+    } catch (cause) {
+      throw invalidValue(this.table, column, cause).at({ row: identify(index) });
+    }
+  }
+
+  pick(indexes: readonly number[]): ColumnArrays {
+    if (indexes.length === this.count) return this;
+    const picked = new ColumnArrays(this.table, indexes.length);
+    for (const [column, cells] of this.cells) {
+      const some = indexes.map((index) => cells[index]);
+      if (some.some((cell) => cell !== undefined)) picked.cells.set(column, some);
+    }
+    return picked;
+  }
+
+  /**
+   * The rows of each statement. They agree on which of the `alike` columns they set, and they stay
+   * far below the server's limit of 1 GB to a message.
+   */
+  statements(alike: readonly BoundColumn[]): number[][] {
+    const all = [...this.cells.values()];
+    const mixed = alike
+      .map((column) => this.cells.get(column))
+      .filter((cells) => cells?.includes(undefined));
+    const open = new Map<string, { indexes: number[]; size: number }>();
+    const statements: number[][] = [];
+    for (let index = 0; index < this.count; index += 1) {
+      const signature =
+        mixed.length === 0 ? '' : mixed.map((cells) => +(cells?.[index] === undefined)).join('');
+      let statement = open.get(signature);
+      if (!statement || statement.size > statementBytes) {
+        statement = { indexes: [], size: 0 };
+        open.set(signature, statement);
+        statements.push(statement.indexes);
+      }
+      statement.indexes.push(index);
+      for (const cells of all) statement.size += (cells[index]?.length ?? 0) + 8;
+    }
+    return statements;
+  }
+
+  /** Names a row by its key, or by its place in the call where the database has yet to make the key. */
+  identify(index: number, place = index): string {
+    const texts = this.table.primaryKey.map((column) => this.cells.get(column)?.[index]);
+    return texts.length === 0 || texts.includes(undefined)
+      ? `#${place + 1}`
+      : showKey(this.table.primaryKey, texts);
+  }
+
+  /**
+   * A subquery `v` with a column for each of ours; {@link expressionFor} names them.
+   * With `numbered`, `v.place` counts the rows from 0.
+   */
+  unnest(parameters: Parameters, numbered = false): string {
+    const columns = [...this.cells].flatMap(([column, cells]) => {
+      const values = `${unnestCells(column, cells, parameters)} as c${column.index}`;
+      if (!cells.includes(undefined)) return values;
+      const flags = `{${cells.map((cell) => (cell === undefined ? 'f' : 't')).join(',')}}`;
+      return [values, `unnest(${parameters.add(flags, 'boolean[]')}) as has${column.index}`];
+    });
+    if (numbered) columns.push(`generate_series(0, ${this.count - 1}) as place`);
+    return columns.length > 0
+      ? `(select ${columns.join(', ')}) as v`
+      : `generate_series(1, ${this.count}) as v`;
+  }
+
+  /** The expression for a column: its value from {@link unnest}, and `otherwise` for rows that leave it out. */
+  expressionFor(column: BoundColumn, otherwise: string): string {
+    const cells = this.cells.get(column);
+    if (!cells) return otherwise;
+    const value = `v.c${column.index}`;
+    return cells.includes(undefined)
+      ? `case when v.has${column.index} then ${value} else ${otherwise} end`
+      : value;
+  }
+}
+
+const statementBytes = 32 * 2 ** 20;
+
+/** `unnest` would flatten an array of arrays and spread a composite, so those travel as text. */
+export function unnestCells(
+  { live, spec }: BoundColumn,
+  cells: Cells,
+  parameters: Parameters,
+): string {
+  if (live.array || spec.kind === 'custom')
+    return `unnest(${parameters.add(arrayLiteral(cells), 'text[]')})::${live.plainType}`;
+  return `unnest(${parameters.add(arrayLiteral(cells), `${live.plainType}[]`)})`;
+}
+
+export function columnOf(table: BoundTable, name: string): BoundColumn {
+  const column = table.columns.get(name);
+  if (column) return column;
+  throw new DatamigError(
+    'UNDECLARED_COLUMN',
+    `The row schema has no column ${name}.${suggest(name, [...table.columns.keys()])}`,
+    {
+      hint: 'Add the column to the row schema, or leave it out.',
+      table: table.label,
+    },
+  );
+}
+
+export function invalidValue(table: BoundTable, column: BoundColumn, cause: unknown): DatamigError {
+  const ours = cause instanceof Error && cause.name === new InvalidValue().name;
+  const reason = ours
+    ? messageOf(cause)
+    : `cannot be serialized${column.spec.sensitive ? '' : `: ${messageOf(cause)}`}`;
+  return new DatamigError('INVALID_VALUE', `The value ${reason}`, {
+    hint: 'Correct the value in the migration, or the column in its row schema.',
+    cause: ours || column.spec.sensitive ? undefined : cause,
+    table: table.label,
+    column: column.name,
+  });
+}
+
+export function asRow(table: BoundTable, value: unknown): Record<string, unknown> {
+  if (
+    typeof value === 'object' &&
+    value !== null &&
+    !Array.isArray(value) &&
+    !(value instanceof Promise)
+  ) {
+    return value as Record<string, unknown>;
+  }
+  throw new DatamigError(
+    'INVALID_VALUE',
+    `A row must be an object of columns, not ${describeType(value)}`,
+    {
+      hint: 'Give an object such as { name: value }. A map leaves a row alone by returning undefined.',
+      table: table.label,
+    },
+  );
+}
+
+function identifyGiven({ primaryKey }: BoundTable, row: unknown, index: number): string {
+  const values = primaryKey.map(({ name }) => (row as Record<string, unknown>)[name]);
+  return values.length === 0 || values.includes(undefined)
+    ? `#${index + 1}`
+    : showKey(primaryKey, values.map(String));
+}

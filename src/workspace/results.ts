@@ -1,0 +1,69 @@
+import type { ErrorReport } from '../errors/datamig-error.js';
+import type { Warning } from '../errors/warning.js';
+import type { Progress } from '../ledger/record.js';
+import type { RunEvent } from '../runner/run-event.js';
+import type { CopyProgress } from '../sandbox/copy/copy-options.js';
+import type { TableReport } from '../sandbox/sandbox.js';
+
+export type MigrationStatus =
+  | 'pending'
+  | 'running'
+  | 'paused'
+  | 'interrupted'
+  | 'failed'
+  | 'applied'
+  | 'rehearsed'
+  | 'reverted';
+
+/** One migration on one target. */
+export interface MigrationResult {
+  name: string;
+  /** `''` for the default tables; otherwise the schema and the table overrides. */
+  target: string;
+  status: MigrationStatus;
+  durationMs: number;
+  /** By table key. A table that only a cascade wrote to goes by its name. */
+  tables: Record<string, TableReport>;
+  /** From a dry run: a rough guess at how long the real run will take. */
+  estimatedMs?: number | undefined;
+}
+
+/** A migration as `status` lists it. */
+export interface MigrationState extends MigrationResult {
+  /** That of the last run. */
+  direction?: 'up' | 'down' | undefined;
+  runBy?: string | undefined;
+  startedAt?: string | undefined;
+  finishedAt?: string | undefined;
+  progress?: Progress | undefined;
+  error?: ErrorReport | undefined;
+}
+
+/** What every command gives. */
+export interface CommandResult {
+  ok: boolean;
+  /** `user@host:port/database`, where one was used. */
+  database?: string | undefined;
+  warnings: Warning[];
+}
+
+/** What `up`, `down`, `mark`, `pause` and `resume` give. */
+export interface RunResult extends CommandResult {
+  dryRun: boolean;
+  /** True where a dry run copied only some rows. */
+  sampled?: boolean | undefined;
+  /** Where a dry run used generated rows. */
+  synthetic?: { rows: number; seed: number } | undefined;
+  migrations: MigrationResult[];
+}
+
+/** What a command reports as it goes. Those of a run name their migration and target. */
+export type DatamigEvent =
+  | { type: 'connect'; database: string }
+  | ({ type: 'copy' } & CopyProgress)
+  | ({ type: 'warning' } & Warning)
+  | ((Exclude<RunEvent, { type: 'warning' }> | { type: 'start' }) & {
+      name: string;
+      target: string;
+    })
+  | { type: 'finish'; result: MigrationResult };
