@@ -4,8 +4,8 @@ import { refuse } from '../history/history.js';
 import { survey } from '../history/survey.js';
 import { type TargetOptions, targetFields } from '../history/targets.js';
 import { aBoolean, oneOf, someStrings } from '../input/check-fields.js';
-import { stillRunning } from '../ledger/ledger.js';
 import { isUnfinished } from '../ledger/record.js';
+import { stillRunning } from '../ledger/refusals.js';
 import { pickName } from '../migration/files/find-migrations.js';
 import { housekeeping } from '../postgres/connection/settings.js';
 import type { RunResult } from '../workspace/results.js';
@@ -70,7 +70,7 @@ export async function mark(options: MarkOptions): Promise<RunResult> {
       async (transaction) => {
         await ledger.install(transaction);
         for (const { name, target, file, record } of chosen) {
-          if (record?.live) throw stillRunning(record);
+          if (record?.isRunning) throw stillRunning(record);
           const origin = options.as === 'pending' ? undefined : file ? folder.origin(file) : record;
           if (!origin && options.as === 'applied') {
             throw new DatamigError('MISSING_FILE', 'It has neither a file nor a record', {

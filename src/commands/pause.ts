@@ -53,7 +53,10 @@ async function setPaused(options: PauseOptions, paused: boolean): Promise<RunRes
       await ledger.setPaused(transaction, name, paused);
       const records = contents.records.filter((record) => record.name === name);
       result.migrations = (records.length > 0 ? records : [undefined]).map((record) => {
-        const status = statusOf(record && { ...record, live: record.live && !paused }, paused);
+        const status = statusOf(
+          record && { ...record, isRunning: record.isRunning && !paused },
+          paused,
+        );
         return { name, target: record?.target ?? '', status, durationMs: 0, tables: {} };
       });
       if (!paused && !contents.paused.has(name))

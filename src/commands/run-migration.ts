@@ -15,7 +15,7 @@ import type { TableName } from '../postgres/sql/quote.js';
 import { bindPlan } from '../runner/bind-plan.js';
 import type { Run } from '../runner/run.js';
 import type { RunEvent } from '../runner/run-event.js';
-import { runPlan, type Totals } from '../runner/run-plan.js';
+import { runToEnd } from '../runner/run-plan.js';
 import type { TableCounts } from '../tables/counts/write-counter.js';
 import { aSignal, assertOptions, follow } from '../workspace/workspace.js';
 
@@ -113,9 +113,11 @@ export async function runUnrecorded<T extends Tables>(
     onEvent?.(event);
   };
   const started = performance.now();
-  const fixed = { ...runDefaults, dryRun: false, showValues: true, settings: {}, workers: 1 };
-  const { end } = await runPlan({
-    ...fixed,
+  const { totals } = await runToEnd({
+    mode: { dryRun: false, showValues: true },
+    batching: { workers: 1, batchTarget: runDefaults.batchTarget },
+    retries: runDefaults.retries,
+    settings: {},
     plan,
     transactions,
     binding,
@@ -124,7 +126,7 @@ export async function runUnrecorded<T extends Tables>(
     stop: signal,
     cancel: signal,
   });
-  const tables = (end as Totals).counts as RunMigrationResult<T>['tables'];
+  const tables = totals.counts as RunMigrationResult<T>['tables'];
   return {
     durationMs: Math.round(performance.now() - started),
     tables,

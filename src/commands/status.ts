@@ -117,10 +117,10 @@ function detailsOf(
 
 /** Checkpoints say what is committed. Only the heartbeat knows the speed, and how far a `single` migration is. */
 function currentProgress(
-  { progress, live }: LedgerRecord,
+  { progress, isRunning }: LedgerRecord,
   checkpoints: readonly Checkpoint[],
 ): Progress | undefined {
-  const beat = live ? (progress ?? undefined) : undefined;
+  const beat = isRunning ? (progress ?? undefined) : undefined;
   const last = checkpoints.at(-1);
   if (!last || (beat && beat.step > last.step)) return beat;
   const ranges = checkpoints.filter(({ step }) => step === last.step);

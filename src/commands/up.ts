@@ -15,8 +15,9 @@ import {
 import { isUnderWay, survey } from '../history/survey.js';
 import { hasTableTargets } from '../history/targets.js';
 import { between, type Check } from '../input/check-fields.js';
-import { type Finished, halfFinished } from '../ledger/ledger.js';
+import type { Finished } from '../ledger/ledger.js';
 import { isUnfinished } from '../ledger/record.js';
+import { halfFinished } from '../ledger/refusals.js';
 import { compareNames } from '../migration/files/find-migrations.js';
 import type { RunResult } from '../workspace/results.js';
 import { assertOptions, runCommand, usage, type Workspace } from '../workspace/workspace.js';

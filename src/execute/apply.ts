@@ -1,9 +1,11 @@
 import type { DatamigError } from '../errors/datamig-error.js';
 import { parseDuration } from '../input/duration.js';
+import { commitDurably } from '../ledger/commit-durably.js';
 import { featuresOf } from '../ledger/features.js';
-import { commitDurably, LedgerJournal, paused } from '../ledger/ledger-journal.js';
+import { LedgerJournal } from '../ledger/ledger-journal.js';
 import { assertOwnTables, noCounts } from '../ledger/own-tables.js';
 import { finalState } from '../ledger/record.js';
+import { paused } from '../ledger/refusals.js';
 import { housekeeping } from '../postgres/connection/settings.js';
 import type { Pace } from '../project/config.js';
 import { bindPlan } from '../runner/bind-plan.js';
@@ -62,7 +64,7 @@ export async function applyJob(
     if (run === undefined) return finishedElsewhere(common, job);
     workspace.emit({ type: 'start', ...key });
     warnIfEdited(workspace, job);
-    if (job.record?.live && !slice) {
+    if (job.record?.isRunning && !slice) {
       const doing = plan.transaction === 'single' ? 'waiting for it' : 'sharing its batches';
       common.emit({
         type: 'log',
@@ -75,35 +77,39 @@ export async function applyJob(
       });
     }
     heartbeat = new Heartbeat(workspace, run);
-    const { end, worked } = await runPlan({
+    const outcome = await runPlan({
       ...common,
-      ...slice,
       emit(event) {
         heartbeat?.observe(event);
         common.emit(event);
       },
       journal: new LedgerJournal(ledger.tables, {
         ...key,
-        run,
+        runId: run,
         checksum: loaded.checksum,
         direction: plan.direction,
       }),
       binding,
-      dryRun: false,
-      showValues: true,
-      workers: slice ? 1 : (pace.workers ?? config.workers ?? 1),
-      throttle: throttleFor(workspace, job, pace, slice?.fleetSize ?? 1),
+      mode: { dryRun: false, showValues: true },
+      backends: workspace.backends,
+      batching: {
+        batchTarget: common.batchTarget,
+        slice,
+        workers: slice ? 1 : (pace.workers ?? config.workers ?? 1),
+        throttle: throttleFor(workspace, job, pace, slice?.fleetSize ?? 1),
+      },
     });
     result.durationMs = Math.round(performance.now() - started);
-    if (end === 'yielded') {
+    if (outcome.kind === 'yielded') {
       result.status = 'running';
       await heartbeat.handOver();
-      return worked ? end : 'blocked';
+      return outcome.worked ? 'yielded' : 'blocked';
     }
-    if (end === 'finished' && !worked) return finishedElsewhere(common, job);
+    if (outcome.kind === 'finished' && !outcome.worked) return finishedElsewhere(common, job);
     const read = async () =>
       (await database.read((db) => ledger.read(db, [key]))).records[0]?.counts ?? {};
-    result.tables = end === 'finished' ? await withRetries(common, read) : end.counts;
+    result.tables =
+      outcome.kind === 'finished' ? await withRetries(common, read) : outcome.totals.counts;
     result.status = finalState(plan.direction);
     workspace.emit({ type: 'finish', result });
     return 'done';

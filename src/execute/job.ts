@@ -166,7 +166,7 @@ export function commonRun(
   workspace: Workspace,
   { plan, target, result }: Job,
   pace: Pace,
-): Pick<Run, 'name' | 'plan' | 'emit' | 'settings' | 'retries' | 'batchTarget'> {
+): Pick<Run, 'name' | 'plan' | 'emit' | 'settings' | 'retries'> & { batchTarget: number } {
   const { config } = workspace;
   return {
     name: result.name,

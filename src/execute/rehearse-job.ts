@@ -8,7 +8,8 @@ import { scannedKeys } from '../migration/plan.js';
 import type { Transaction } from '../postgres/connection/transaction.js';
 import { showTable } from '../postgres/sql/quote.js';
 import { bindingOf } from '../runner/bind-plan.js';
-import { runPlan, type Totals } from '../runner/run-plan.js';
+import type { Totals } from '../runner/outcome.js';
+import { runToEnd } from '../runner/run-plan.js';
 import { type Sandbox, watchStage } from '../sandbox/sandbox.js';
 import { mayHaveChanged } from '../tables/counts/write-counter.js';
 import type { Workspace } from '../workspace/workspace.js';
@@ -53,22 +54,19 @@ export async function rehearseJob(
   }
 
   const started = performance.now();
-  const { end, batches } = await runPlan({
-    ...commonRun(workspace, job, rehearsal),
+  const { batchTarget, ...common } = commonRun(workspace, job, rehearsal);
+  const { totals, batches } = await runToEnd({
+    ...common,
     transactions: sandbox.transactions,
     journal: new MemoryJournal(checkpoints, notedPicksOf(workspace, job)),
-    comparesPicks: true,
     binding: bindingOf(plan, stage.tables, stage.others),
-    dryRun: true,
-    showValues: diff !== undefined,
+    mode: { dryRun: true, showValues: diff !== undefined, comparesPicks: true },
     // There is no work to keep, so the first request to stop is a cancel.
     cancel: workspace.stop,
-    workers: 1,
-    maxBatchSize,
+    batching: { workers: 1, batchTarget, maxBatchSize },
   }).catch((error: unknown) => Promise.reject(sandbox.explain(asDatamigError(error))));
   const durationMs = Math.round(performance.now() - started);
 
-  const totals = end as Totals;
   for (const warning of await stage.review(totals.counts)) workspace.warn(warning);
   warnIfIdle(workspace, job, totals);
   const scale = Math.max(
@@ -87,7 +85,8 @@ export async function rehearseJob(
 /** Reads the keys that the real run has noted, for a rehearsal from its checkpoint. */
 function notedPicksOf({ ledger }: Workspace, { record }: Job): Journal['readPicks'] | undefined {
   if (!record) return undefined;
-  return (db, step, from, to) => readPicks(db, ledger.tables, { run: record.run, step }, from, to);
+  return (db, step, from, to) =>
+    readPicks(db, ledger.tables, { runId: record.runId, step }, from, to);
 }
 
 /** A column that one migration calls sensitive is so for all that are rehearsed with it. */

@@ -52,7 +52,7 @@ export async function findLeads(
 
 /** Whether the record stands for work that is committed. */
 export function hasRun(record: LedgerRecord | undefined): record is LedgerRecord {
-  return record !== undefined && (record.state === 'applied' || record.partial || record.live);
+  return record !== undefined && (record.state === 'applied' || record.partial || record.isRunning);
 }
 
 /**

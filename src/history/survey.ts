@@ -85,13 +85,13 @@ export function isUnderWay({ record }: Pick<Entry, 'record'>): boolean {
   return (
     record !== undefined &&
     isUnfinished(record) &&
-    (record.partial || record.live || record.direction === 'down')
+    (record.partial || record.isRunning || record.direction === 'down')
   );
 }
 
 export function statusOf(record: LedgerRecord | undefined, paused: boolean): MigrationStatus {
   if (record?.state === 'applied') return 'applied';
-  if (record?.live) return 'running';
+  if (record?.isRunning) return 'running';
   if (paused) return 'paused';
   return record?.state === 'running' ? 'interrupted' : (record?.state ?? 'pending');
 }

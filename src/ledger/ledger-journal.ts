@@ -4,10 +4,12 @@ import { type Queryable, select, selectOne } from '../postgres/sql/query.js';
 import { quoteText } from '../postgres/sql/quote.js';
 import type { Counts } from '../tables/counts/write-counter.js';
 import type { Key } from '../tables/rows/key-range.js';
+import { commitDurably } from './commit-durably.js';
 import type { LedgerTables } from './format.js';
 import type { Checkpoint, Hold, Journal } from './journal.js';
 import { readPicks, savePicks } from './picks.js';
-import { finalState, type LedgerRecord, type RecordKey } from './record.js';
+import { finalState, type LedgerRecord, type RecordId } from './record.js';
+import { paused } from './refusals.js';
 
 const checkpointColumns =
   'step, range, shape, cursor, upto, done, estimate, scanned, matched, counts';
@@ -29,22 +31,9 @@ export function readCheckpoints(
   );
 }
 
-export function paused(name: string): DatamigError {
-  return new DatamigError('PAUSED', 'It is paused', {
-    hint: `To go on, run datamig resume ${name} and then this command again.`,
-  });
-}
-
-/** Has the commit, and so all before it, reach the disk before it is reported, whatever `synchronous_commit` is. */
-export async function commitDurably(db: Queryable): Promise<void> {
-  await db.query(
-    `select set_config('synchronous_commit', 'local', true) where current_setting('synchronous_commit') = 'off'`,
-  );
-}
-
 /** Which run of which file this runner has joined. */
-interface Membership extends RecordKey {
-  run: string;
+interface Membership extends RecordId {
+  runId: string;
   checksum: string;
   direction: Direction;
 }
@@ -60,7 +49,7 @@ export class LedgerJournal implements Journal {
   }
 
   async hold(db: Queryable, mode: 'shared' | 'alone'): Promise<Hold> {
-    const { name, target, run, checksum, direction } = this.#run;
+    const { name, target, runId: run, checksum, direction } = this.#run;
     const { records, pauses } = this.#tables;
     const lock = `pg_try_advisory_xact_lock${mode === 'shared' ? '_shared' : ''}(${lockId(this.#tables, '$1::text', '$2::text')})`;
     const { rows } = await db.query(`select ${lock}`, [name, target]);
@@ -84,7 +73,7 @@ export class LedgerJournal implements Journal {
   }
 
   checkpoints(db: Queryable): Promise<Checkpoint[]> {
-    return readCheckpoints(db, this.#tables, this.#run.run);
+    return readCheckpoints(db, this.#tables, this.#run.runId);
   }
 
   // Ranges take turns, so that they end together and no worker is left alone with a whole one.
@@ -94,7 +83,7 @@ export class LedgerJournal implements Journal {
       `select ${checkpointColumns} from ${this.#tables.checkpoints}
        where run = $1 and step = $2 and range = coalesce($3, range) and not done
        order by saved_at, range limit 1 for update skip locked`,
-      [this.#run.run, step, range ?? null],
+      [this.#run.runId, step, range ?? null],
     );
     return checkpoint;
   }
@@ -111,7 +100,7 @@ export class LedgerJournal implements Journal {
          shape = $4, cursor = $5, upto = $6, done = $7, estimate = $8, scanned = $9, matched = $10, counts = $11, saved_at = excluded.saved_at
        returning scanned + (select coalesce(sum(scanned), 0) from ${checkpoints} where run = $1 and step = $2 and range <> $3) as total`,
       [
-        this.#run.run,
+        this.#run.runId,
         step,
         range,
         JSON.stringify(shape),
@@ -128,11 +117,11 @@ export class LedgerJournal implements Journal {
   }
 
   savePicks(db: Queryable, step: number, from: number, keys: readonly Key[]): Promise<void> {
-    return savePicks(db, this.#tables, { run: this.#run.run, step }, from, keys);
+    return savePicks(db, this.#tables, { runId: this.#run.runId, step }, from, keys);
   }
 
   readPicks(db: Queryable, step: number, from: number, to: number): Promise<Key[]> {
-    return readPicks(db, this.#tables, { run: this.#run.run, step }, from, to);
+    return readPicks(db, this.#tables, { runId: this.#run.runId, step }, from, to);
   }
 
   async finish(db: Queryable, counts: Counts): Promise<void> {
@@ -143,7 +132,7 @@ export class LedgerJournal implements Journal {
        update ${records} set state = $2, finished_at = clock_timestamp(), counts = $3,
          error = null, progress = null, heartbeat_at = null, heartbeat_pid = null
        where run = $1`,
-      [this.#run.run, finalState(this.#run.direction), JSON.stringify(counts)],
+      [this.#run.runId, finalState(this.#run.direction), JSON.stringify(counts)],
     );
   }
 }

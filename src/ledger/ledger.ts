@@ -24,8 +24,9 @@ import {
   type LedgerRecord,
   type Origin,
   type Progress,
-  type RecordKey,
+  type RecordId,
 } from './record.js';
+import { halfFinished, stillRunning } from './refusals.js';
 import { storableJson, storableText } from './storable-text.js';
 
 export interface LedgerContents {
@@ -73,7 +74,7 @@ export class Ledger {
   }
 
   /** All records or those of some targets, in the order in which they were finished. */
-  async read(db: Queryable, targets?: readonly RecordKey[]): Promise<LedgerContents> {
+  async read(db: Queryable, targets?: readonly RecordId[]): Promise<LedgerContents> {
     if ((await readFormat(db, this.tables)) === 0) return { records: [], paused: new Set() };
     const pauses = await usingLedger(
       this.tables,
@@ -85,8 +86,8 @@ export class Ledger {
     };
   }
 
-  checkpoints(db: Queryable, { run }: LedgerRecord): Promise<Checkpoint[]> {
-    return readCheckpoints(db, this.tables, run);
+  checkpoints(db: Queryable, { runId }: LedgerRecord): Promise<Checkpoint[]> {
+    return readCheckpoints(db, this.tables, runId);
   }
 
   /** Fails unless a migration that was seen to be finished still is. A failover can lose the last commits. */
@@ -102,7 +103,7 @@ export class Ledger {
   /** Starts or rejoins a run, and gives its id; or undefined where another runner has finished it. */
   async begin(
     transaction: Transaction,
-    key: RecordKey,
+    key: RecordId,
     origin: Origin,
     direction: Direction,
     counts: Counts,
@@ -121,7 +122,7 @@ export class Ledger {
       await usingLedger(this.tables, transaction.query(insert, values));
     }
     const [seen] = await this.#records(transaction, [key]);
-    if (seen && isUnfinished(seen) && !seen.live && seen.checksum !== origin.checksum)
+    if (seen && isUnfinished(seen) && !seen.isRunning && seen.checksum !== origin.checksum)
       await this.#takeOver(transaction, key);
     await usingLedger(
       this.tables,
@@ -136,13 +137,13 @@ export class Ledger {
     if (!fresh && record.direction !== direction) throw halfFinished(record);
     if (!fresh && record.checksum !== origin.checksum) {
       // Two versions of a file must not take turns, as they would on the machines of a rolling deploy.
-      if (record.live) throw stillRunning(key);
+      if (record.isRunning) throw stillRunning(key);
       // The checksum may have changed since the first look, which came first only to keep to the order of the locks.
       await this.#takeOver(transaction, key);
       await transaction.query(
         `delete from ${checkpoints} where run = $1
          and step not in (select step from ${checkpoints} where run = $1 and ${hasStarted})`,
-        [record.run],
+        [record.runId],
       );
     }
     const update = select<{ run: string }>(
@@ -191,7 +192,7 @@ export class Ledger {
         error ? await storableJson(db, error) : null,
       ],
     );
-    const [untouched] = await select<RecordKey>(
+    const [untouched] = await select<RecordId>(
       db,
       `select name, target from ${records} r where run = $1 and direction = 'down' and state in ('failed', 'interrupted')
        and pg_try_advisory_xact_lock(${lockId(this.tables, 'name', 'target')})`,
@@ -214,7 +215,7 @@ export class Ledger {
   /** Records the migration as applied from `origin`, or with none forgets it. Its checkpoints go either way. */
   async mark(
     transaction: Transaction,
-    key: RecordKey,
+    key: RecordId,
     origin: Origin | undefined,
     mayBeRunning: boolean,
   ): Promise<void> {
@@ -244,7 +245,7 @@ export class Ledger {
   }
 
   /** Waits for batches that are under way, and keeps new ones out until the transaction ends. */
-  async #takeOver(db: Queryable, { name, target }: RecordKey): Promise<void> {
+  async #takeOver(db: Queryable, { name, target }: RecordId): Promise<void> {
     try {
       await db.query(
         `select pg_advisory_xact_lock(${lockId(this.tables, '$1::text', '$2::text')})`,
@@ -257,11 +258,11 @@ export class Ledger {
     }
   }
 
-  #records(db: Queryable, keys: readonly RecordKey[] | undefined): Promise<LedgerRecord[]> {
+  #records(db: Queryable, keys: readonly RecordId[] | undefined): Promise<LedgerRecord[]> {
     const { records, checkpoints } = this.tables;
     const query = select<LedgerRecord>(
       db,
-      `select name, target, checksum, language, state, direction, run, run_by as "runBy", started_at as "startedAt",
+      `select name, target, checksum, language, state, direction, run as "runId", run_by as "runBy", started_at as "startedAt",
          finished_at as "finishedAt", progress, counts, error,
          case when state in ('applied', 'reverted') then false else
            coalesce(heartbeat_at > now() - interval '${heartbeatLife}'
@@ -270,7 +271,7 @@ export class Ledger {
              select classid::bigint << 32 | objid::bigint from pg_locks
              where locktype = 'advisory' and granted and pid <> pg_backend_pid()
                and database = (select oid from pg_database where datname = current_database()))
-         end as live,
+         end as "isRunning",
          exists (select from ${checkpoints} where run = r.run and ${hasStarted}) as partial
        from ${records} r ${keys ? 'where (name, target) in (select unnest($1::text[]), unnest($2::text[]))' : ''}
        order by finished_at, name`,
@@ -291,20 +292,4 @@ function userAndHost(): string {
     // A container can run under an id that has no user.
     return hostname();
   }
-}
-
-export function halfFinished({ name, target, direction }: LedgerRecord): DatamigError {
-  return new DatamigError('HALF_FINISHED', `It is half ${finalState(direction)}`, {
-    hint: `Finish it with datamig ${direction}, or settle it by hand and record the outcome with datamig mark.`,
-    migration: name,
-    target,
-  });
-}
-
-export function stillRunning({ name, target }: RecordKey): DatamigError {
-  return new DatamigError('STILL_RUNNING', 'Another runner is at work on it', {
-    hint: `Let it finish, or stop it with datamig pause ${name}.`,
-    migration: name,
-    target,
-  });
 }

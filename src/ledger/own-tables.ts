@@ -4,7 +4,7 @@ import { type Queryable, select } from '../postgres/sql/query.js';
 import type { LabelledTable } from '../tables/bound-table.js';
 import type { Counts } from '../tables/counts/write-counter.js';
 import { type LedgerTables, readFormat, usingLedger } from './format.js';
-import type { RecordKey } from './record.js';
+import type { RecordId } from './record.js';
 
 /** Counts of nothing yet. A record holds them from the start, so that it says which tables it is for. */
 export function noCounts(tables: ReadonlyMap<string, LabelledTable>): Counts {
@@ -23,7 +23,7 @@ export function noCounts(tables: ReadonlyMap<string, LabelledTable>): Counts {
 export async function assertOwnTables(
   db: Queryable,
   ledger: LedgerTables,
-  { name, target }: RecordKey,
+  { name, target }: RecordId,
   direction: Direction,
   tables: ReadonlyMap<string, LabelledTable>,
 ): Promise<void> {

@@ -7,18 +7,19 @@ const keysPerRow = 1000;
 
 /** Whose list of picks. */
 interface PickList {
-  run: string;
+  runId: string;
   step: number;
 }
 
 export async function savePicks(
   db: Queryable,
   { picks }: LedgerTables,
-  { run, step }: PickList,
+  { runId, step }: PickList,
   from: number,
   keys: readonly Key[],
 ): Promise<void> {
-  if (from === 0) await db.query(`delete from ${picks} where run = $1 and step = $2`, [run, step]);
+  if (from === 0)
+    await db.query(`delete from ${picks} where run = $1 and step = $2`, [runId, step]);
   const places: number[] = [];
   const texts: string[] = [];
   for (let start = 0; start < keys.length; start += keysPerRow) {
@@ -28,14 +29,14 @@ export async function savePicks(
   if (places.length === 0) return;
   await db.query(
     `insert into ${picks} (run, step, place, keys) select $1, $2, unnest($3::bigint[]), unnest($4::text[])`,
-    [run, step, places, texts],
+    [runId, step, places, texts],
   );
 }
 
 export async function readPicks(
   db: Queryable,
   { picks }: LedgerTables,
-  { run, step }: PickList,
+  { runId, step }: PickList,
   from: number,
   to: number,
 ): Promise<Key[]> {
@@ -43,7 +44,7 @@ export async function readPicks(
     `select place, keys from ${picks} where run = $1 and step = $2 and place < $4
        and place >= (select max(place) from ${picks} where run = $1 and step = $2 and place <= $3)
      order by place`,
-    [run, step, from, to],
+    [runId, step, from, to],
   );
   const start = Number(rows[0]?.[0]);
   return rows

@@ -29,7 +29,7 @@ export function progressOf(known: Omit<Progress, 'percent' | 'timeLeftMs'>): Pro
   return { ...known, rowsTotal, percent, timeLeftMs };
 }
 
-export interface RecordKey {
+export interface RecordId {
   name: string;
   target: string;
 }
@@ -41,19 +41,19 @@ export interface Origin {
 }
 
 /** What the ledger holds for one migration on one target. */
-export interface LedgerRecord extends RecordKey, Origin {
-  /** As the last runner left it. One that was killed leaves `running`; `live` tells the two apart. */
+export interface LedgerRecord extends RecordId, Origin {
+  /** As the last runner left it. One that was killed leaves `running`; `isRunning` tells the two apart. */
   state: 'running' | 'interrupted' | 'failed' | 'applied' | 'reverted';
   direction: Direction;
   /** Changes whenever the migration is begun afresh or marked, so that a runner from before can tell. */
-  run: string;
+  runId: string;
   runBy: string;
   startedAt: string;
   finishedAt: string | null;
   progress: Progress | null;
   counts: Counts;
   error: ErrorReport | null;
-  live: boolean;
+  isRunning: boolean;
   /** Whether a run that is not finished has committed some of its work. */
   partial: boolean;
 }

@@ -5,7 +5,7 @@ import { showTable } from '../postgres/sql/quote.js';
 import { bindTable, type LabelledTable } from '../tables/bound-table.js';
 import { createTable } from '../tables/create-table.js';
 import { assertNoDrift, describeAll } from '../tables/drift.js';
-import type { Binding, Run } from './run.js';
+import type { Binding, FlatRun } from './run.js';
 
 /** Joins a plan to tables that all exist. `others` are those that its cascades reach. */
 export function bindingOf(
@@ -30,7 +30,7 @@ export function bindingOf(
 }
 
 /** Checks for drift and binds the plan to the real tables. It writes nothing: creating tables is left to the run. */
-export async function bindPlan(db: Queryable, plan: Plan): Promise<Run['binding']> {
+export async function bindPlan(db: Queryable, plan: Plan): Promise<FlatRun['binding']> {
   const live = await describeAll(db, plan.tables);
   await assertNoDrift(db, plan.tables, live, scannedKeys(plan));
   const existing = [...live.values()].filter((table) => table !== undefined);

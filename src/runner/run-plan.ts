@@ -5,26 +5,21 @@ import { progressOf } from '../ledger/record.js';
 import { hasSensitiveColumn } from '../migration/plan.js';
 import type { OnceStep } from '../migration/steps.js';
 import type { Transaction } from '../postgres/connection/transaction.js';
-import { addCounts, type Counts, mayHaveChanged } from '../tables/counts/write-counter.js';
+import { addCounts, mayHaveChanged } from '../tables/counts/write-counter.js';
 import { nameFailedRow } from '../tables/rows/suspects.js';
 import { callMigration, openScope } from './call-migration.js';
 import { assertFit, shapesOf } from './checkpoint-fit.js';
 import { conceal } from './conceal.js';
 import { watchLocalSettings } from './local-settings.js';
+import type { Completed, Outcome, Totals } from './outcome.js';
 import { pickWarnings } from './picks/batch-dependence.js';
 import { withRetries } from './retry.js';
-import { type Binding, type Run, transactionOptions } from './run.js';
+import { type Binding, type FlatRun, type Run, transactionOptions } from './run.js';
 import { runScanStep } from './scan/scan-step.js';
 import { checkSequences } from './sequence-check.js';
 import { alone, counting, newCheckpoint, type StepEnd, type StepRun } from './step-run.js';
 
-export interface Totals {
-  counts: Counts;
-  /** The rows that each step picked; undefined for `once`. */
-  matched: (number | undefined)[];
-}
-
-export interface Outcome {
+export interface FlatOutcome {
   /** `finished` is where another runner, or an attempt whose COMMIT went unanswered, got to the end first. */
   end: Totals | 'finished' | 'yielded';
   /** Whether this runner did any of the work. */
@@ -33,7 +28,7 @@ export interface Outcome {
 }
 
 /** Runs one direction of one migration from wherever its journal says that it is. */
-export async function runPlan(run: Run): Promise<Outcome> {
+async function runFlat(run: FlatRun): Promise<FlatOutcome> {
   const options = transactionOptions(run);
   const sliceEndsAt = performance.now() + (run.sliceMs ?? Number.POSITIVE_INFINITY);
   const tally: StepRun['tally'] = { step: undefined, worked: false, batches: 0, sliceEndsAt };
@@ -55,19 +50,19 @@ export async function runPlan(run: Run): Promise<Outcome> {
   }
 }
 
-type Unbound = Run & Pick<StepRun, 'transact' | 'tally'>;
+type Unbound = FlatRun & Pick<StepRun, 'transact' | 'tally'>;
 
 function bound(run: Unbound, binding: Binding): StepRun {
   return { ...run, binding, shapes: shapesOf({ ...run, binding }) };
 }
 
-async function runPerBatch(run: Unbound): Promise<Outcome['end']> {
+async function runPerBatch(run: Unbound): Promise<FlatOutcome['end']> {
   const binding = typeof run.binding === 'function' ? await alone(run, run.binding) : run.binding;
   return typeof binding === 'string' ? binding : runSteps(bound(run, binding));
 }
 
 /** The same steps, with their checkpoints in memory and all their transactions folded into one. */
-function runSingle(run: Unbound): Promise<Outcome['end']> {
+function runSingle(run: Unbound): Promise<FlatOutcome['end']> {
   return alone(run, async (transaction) => {
     const binding =
       typeof run.binding === 'function' ? await run.binding(transaction) : run.binding;
@@ -96,7 +91,7 @@ function runSingle(run: Unbound): Promise<Outcome['end']> {
   });
 }
 
-async function runSteps(run: StepRun): Promise<Outcome['end']> {
+async function runSteps(run: StepRun): Promise<FlatOutcome['end']> {
   const warnings = await run.transact((transaction) =>
     pickWarnings(transaction, run, run.binding.tables),
   );
@@ -111,7 +106,7 @@ async function runSteps(run: StepRun): Promise<Outcome['end']> {
   }
 }
 
-async function runStepsOnce(run: StepRun): Promise<Outcome['end'] | 'behind'> {
+async function runStepsOnce(run: StepRun): Promise<FlatOutcome['end'] | 'behind'> {
   for (const [index, step] of run.plan.steps.entries()) {
     run.tally.step = index + 1;
     const end = await (step.kind === 'once'
@@ -204,4 +199,18 @@ async function verify(run: StepRun, transaction: Transaction): Promise<void> {
   });
   if (verdict === false) throw new DatamigError('VERIFY_FAILED', 'It returned false', { hint });
   run.tally.step = undefined;
+}
+
+export async function runPlan(run: Run): Promise<Outcome> {
+  const flat = { ...run, ...run.mode, ...run.batching, ...run.batching.slice };
+  const { end, worked, batches } = await runFlat(flat);
+  if (typeof end === 'string') return { kind: end, worked };
+  return { kind: 'completed', totals: end, batches };
+}
+
+/** Runs a plan whose journal no other runner shares, so that it can only complete or fail. */
+export async function runToEnd(run: Run): Promise<Completed> {
+  const outcome = await runPlan(run);
+  if (outcome.kind === 'completed') return outcome;
+  throw new Error(`A run with a journal of its own ended as ${outcome.kind}`);
 }

@@ -16,6 +16,7 @@ import type { ConnectionConfig } from '../postgres/url/resolve-connection.js';
 import type { Config } from '../project/config.js';
 import { connectionConfig, noDatabase } from '../project/connection-config.js';
 import { loadProject, type Project } from '../project/load-config.js';
+import { BackendMemory } from '../tables/counts/backend-memory.js';
 import type { CommandResult, DatamigEvent } from './results.js';
 
 /** What every command takes. */
@@ -98,6 +99,8 @@ export class Workspace {
   readonly config: Config;
   readonly dir: string;
   readonly ledger: Ledger;
+  /** The runs of one command share their connections, and so what is known about the backends. */
+  readonly backends: BackendMemory = new BackendMemory();
   readonly warnings: Warning[] = [];
   readonly stop: AbortSignal;
   readonly cancel: AbortSignal;

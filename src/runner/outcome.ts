@@ -1,0 +1,23 @@
+import type { Counts } from '../tables/counts/write-counter.js';
+
+export interface Totals {
+  counts: Counts;
+  /** The rows that each step picked. A step that scans no table has undefined. */
+  matched: (number | undefined)[];
+}
+
+/** This runner took the run to its end. */
+export interface Completed {
+  kind: 'completed';
+  totals: Totals;
+  /** How many batches this runner committed. */
+  batches: number;
+}
+
+/** How a run ended for this runner. `worked` says whether the runner did any of the work. */
+export type Outcome =
+  | Completed
+  /** Another runner got to the end first, or an attempt did whose COMMIT went unanswered. */
+  | { kind: 'finished'; worked: boolean }
+  /** The slice is over, and work is left. */
+  | { kind: 'yielded'; worked: boolean };
