@@ -35,7 +35,7 @@ const jdbcValues = new Map([
  */
 export function sessionCheck(
   parameters: ConnectionParameters,
-): (client: pg.ClientBase) => Promise<void> {
+): ((client: pg.ClientBase) => Promise<void>) | undefined {
   const { target_session_attrs: attrs = 'any', targetServerType: type = 'any' } = parameters;
   if (!conditions.has(attrs)) throw unknownValue('target_session_attrs', conditions);
   if (!jdbcValues.has(type)) throw unknownValue('targetServerType', jdbcValues);
@@ -46,6 +46,8 @@ export function sessionCheck(
       condition: conditions.get(jdbcValues.get(type) ?? 'any'),
     },
   ];
+  // While the pool awaits a check, even an empty one, it swallows the server's reason for a loss.
+  if (demands.every(({ condition }) => condition === undefined)) return undefined;
   return async (client) => {
     for (const { parameter, condition } of demands) {
       if (condition === undefined) continue;
