@@ -1,5 +1,6 @@
 /**
- * A schema, a migration on it, and how the real run ends: a SQLSTATE, or `table inserted/updated/deleted`.
+ * A schema, a migration on it, and how the real run ends: a SQLSTATE, or
+ * `table inserted/updated/deleted`.
  * Each item of `steps` is a once step of raw SQL, and `;` separates statements within it.
  */
 export interface Pair {
@@ -23,29 +24,36 @@ const family = (
   reference: string,
   column = 'p_id int',
 ) => `create table p (id int primary key); insert into p values (0), (1), (2), (3);
-  create table c (id int primary key, ${column} references p ${reference}); insert into c values (10, 1), (11, 1), (20, 2);`;
+  create table c (id int primary key, ${column} references p ${reference});
+  insert into c values (10, 1), (11, 1), (20, 2);`;
 const ranged = `create table t (id int, k int, n int, primary key (id, k)) partition by range (k);
   create table t_low partition of t for values from (0) to (10);
   create table t_high partition of t for values from (10) to (20) partition by hash (id);
   create table t_even partition of t_high for values with (modulus 2, remainder 0);
   create table t_odd partition of t_high for values with (modulus 2, remainder 1);
   insert into t values (1, 1, 0), (2, 2, 0), (3, 11, 0), (4, 12, 0);`;
-const inherited = `create table t (id int primary key, n int); create table kid (extra int, check (n < 5)) inherits (t);
+const inherited = `create table t (id int primary key, n int);
+  create table kid (extra int, check (n < 5)) inherits (t);
   insert into t values (1, 1); insert into kid values (2, 2, 0), (3, 3, 0);`;
-const deferredUnique =
-  'create table t (id int primary key, n int unique deferrable initially deferred); insert into t values (1, 1), (2, 2);';
+const deferredUnique = `create table t (id int primary key,
+  n int unique deferrable initially deferred);
+  insert into t values (1, 1), (2, 2);`;
 const swap = ['update t set n = 2 where id = 1', 'update t set n = 1 where id = 2'];
-const billing = `create schema billing; create table billing.t (id serial primary key, n int unique check (n > 0));
-  create table t (id serial primary key, n int unique); insert into billing.t (n) values (1); insert into t (n) values (1);`;
+const billing = `create schema billing;
+  create table billing.t (id serial primary key, n int unique check (n > 0));
+  create table t (id serial primary key, n int unique); insert into billing.t (n) values (1);
+  insert into t (n) values (1);`;
 
 export const pairs: Record<string, Pair> = {
   'defaults fill what a check then reads': {
-    schema: `create table t (id int primary key, s text default 'it''s' check (s = 'it''s'), at timestamptz not null default now())`,
+    schema: `create table t (id int primary key, s text default 'it''s' check (s = 'it''s'),
+      at timestamptz not null default now())`,
     steps: ['insert into t (id) values (1)'],
     end: 't 1/0/0',
   },
   'a serial goes on from its position': {
-    schema: `create table t (id serial primary key check (id <> 102)); insert into t default values; select setval('t_id_seq', 100)`,
+    schema: `create table t (id serial primary key check (id <> 102)); insert into t default values;
+      select setval('t_id_seq', 100)`,
     steps: ['insert into t default values', 'insert into t default values'],
     end: '23514',
   },
@@ -55,8 +63,9 @@ export const pairs: Record<string, Pair> = {
     end: '23505',
   },
   'an identity goes on, with its increment': {
-    schema:
-      'create table t (id int generated always as identity (start 10 increment 5) primary key check (id in (10, 15, 20))); insert into t default values',
+    schema: `create table t (id int generated always as identity (start 10 increment 5) primary key
+      check
+      (id in (10, 15, 20))); insert into t default values`,
     steps: ['insert into t select from generate_series(1, 2)'],
     end: 't 2/0/0',
   },
@@ -79,19 +88,23 @@ export const pairs: Record<string, Pair> = {
     end: 't 1/0/0',
   },
   "an index and a trigger pass rows to a function of the table's type": {
-    schema: `${numbers} create function half(t) returns int immutable language sql as 'select $1.n / 2'; create unique index on t (half(t)) where id > 2;
+    schema: `${numbers}
+      create function half(t) returns int immutable language sql as 'select $1.n / 2';
+      create unique index on t (half(t)) where id > 2;
       ${trigger('odd', 'before update on t', 'return case when half(new) > 0 then new end')}`,
     steps: ['update t set n = n'],
     end: 't 0/2/0',
   },
   'a cascade that reaches no row still fires a statement trigger': {
-    schema: `${family('on delete cascade')} ${trigger('keep', 'before delete on c', `raise 'kept'`, 'for each statement')}`,
+    schema: `${family('on delete cascade')}
+      ${trigger('keep', 'before delete on c', `raise 'kept'`, 'for each statement')}`,
     tables: ['p'],
     steps: ['delete from p where id = 3'],
     end: 'P0001',
   },
   "a key is compared by its extension's operator, off the search path": {
-    schema: `create schema e; create extension citext schema e; create table p (k e.citext primary key); insert into p values ('Abc');
+    schema: `create schema e; create extension citext schema e;
+      create table p (k e.citext primary key); insert into p values ('Abc');
       create table t (v e.citext references p)`,
     steps: [`insert into t values ('ABC')`],
     end: 't 1/0/0',
@@ -102,7 +115,8 @@ export const pairs: Record<string, Pair> = {
     end: 't 0/0/3',
   },
   'two tables share a sequence': {
-    schema: `create sequence s; create table t (id int default nextval('s')); create table u (id int default nextval('s') check (id = 3)); insert into t default values`,
+    schema: `create sequence s; create table t (id int default nextval('s'));
+      create table u (id int default nextval('s') check (id = 3)); insert into t default values`,
     tables: ['t', 'u'],
     steps: ['insert into t default values; insert into u default values'],
     end: 't 1/0/0, u 1/0/0',
@@ -113,14 +127,16 @@ export const pairs: Record<string, Pair> = {
     end: 't 0/3/0',
   },
   'a generated column breaks a check': {
-    schema:
-      'create table t (id int primary key, n int, twice int generated always as (n * 2) stored check (twice < 10)); insert into t values (1, 1)',
+    schema: `create table t (id int primary key, n int,
+      twice int generated always as (n * 2) stored check
+      (twice < 10)); insert into t values (1, 1)`,
     steps: ['update t set n = 5'],
     end: '23514',
   },
   'a virtual column is filtered on': {
-    schema:
-      'create table t (id int primary key, n int, twice int generated always as (n * 2) virtual); insert into t values (1, 1), (2, 2)',
+    schema: `create table t (id int primary key, n int,
+      twice int generated always as (n * 2) virtual);
+      insert into t values (1, 1), (2, 2)`,
     steps: ['update t set n = 9 where twice = 4'],
     end: 't 0/1/0',
     since: 18,
@@ -136,13 +152,15 @@ export const pairs: Record<string, Pair> = {
     end: 't 0/0/1',
   },
   'a case-blind collation collides': {
-    schema: `create collation blind (provider = icu, locale = '@colStrength=secondary', deterministic = false); create table t (s text collate blind unique); insert into t values ('a')`,
+    schema: `create collation blind (provider = icu, locale = '@colStrength=secondary',
+      deterministic = false); create table t (s text collate blind unique);
+      insert into t values ('a')`,
     steps: [`insert into t values ('A')`],
     end: '23505',
   },
   'a domain refuses a value': {
-    schema:
-      'create domain small as int check (value < 5); create table t (n small); insert into t values (1)',
+    schema: `create domain small as int check (value < 5); create table t (n small);
+      insert into t values (1)`,
     steps: ['update t set n = 7'],
     end: '23514',
   },
@@ -178,7 +196,8 @@ export const pairs: Record<string, Pair> = {
     since: 15,
   },
   'an exclusion constraint': {
-    schema: `create table t (r int4range, exclude using gist (r with &&)); insert into t values ('[1,5)')`,
+    schema: `create table t (r int4range, exclude using gist (r with &&));
+      insert into t values ('[1,5)')`,
     steps: [`insert into t values ('[4,6)')`],
     end: '23P01',
   },
@@ -193,7 +212,8 @@ export const pairs: Record<string, Pair> = {
     end: '23505',
   },
   'an expression index collides': {
-    schema: `create table t (s text); create unique index on t (lower(s)); insert into t values ('a')`,
+    schema: `create table t (s text); create unique index on t (lower(s));
+      insert into t values ('a')`,
     steps: [`insert into t values ('A')`],
     end: '23505',
   },
@@ -205,7 +225,8 @@ export const pairs: Record<string, Pair> = {
   'ON CONFLICT by constraint name': {
     schema: numbers,
     steps: [
-      'insert into t values (1, 9), (4, 4) on conflict on constraint t_pkey do update set n = excluded.n',
+      `insert into t values (1, 9), (4, 4)
+        on conflict on constraint t_pkey do update set n = excluded.n`,
     ],
     end: 't 1/1/0',
   },
@@ -252,7 +273,8 @@ export const pairs: Record<string, Pair> = {
     end: '23505',
   },
   'a deferred constraint trigger': {
-    schema: `${numbers} ${trigger('balance', 'after update on t deferrable initially deferred', `if (select sum(n) from t) <> 6 then raise 'off balance'; end if; return null`).replace('create trigger', 'create constraint trigger')}`,
+    schema: `${numbers}
+      ${trigger('balance', 'after update on t deferrable initially deferred', `if (select sum(n) from t) <> 6 then raise 'off balance'; end if; return null`).replace('create trigger', 'create constraint trigger')}`,
     steps: [
       'update t set n = 0 where id = 1; update t set n = 3 where id = 2',
       'update t set n = 9 where id = 3',
@@ -304,7 +326,8 @@ export const pairs: Record<string, Pair> = {
     end: 't 0/3/1, t_low 0/1/1',
   },
   'a trigger is off in one partition': {
-    schema: `${ranged} ${trigger('skip', 'before update on t', 'return null')} alter table t_low disable trigger skip`,
+    schema: `${ranged} ${trigger('skip', 'before update on t', 'return null')}
+      alter table t_low disable trigger skip`,
     steps: ['update t set n = 1'],
     end: 't 0/2/0',
   },
@@ -401,32 +424,36 @@ export const pairs: Record<string, Pair> = {
     end: 'c 0/1/0, p 0/0/1',
   },
   'a cascade is held by a grandchild': {
-    schema: `${family('on delete cascade')} create table g (c_id int references c); insert into g values (20)`,
+    schema: `${family('on delete cascade')} create table g (c_id int references c);
+      insert into g values (20)`,
     tables: ['p'],
     steps: ['delete from p where id = 1', 'delete from p where id = 2'],
     end: '23503',
   },
   'cascades meet in a diamond': {
-    schema: `${family('on delete cascade')} create table g (c_id int references c, p_id int references p on delete cascade); insert into g values (10, 1), (20, 2)`,
+    schema: `${family('on delete cascade')}
+      create table g (c_id int references c, p_id int references p on delete cascade);
+      insert into g values (10, 1), (20, 2)`,
     tables: ['p'],
     steps: ['delete from p where id = 1'],
     end: 'c 0/0/2, g 0/0/1, p 0/0/1',
   },
   "a cascade fires the child's trigger": {
-    schema: `${family('on delete cascade')} ${trigger('keep', 'before delete on c', `raise 'kept %', old.id`)}`,
+    schema: `${family('on delete cascade')}
+      ${trigger('keep', 'before delete on c', `raise 'kept %', old.id`)}`,
     tables: ['p'],
     steps: ['delete from p where id = 2'],
     end: 'P0001',
   },
   'a table refers to itself': {
-    schema:
-      'create table t (id int primary key, up int references t on delete cascade); insert into t values (1, null), (2, 1), (3, 2), (4, null)',
+    schema: `create table t (id int primary key, up int references t on delete cascade);
+      insert into t values (1, null), (2, 1), (3, 2), (4, null)`,
     steps: ['delete from t where id = 1'],
     end: 't 0/0/3',
   },
   'MATCH FULL': {
-    schema:
-      'create table p (a int, b int, primary key (a, b)); insert into p values (1, 1); create table t (a int, b int, foreign key (b, a) references p match full)',
+    schema: `create table p (a int, b int, primary key (a, b)); insert into p values (1, 1);
+      create table t (a int, b int, foreign key (b, a) references p match full)`,
     steps: ['insert into t values (1, 1), (null, null)', 'insert into t values (1, null)'],
     end: '23503',
   },
@@ -454,57 +481,74 @@ export const pairs: Record<string, Pair> = {
     end: 'p 1/0/1',
   },
   'a NOT VALID key lets its orphans be updated': {
-    schema: `${family('')} alter table c drop constraint c_p_id_fkey; insert into c values (90, 9); alter table c add foreign key (p_id) references p on delete cascade not valid`,
+    schema: `${family('')} alter table c drop constraint c_p_id_fkey; insert into c values (90, 9);
+      alter table c add foreign key (p_id) references p on delete cascade not valid`,
     tables: ['c', 'p'],
     steps: ['update c set id = id + 100; delete from p where id = 1'],
     end: 'c 0/4/2, p 0/0/1',
     warns: 'NOT VALID foreign key c_p_id_fkey',
   },
   'a partitioned child lacks its parent': {
-    schema: `${ranged} create table p (id int primary key); insert into p values (0); alter table t add foreign key (n) references p`,
+    schema: `${ranged} create table p (id int primary key); insert into p values (0);
+      alter table t add foreign key (n) references p`,
     steps: ['update t set n = 1 where k = 1'],
     end: '23503',
   },
   'a partitioned parent is held': {
-    schema: `${ranged} create table c (id int, k int, foreign key (id, k) references t); insert into c values (1, 1)`,
+    schema: `${ranged} create table c (id int, k int, foreign key (id, k) references t);
+      insert into c values (1, 1)`,
     steps: ['delete from t'],
     end: '23503',
   },
   'a cascade follows a parent to another partition': {
-    schema: `${ranged} create table c (id int, k int, foreign key (id, k) references t on update cascade); insert into c values (1, 1)`,
+    schema: `${ranged}
+      create table c (id int, k int, foreign key (id, k) references t on update cascade);
+      insert into c values (1, 1)`,
     steps: ['update t set k = 15 where id = 1'],
     end: 'c 0/1/0, t 1/0/1',
     since: 15,
   },
 
   'a trigger refuses a row': {
-    schema: `${numbers} ${trigger('guard', 'before update on t', `raise 'no % on %', new.n, tg_table_name`, 'for each row when (new.n > 5)')}`,
+    schema: `${numbers}
+      ${trigger('guard', 'before update on t', `raise 'no % on %', new.n, tg_table_name`, 'for each row when (new.n > 5)')}`,
     steps: ['update t set n = n * 2'],
     end: 'P0001',
   },
   'a trigger drops a row': {
-    schema: `${numbers} ${trigger('even', 'before update of n on t', 'return case when new.n % 2 = 0 then new end')}`,
+    schema: `${numbers}
+      ${trigger('even', 'before update of n on t', 'return case when new.n % 2 = 0 then new end')}`,
     steps: ['update t set n = n + 1'],
     end: 't 0/2/0',
   },
   'a disabled trigger stays off': {
-    schema: `${numbers} ${trigger('boom', 'before update on t', `raise 'no'`)} alter table t disable trigger boom`,
+    schema: `${numbers} ${trigger('boom', 'before update on t', `raise 'no'`)}
+      alter table t disable trigger boom`,
     steps: ['update t set n = 0'],
     end: 't 0/3/0',
   },
   'a trigger writes to another declared table': {
-    schema: `${numbers} create table audit (id serial, n int); ${trigger('log', 'after update on t', 'insert into audit (n) select n from fresh; return null', 'referencing new table as fresh')}`,
+    schema: `${numbers} create table audit (id serial, n int);
+      ${trigger(
+        'log',
+        'after update on t',
+        `insert into audit (n) select n from fresh;
+        return null`,
+        'referencing new table as fresh',
+      )}`,
     tables: ['t', 'audit'],
     steps: ['update t set n = 0'],
     end: 'audit 3/0/0, t 0/3/0',
   },
   'a function reads the copy': {
-    schema: `${numbers} create function total() returns bigint stable language sql as 'select sum(n) from t'`,
+    schema: `${numbers}
+      create function total() returns bigint stable language sql as 'select sum(n) from t'`,
     steps: ['update t set n = 10; delete from t where total() = 30'],
     end: 't 0/3/3',
   },
   'a view on a view sees the copy': {
-    schema: `${numbers} create view big as select * from t where n > 2; create view biggest as select max(id) as id, count(*) from big`,
+    schema: `${numbers} create view big as select * from t where n > 2;
+      create view biggest as select max(id) as id, count(*) from big`,
     steps: ['update t set n = 5; delete from t where id <= (select count from biggest)'],
     end: 't 0/3/3',
   },
@@ -514,7 +558,8 @@ export const pairs: Record<string, Pair> = {
     end: '44000',
   },
   "a view's INSTEAD OF trigger": {
-    schema: `${numbers} create view v as select sum(n) from t; ${trigger('instead', 'instead of delete on v', 'delete from t where id = 1; return old')}`,
+    schema: `${numbers} create view v as select sum(n) from t;
+      ${trigger('instead', 'instead of delete on v', 'delete from t where id = 1; return old')}`,
     steps: ['delete from v'],
     end: 't 0/0/1',
   },

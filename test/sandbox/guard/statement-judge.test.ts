@@ -1,33 +1,10 @@
-import { sql, up } from 'datamig';
+import { sql } from 'datamig';
 import { withMigration } from 'datamig/testing';
 import { describe, expect, test } from 'vitest';
-import { counters, increment } from '../support/counters.js';
-import { database, type TestDatabase } from '../support/database.js';
-import { failure, project } from '../support/project.js';
-
-const setup = `${counters(3)}
-  create table big (id int primary key); insert into big values (1);
-  create materialized view totals as select 1 as n;
-  create function tidy() returns void language plpgsql as $$
-    declare found_row public.big%rowtype;
-    begin found_row.id := 1; if found_row.id = 1 then reindex table big; end if; end $$;
-  create function outer_tidy() returns int language sql begin atomic select tidy(); select 1; end;
-  create procedure lock_big() language plpgsql as 'begin lock big; end';
-  create function hold(n int) returns int language sql as 'select n from pg_advisory_lock(n)';
-  create function maybe_write(wanted bool) returns void language plpgsql as $$
-    begin if wanted then update big set id = 2; truncate big; end if; perform maybe_write(false) where wanted; end $$;`;
-
-const running = (...statements: string[]) =>
-  increment({
-    up: ({ once }) => [
-      once(async ({ db }) => {
-        for (const statement of statements) await sql.raw(statement).execute(db);
-      }),
-    ],
-  });
-
-const dryRun = (db: TestDatabase, migration: object) =>
-  up({ ...project(db, { '1_raw': migration }).options, dryRun: true, lockTimeout: '200ms' });
+import { increment } from '../../support/counters.js';
+import { database } from '../../support/database.js';
+import { failure } from '../../support/project.js';
+import { dryRun, running, setup } from './raw-statements.js';
 
 describe('is refused before it asks for a lock', () => {
   const cases = [
@@ -58,7 +35,8 @@ describe('is refused before it asks for a lock', () => {
     ['do $$ begin if case when true then true end then checkpoint; end if; end $$', 'CHECKPOINT'],
     [`do $$ begin execute 'cluster big using big_pkey'; end $$`, 'CLUSTER on a real table'],
     [
-      'do $$ declare n int; begin update big set id = 2 returning id into n; exception when others then null; end $$',
+      `do $$ declare n int; begin update big set id = 2 returning id into n;
+        exception when others then null; end $$`,
       'UPDATE on big',
     ],
     ['select tidy()', 'REINDEX on a real table in function tidy'],
@@ -112,58 +90,13 @@ describe('is refused before it asks for a lock', () => {
 
   test('in a trigger that the write fires', async () => {
     const db = await database(`${setup}
-      create function on_write() returns trigger language plpgsql as 'begin perform tidy(); return null; end';
+      create function on_write() returns trigger language plpgsql
+        as 'begin perform tidy(); return null; end';
       create trigger keep_tidy after delete on counters execute function on_write()`);
     await dryRun(db, increment());
     expect((await failure(dryRun(db, running('delete from counters')))).hint).toContain(
       '--skip-trigger keep_tidy',
     );
-  });
-});
-
-describe('is stopped by the lock that it took', () => {
-  const dynamic = (text: string) => `do $$ begin execute format('%s', '${text}'); end $$`;
-
-  test.for([
-    ['lock big in share mode', 'ShareLock on the real public.big'],
-    ['analyze big', 'ShareUpdateExclusiveLock on the real public.big'],
-    ['explain update big set id = 2', 'RowExclusiveLock on the real public.big'],
-  ])('dynamic %s', async ([text = '', what = '']) => {
-    const db = await database(setup);
-    const error = await failure(dryRun(db, running('savepoint s', dynamic(text), 'rollback to s')));
-    expect(error).toMatchObject({ code: 'SANDBOX_WRITE', message: expect.stringContaining(what) });
-  });
-
-  test('a view that calls a function', async () => {
-    const db = await database(`${setup} create view tidied as select outer_tidy()`);
-    expect((await failure(dryRun(db, running('select * from tidied')))).message).toContain(
-      'on the real public.big',
-    );
-  });
-
-  test('a session-level advisory lock, which is released', async () => {
-    const db = await database(setup);
-    const migration = running(
-      dynamic('select pg_advisory_lock(-7), pg_advisory_lock(-7), pg_advisory_lock(1, -2)'),
-    );
-    const error = await failure(
-      withMigration(migration, ({ run }) => run(), { client: db.client }),
-    );
-    expect(error.message).toContain('session-level advisory lock');
-    expect(
-      await db.value(
-        `select count(*) from pg_locks where pid = pg_backend_pid() and objid is not null`,
-      ),
-    ).toBe('0');
-  });
-
-  test("but not by a lock that a test's client had before", async () => {
-    const db = await database(setup);
-    await db.exec('begin; lock big; select pg_advisory_lock(1)');
-    const result = await withMigration(running(dynamic('select 1')), ({ run }) => run(), {
-      client: db.client,
-    });
-    expect(result.warnings).toEqual([]);
   });
 });
 

@@ -1,0 +1,46 @@
+import { col, defineMigration, row, sql, table, up } from 'datamig';
+import { expect, test } from 'vitest';
+import { counters, tables } from '../../support/counters.js';
+import { database } from '../../support/database.js';
+import { project } from '../../support/project.js';
+
+test('what is not reproduced is named', async () => {
+  const db = await database(`${counters(3)}
+      create rule shout as on update to counters do also notify counters;
+    create extension file_fdw; create server files foreign data wrapper file_fdw;
+    create foreign table remote (n int) server files options (program 'echo 1');
+    create table log (n int); set client_min_messages = error;
+    create publication everything for table log;
+    create materialized view totals as select 1 as n`);
+  const N = row({ n: col.integer() });
+  const migration = defineMigration({
+    tables: {
+      ...tables,
+      remote: table('remote', N),
+      log: table('log', N),
+      totals: table('totals', N),
+    },
+    up: ({ once }) => [
+      once(async ({ db, tables }) => {
+        await tables.log.insert([
+          ...(await tables.remote.findAllBy('n', [1])),
+          ...(await tables.totals.findAllBy('n', [1])),
+        ]);
+        await sql`select * from public.counters`.execute(db);
+      }),
+    ],
+  });
+
+  const { warnings, migrations } = await up({
+    ...project(db, { '1_odd': migration }).options,
+    dryRun: true,
+  });
+
+  expect(migrations[0]?.tables.log?.inserted).toBe(2);
+  expect(warnings.map(({ message }) => message)).toEqual([
+    'Not rehearsed: rule shout on public.counters.',
+    expect.stringContaining('foreign table public.remote'),
+    expect.stringContaining('publication of public.log'),
+    expect.stringContaining('The real public.counters was read'),
+  ]);
+});
