@@ -8,12 +8,14 @@ describe('--diff', () => {
   const nasty = '\u001b[2J\n```\n# @everyone <img src=x> | \u202e';
   const source = `${imports}
     const T = row({ id: col.integer().primaryKey(), note: col.text().nullable() });
-    export default defineMigration({ tables: { t: table('odd|\`name', T) }, up: ({ over, once }) =>
-      [
+    export default defineMigration({ tables: { t: table('odd|\`name', T) },
+    up: ({ over, once }) => [
       over('t').where('id', '=', 1).map(({ note }) => ({ note: note + ' END' })),
       over('t').where('id', 'in', [2, 3]).set({ note: ${JSON.stringify(nasty)} }),
-      once(({ tables }) =>
-      Promise.all([tables.t.delete([4]), tables.t.insert([{ id: 5, note: '日本語'.repeat(40) }])])),
+      once(({ tables }) => Promise.all([
+        tables.t.delete([4]),
+        tables.t.insert([{ id: 5, note: '日本語'.repeat(40) }]),
+      ])),
     ] });`;
   const setup = `create table "odd|\`name" (id int primary key, note text);
     insert into "odd|\`name" values (1, repeat('long ', 50)), (2, null), (3, ''), (4, 'bye')`;
@@ -67,7 +69,7 @@ describe('--diff', () => {
     expect(markdown).toContain('| `` public."odd\\|`name" `` | 1 | 3 | 1 | `note 3` |');
     const [outside = '', inside, rest] = markdown.split(/^````(?:diff)?$/m);
     expect(outside).not.toContain('@everyone');
-    expect(inside?.includes('@everyone')).toBe(true);
+    expect(inside).toContain('@everyone');
     expect(rest).toBe('\n');
   });
 });

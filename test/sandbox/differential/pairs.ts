@@ -274,7 +274,11 @@ export const pairs: Record<string, Pair> = {
   },
   'a deferred constraint trigger': {
     schema: `${numbers}
-      ${trigger('balance', 'after update on t deferrable initially deferred', `if (select sum(n) from t) <> 6 then raise 'off balance'; end if; return null`).replace('create trigger', 'create constraint trigger')}`,
+      ${trigger(
+        'balance',
+        'after update on t deferrable initially deferred',
+        `if (select sum(n) from t) <> 6 then raise 'off balance'; end if; return null`,
+      ).replace('create trigger', 'create constraint trigger')}`,
     steps: [
       'update t set n = 0 where id = 1; update t set n = 3 where id = 2',
       'update t set n = 9 where id = 3',
@@ -511,7 +515,12 @@ export const pairs: Record<string, Pair> = {
 
   'a trigger refuses a row': {
     schema: `${numbers}
-      ${trigger('guard', 'before update on t', `raise 'no % on %', new.n, tg_table_name`, 'for each row when (new.n > 5)')}`,
+      ${trigger(
+        'guard',
+        'before update on t',
+        `raise 'no % on %', new.n, tg_table_name`,
+        'for each row when (new.n > 5)',
+      )}`,
     steps: ['update t set n = n * 2'],
     end: 'P0001',
   },
@@ -595,5 +604,6 @@ export const pairs: Record<string, Pair> = {
     ],
     transaction: 'per-batch',
     end: 't 0/0/0',
+    warns: 'changes a setting, which ends with its transaction',
   },
 };
