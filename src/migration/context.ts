@@ -18,12 +18,21 @@ export type KyselyTables<T extends Tables> = {
   };
 };
 
-/** What a migration's callbacks are handed. All of it works in the current transaction, until the callback returns. */
+/**
+ * What a migration's callbacks are handed. All of it works in the current transaction, until the
+ * callback returns.
+ */
 export interface Context<T extends Tables = Tables> {
   readonly tables: { readonly [Key in keyof T]: TableHandle<ColumnsOf<T, Key>> };
-  /** Kysely, with table keys in place of table names. Its reads take no row locks unless you ask with `forUpdate()`. */
+  /**
+   * Kysely, with table keys in place of table names. Its reads take no row locks unless you ask
+   * with `forUpdate()`.
+   */
   readonly db: Kysely<KyselyTables<T>>;
-  /** Prints a line among the progress. It formats as `console.log` does, and hides `sensitive()` values. */
+  /**
+   * Prints a line among the progress. It formats as `console.log` does, and hides `sensitive()`
+   * values.
+   */
   readonly log: (...parts: unknown[]) => void;
   /** Aborts when the transaction times out or is cancelled. Pass it to `fetch` and the like. */
   readonly signal: AbortSignal;

@@ -21,15 +21,24 @@ import type { Tables } from './table.js';
 export interface Migration<T extends Tables = Tables> {
   readonly description?: string;
   readonly tables: T;
-  /** `'single'` (the default) is all or nothing. With `'per-batch'`, each batch commits with its checkpoint. */
+  /**
+   * `'single'` (the default) is all or nothing. With `'per-batch'`, each batch commits with its
+   * checkpoint.
+   */
   readonly transaction?: 'single' | 'per-batch';
-  /** The wall-clock limit of each transaction, time spent in JavaScript included. Default `'60s'`; 0 is none. */
+  /**
+   * The wall-clock limit of each transaction, time spent in JavaScript included. Default `'60s'`; 0
+   * is none.
+   */
   readonly timeout?: Duration;
   /** The longest wait for one of the application's locks. Default `'5s'`; 0 is no limit. */
   readonly lockTimeout?: Duration;
   /** How many rows each batch looks at. By default it adapts to how long batches take. */
   readonly batchSize?: number;
-  /** Server settings for each of its transactions, such as `{ timezone: 'Asia/Tokyo' }`. They add to the config's. */
+  /**
+   * Server settings for each of its transactions, such as `{ timezone: 'Asia/Tokyo' }`. They add to
+   * the config's.
+   */
   readonly settings?: CustomSettings;
   up(steps: StepBuilders<T>): readonly Step[];
   down?(steps: StepBuilders<T>): readonly Step[];
@@ -39,13 +48,7 @@ export interface Migration<T extends Tables = Tables> {
 
 const fields: Record<keyof Migration, Check> = {
   description: aString,
-  tables: [
-    "an object such as { users: table('users', User) }",
-    (value) =>
-      typeof value === 'object' &&
-      !Array.isArray(value) &&
-      Object.values(value ?? [0]).every((table) => table?.name && table.schema?.columns),
-  ],
+  tables: ["an object such as { users: table('users', User) }", areTables],
   transaction: oneOf('single', 'per-batch'),
   timeout: aDuration,
   lockTimeout: aDuration,
@@ -57,7 +60,8 @@ const fields: Record<keyof Migration, Check> = {
 };
 
 /**
- * Defines a migration. Make it the default export of a file such as `data-migrations/20261220093000_trim_names.ts`.
+ * Defines a migration. Make it the default export of a file such as
+ * `data-migrations/20261220093000_trim_names.ts`.
  *
  * @example
  * export default defineMigration({
@@ -78,4 +82,9 @@ export function defineMigration<T extends Tables>(migration: Migration<T>): Migr
       hint: 'Correct the fields given to defineMigration.',
     },
   );
+}
+
+function areTables(value: unknown): boolean {
+  if (typeof value !== 'object' || value === null || Array.isArray(value)) return false;
+  return Object.values(value).every((table) => table?.name && table.schema?.columns);
 }

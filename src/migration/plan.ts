@@ -46,13 +46,17 @@ export function planOf(
   limits: Limits = {},
 ): Plan {
   const { tables: overrides = {} } = names;
-  const unknown = Object.keys(overrides).find((key) => !Object.hasOwn(migration.tables, key));
-  if (unknown !== undefined)
+  const unknown = Object.keys(overrides).find(
+    (tableKey) => !Object.hasOwn(migration.tables, tableKey),
+  );
+  if (unknown !== undefined) {
     throw refusal('USAGE', undeclaredTable(unknown, Object.keys(migration.tables)));
-  const tables = Object.entries(migration.tables).map(([key, table]) => {
-    const { schema = names.schema, name } =
-      (Object.hasOwn(overrides, key) && overrides[key]) || table.name;
-    return [key, { ...table, name: { schema, name } }] as const;
+  }
+  const tables = Object.entries(migration.tables).map(([tableKey, table]) => {
+    let given = table.name;
+    if (Object.hasOwn(overrides, tableKey)) given = overrides[tableKey] ?? given;
+    const { schema = names.schema, name } = given;
+    return [tableKey, { ...table, name: { schema, name } }] as const;
   });
   return {
     direction,
@@ -71,7 +75,9 @@ function stepsOf(migration: Migration, direction: Direction): Step[] {
   const build = migration[direction];
   if (!build) {
     throw new DatamigError('IRREVERSIBLE', 'It has no down, so it cannot be reverted', {
-      hint: 'Write a new migration that undoes it. To change the ledger only, use datamig mark <name> --as pending.',
+      hint:
+        'Write a new migration that undoes it. ' +
+        'To change the ledger only, use datamig mark <name> --as pending.',
     });
   }
   try {
@@ -90,13 +96,13 @@ function stepsOf(migration: Migration, direction: Direction): Step[] {
   }
 }
 
-/** The same fault, found before anything has run. */
+/** Gives an error the code of a refusal, since it was found before anything has run. */
 function refusal(code: 'USAGE' | 'INVALID_MIGRATION', cause: DatamigError): DatamigError {
   return new DatamigError(code, cause.reason, { hint: cause.hint, cause });
 }
 
 export function scannedKeys({ steps }: Plan): Set<string> {
-  return new Set(steps.flatMap((step) => (step.kind === 'once' ? [] : step.table)));
+  return new Set(steps.filter((step) => step.kind !== 'once').map((step) => step.table));
 }
 
 export function hasSensitiveColumn({ tables }: Plan): boolean {

@@ -9,13 +9,12 @@ import type {
   UpdateObject,
 } from 'kysely';
 import type { ColumnName, OnlyColumns, Patch, Selected, Written } from '../schema/row-types.js';
+import type { Row } from '../tables/rows/decode-rows.js';
 import type { ColumnsOf, Context, KyselyTables } from './context.js';
 import type { Tables } from './table.js';
 
-type Row = Record<string, unknown>;
-
 /** What a scan does with the rows that it picks. */
-export type Action =
+export type StepAction =
   | { kind: 'map'; callback: (row: Row, context: Context) => unknown }
   | { kind: 'eachBatch'; callback: (rows: Row[], context: Context) => unknown }
   | { kind: 'set'; values: ReadonlyMap<string, OperationNode> }
@@ -30,18 +29,21 @@ export interface ScanOptions {
   pick?: 'each-batch' | 'first' | undefined;
 }
 
-export type ScanStep = Action & ScanOptions & { table: string; filters: readonly OperationNode[] };
+export type ScanStep = StepAction &
+  ScanOptions & { table: string; filters: readonly OperationNode[] };
 
 export interface OnceStep {
   kind: 'once';
   callback: (context: Context) => unknown;
 }
 
-/** One step of a migration, as data. Only the builders that `up` and `down` are handed can make one. */
+/**
+ * One step of a migration, as data. Only the builders that `up` and `down` are handed can make one.
+ */
 export type Step = ScanStep | OnceStep;
 
 type Awaitable<T> = T | Promise<T>;
-// biome-ignore lint/suspicious/noConfusingVoidType: a callback with no return statement is inferred as void
+// biome-ignore lint/suspicious/noConfusingVoidType: a callback that returns nothing gives void
 type Unchanged = undefined | void;
 
 /** Rows of one table, in key order, a batch at a time. */
@@ -63,7 +65,10 @@ export interface Scan<T extends Tables, Key extends keyof T & string> {
     keys: string | readonly string[],
   ): Scan<T, Key>;
   where(condition: ExpressionOrFactory<KyselyTables<T>, Key, SqlBool>): Scan<T, Key>;
-  /** Updates each row with the patch that `callback` returns. Rows and columns that did not change are not written. */
+  /**
+   * Updates each row with the patch that `callback` returns. Rows and columns that did not change
+   * are not written.
+   */
   map<Result extends Awaitable<Patch<ColumnsOf<T, Key>> | Unchanged>>(
     callback: ((row: Selected<ColumnsOf<T, Key>>, context: Context<T>) => Result) &
       OnlyColumns<Awaited<Result>, ColumnsOf<T, Key>>,
@@ -82,7 +87,7 @@ export interface Scan<T extends Tables, Key extends keyof T & string> {
 
 /** What `up` and `down` build their steps with. */
 export interface StepBuilders<T extends Tables = Tables> {
-  over<Key extends keyof T & string>(key: Key, options?: ScanOptions): Scan<T, Key>;
+  over<Key extends keyof T & string>(tableKey: Key, options?: ScanOptions): Scan<T, Key>;
   /** One call in one transaction. */
   once(callback: (context: Context<T>) => unknown): Step;
 }

@@ -3,12 +3,15 @@ import { parseTable, type TableName } from '../postgres/sql/quote.js';
 import type { AnyRowSchema } from '../schema/row.js';
 import type { NamedSchema } from '../tables/bound-table.js';
 
-/** A row schema with the name that it has unless the runner is handed another. Made by {@link table}. */
+/**
+ * A row schema with the name that it has unless the runner is handed another. Made by
+ * {@link table}.
+ */
 export interface Table<Schema extends AnyRowSchema = AnyRowSchema> extends NamedSchema {
   readonly schema: Schema;
 }
 
-/** Tables by their keys, which are the only names that a migration's code uses. */
+/** Tables by their table keys, which are the only names that a migration's code uses. */
 export type Tables = Readonly<Record<string, Table>>;
 
 /**
@@ -16,7 +19,10 @@ export type Tables = Readonly<Record<string, Table>>;
  * With `create`, a missing table is made from the row schema.
  *
  * @example
- * const tables = { users: table('users', User), archive: table('audit.old_users', User, { create: true }) };
+ * const tables = {
+ *   users: table('users', User),
+ *   archive: table('audit.old_users', User, { create: true }),
+ * };
  */
 export function table<Schema extends AnyRowSchema>(
   defaultName: string | TableName,

@@ -1,10 +1,10 @@
 import { showTable, type TableName } from '../postgres/sql/quote.js';
-import type { Call } from '../tables/infer-columns.js';
+import type { ColumnCall } from '../tables/infer-columns.js';
 import { capitalise, identifierFor, lineComment, literal, propertyName } from './source-text.js';
 
 export interface FrozenColumn {
   name: string;
-  calls: readonly Call[];
+  calls: readonly ColumnCall[];
   /** What the declaration does not show, such as the domain behind its type. */
   note?: string | undefined;
 }
@@ -57,11 +57,11 @@ function columnSource({ name, calls, note }: FrozenColumn): string {
   const source =
     line.length <= lineWidth
       ? line
-      : `${head}\n${parts.map((part, index) => brokenCall(part, calls[index] as Call)).join('\n')},`;
+      : `${head}\n${parts.map((part, index) => brokenCall(part, calls[index] as ColumnCall)).join('\n')},`;
   return note ? `  ${lineComment(note)}\n${source}` : source;
 }
 
-function brokenCall(call: string, [method, ...args]: Call): string {
+function brokenCall(call: string, [method, ...args]: ColumnCall): string {
   if (call.length + 5 <= lineWidth) return `    ${call}`;
   const last = args.at(-1);
   const lines = (items: readonly unknown[]): string =>

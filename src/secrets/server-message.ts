@@ -1,39 +1,40 @@
 import type { ServerError } from '../postgres/connection/server-error.js';
+import { isAmong, sqlClass, sqlState } from '../postgres/sql/sql-state.js';
 
 /** SQLSTATEs, or their first characters, whose messages name objects and never values. */
-const namesOnly = Object.values({
-  connectionException: '08',
-  cardinalityViolation: '21',
-  integrityConstraintViolation: '23',
-  invalidTransactionState: '25',
-  triggeredDataChangeViolation: '27',
-  invalidAuthorization: '28',
-  transactionRollback: '40',
-  insufficientPrivilege: '42501',
-  datatypeMismatch: '42804',
-  generatedAlways: '428C9',
-  invalidColumnReference: '42P10',
-  withCheckOptionViolation: '44',
-  insufficientResources: '53',
-  programLimitExceeded: '54',
-  objectNotInPrerequisiteState: '55',
-  operatorIntervention: '57',
-  noDataFound: 'P0002',
-  tooManyRows: 'P0003',
-});
+const namesOnly = [
+  sqlClass.connectionException,
+  sqlClass.cardinalityViolation,
+  sqlClass.integrityViolation,
+  sqlClass.invalidTransactionState,
+  sqlClass.triggeredDataChange,
+  sqlClass.invalidAuthorization,
+  sqlClass.transactionRollback,
+  sqlState.insufficientPrivilege,
+  sqlState.datatypeMismatch,
+  sqlState.generatedAlways,
+  sqlState.invalidColumnReference,
+  sqlClass.checkOptionViolation,
+  sqlClass.insufficientResources,
+  sqlClass.programLimitExceeded,
+  sqlClass.objectNotInPrerequisiteState,
+  sqlClass.operatorIntervention,
+  sqlState.noDataFound,
+  sqlState.tooManyRows,
+];
 
 /** Those that a type's input function raises, quoting what it was given. */
-const inputErrors = Object.values({
-  featureNotSupported: '0A',
-  dataException: '22',
-  invalidSchemaName: '3F',
-  syntaxError: '42601',
-  invalidName: '42602',
-  undefinedObject: '42704',
-  undefinedFunction: '42883',
-  undefinedTable: '42P01',
-  internalError: 'XX',
-});
+const inputErrors = [
+  sqlClass.featureNotSupported,
+  sqlClass.dataException,
+  sqlClass.invalidSchemaName,
+  sqlState.syntaxError,
+  sqlState.invalidName,
+  sqlState.undefinedObject,
+  sqlState.undefinedFunction,
+  sqlState.undefinedTable,
+  sqlClass.internalError,
+];
 
 /** Messages that are known to hold no value. */
 const valueless = [
@@ -55,20 +56,20 @@ const templates = [
 
 /** What the commonest of the codes mean, for when the server's own words are withheld. */
 const meanings: Record<string, string> = {
-  '0A000': 'a feature is not supported',
-  '22001': 'a value is too long for its type',
-  '22003': 'a number is out of range',
-  '22007': 'a date or time has an invalid format',
-  '22008': 'a date or time is out of range',
-  '22012': 'division by zero',
-  '22023': 'an argument is not valid',
-  '22P02': 'a text is not valid input for its type',
-  '22P05': "a character is not in the database's encoding",
-  '42601': 'a syntax error',
-  '42703': 'a column does not exist',
-  '42704': 'an object does not exist',
-  '42883': 'a function or operator does not exist',
-  '42P01': 'a relation does not exist',
+  [sqlState.featureNotSupported]: 'a feature is not supported',
+  [sqlState.stringTooLong]: 'a value is too long for its type',
+  [sqlState.numberOutOfRange]: 'a number is out of range',
+  [sqlState.invalidDatetimeFormat]: 'a date or time has an invalid format',
+  [sqlState.datetimeOverflow]: 'a date or time is out of range',
+  [sqlState.divisionByZero]: 'division by zero',
+  [sqlState.invalidParameterValue]: 'an argument is not valid',
+  [sqlState.invalidTextRepresentation]: 'a text is not valid input for its type',
+  [sqlState.untranslatableCharacter]: "a character is not in the database's encoding",
+  [sqlState.syntaxError]: 'a syntax error',
+  [sqlState.undefinedColumn]: 'a column does not exist',
+  [sqlState.undefinedObject]: 'an object does not exist',
+  [sqlState.undefinedFunction]: 'a function or operator does not exist',
+  [sqlState.undefinedTable]: 'a relation does not exist',
 };
 
 /** Whether a function's author, or another server, chose the words and the code. */
@@ -96,12 +97,11 @@ export function messageWithoutValues(error: ServerError, sensitive: boolean): st
 }
 
 export function mayHoldValue(error: ServerError, sensitive: boolean): boolean {
-  const isAmong = (codes: string[]): boolean => codes.some((code) => error.code.startsWith(code));
   if (isRaised(error)) return sensitive;
   // An error with a position is about the text of a statement, and came before any row was read.
   if (error.position) return false;
-  if (sensitive) return !isAmong(namesOnly);
-  return !error.internalPosition && isAmong(inputErrors);
+  if (sensitive) return !isAmong(error.code, namesOnly);
+  return !error.internalPosition && isAmong(error.code, inputErrors);
 }
 
 /** "Function", in each language that PostgreSQL is translated into. */

@@ -1,4 +1,4 @@
-import type { LiveColumn, LiveTable } from '../postgres/catalog/catalog.js';
+import type { LiveColumn, LiveTable } from '../postgres/catalog/live-table.js';
 import { quoteName, quoteTable, showTable, type TableName } from '../postgres/sql/quote.js';
 import type { ColumnSpec } from '../schema/column-spec.js';
 import { type Encoder, encoderFor } from '../schema/encode-value.js';
@@ -12,7 +12,10 @@ export interface NamedSchema {
   readonly create?: boolean | undefined;
 }
 
-/** A table, and its name in reports and errors. For a temp table, that is the name of the one it stands for. */
+/**
+ * A table, and its name in reports and errors. For a temp table, that is the name of the one it
+ * stands for.
+ */
 export interface LabelledTable {
   label: string;
   live: LiveTable;
@@ -44,39 +47,44 @@ export type BoundTables = ReadonlyMap<string, BoundTable>;
 
 /** The table must have every declared column; the drift check sees to that. */
 export function bindTable(
-  key: string,
-  schema: AnyRowSchema,
+  tableKey: string,
+  rowSchema: AnyRowSchema,
   live: LiveTable,
   label = showTable(live),
 ): BoundTable {
   const columns = new Map(
-    Object.entries(schema.columns).map(([name, declared], index) => {
-      const liveColumn = live.columns.find((column) => column.name === name) as LiveColumn;
+    Object.entries(rowSchema.columns).map(([name, declared], index) => {
+      const liveColumn = live.columns.find((column) => column.name === name);
+      if (!liveColumn) throw new Error(`${label} was bound without its column ${name}`);
       const spec = withLiveType(declared.spec, liveColumn);
       const encode = encoderFor(spec);
       return [name, { name, sql: quoteName(name), index, spec, live: liveColumn, encode }];
     }),
   );
   const primaryKey = [...columns.values()].filter(({ spec }) => spec.primaryKey);
-  const scanKey = findScanKey(schema, live)?.map((name) => columns.get(name) as BoundColumn);
-  return { key, label, sql: quoteTable(live), live, columns, primaryKey, scanKey };
+  const scanKey = findScanKey(rowSchema, live)?.flatMap((name) => columns.get(name) ?? []);
+  return { key: tableKey, label, sql: quoteTable(live), live, columns, primaryKey, scanKey };
 }
 
-/** Without such an index a scan would sort the table for each batch, and could skip NULL keys or confuse equal ones. */
-export function findScanKey(schema: AnyRowSchema, live: LiveTable): string[] | undefined {
+/**
+ * Finds the columns of a unique index that lies within the declared key and holds no NULL. Without
+ * one, a scan would sort the table for each batch, and could skip rows or confuse them.
+ */
+export function findScanKey(rowSchema: AnyRowSchema, live: LiveTable): string[] | undefined {
   const isUsable = (name: string): boolean =>
     Boolean(
-      schema.columns[name]?.spec?.primaryKey &&
+      rowSchema.columns[name]?.spec?.primaryKey &&
         live.columns.find((column) => column.name === name)?.notNull,
     );
   return live.uniqueKeys.find(({ columns }) => columns.every(isUsable))?.columns;
 }
 
 export function columnList(columns: Iterable<BoundColumn>, alias?: string): string {
-  return [...columns].map(({ sql }) => (alias ? `${alias}.${sql}` : sql)).join(', ');
+  const prefix = alias ? `${alias}.` : '';
+  return [...columns].map(({ sql }) => prefix + sql).join(', ');
 }
 
-/** Such as `id=7`, from the server's text of each column. */
+/** Shows a key as `id=7`, given the server's text of each of its columns. */
 export function showKey(
   key: readonly BoundColumn[],
   texts: readonly (string | null | undefined)[],

@@ -16,19 +16,23 @@ import type { AnyRowSchema } from '../schema/row.js';
 import { compileInline } from './kysely/compile-inline.js';
 
 /**
- * `real` and `copy` tables need their types to exist. A `frozen` one, for tests, owes nothing to the database:
- * an enum is text with a check, and a custom type that is gone is text.
+ * What a table is made for. A `real` table and a `copy` need their types to exist. A `frozen`
+ * table, for tests, needs nothing from the database: an enum becomes text with a check, and so does
+ * not need its type, and a custom type that is gone becomes text.
  */
-export type Purpose = 'real' | 'copy' | 'frozen';
+export type TablePurpose = 'real' | 'copy' | 'frozen';
 
-/** Makes a table from a row schema. All but a `real` one are temp tables that end with the transaction. */
+/**
+ * Makes a table from a row schema. All but a `real` one are temp tables that end with the
+ * transaction.
+ */
 export async function createTable(
   db: Queryable,
   name: TableName,
-  schema: AnyRowSchema,
-  purpose: Purpose,
+  rowSchema: AnyRowSchema,
+  purpose: TablePurpose,
 ): Promise<void> {
-  const entries = Object.entries(schema.columns);
+  const entries = Object.entries(rowSchema.columns);
   const parts: string[] = [];
   for (const [columnName, { spec }] of entries) {
     const type = await typeOf(db, spec, purpose);
@@ -47,63 +51,72 @@ export async function createTable(
   }
   const key = entries.filter(([, { spec }]) => spec.primaryKey).map(([columnName]) => columnName);
   if (key.length > 0) parts.push(`primary key (${quoteNames(key)})`);
-  for (const names of schema.uniqueKeys) parts.push(`unique (${quoteNames(names)})`);
-  await db.query(
-    purpose === 'real'
-      ? `create table ${quoteTable(name)} (${parts.join(', ')})`
-      : `create temp table ${quoteName(name.name)} (${parts.join(', ')}) on commit drop`,
-  );
+  for (const names of rowSchema.uniqueKeys) parts.push(`unique (${quoteNames(names)})`);
+  const body = parts.join(', ');
+  if (purpose === 'real') await db.query(`create table ${quoteTable(name)} (${body})`);
+  else await db.query(`create temp table ${quoteName(name.name)} (${body}) on commit drop`);
 }
 
 async function typeOf(
   db: Queryable,
   { kind, pgType }: ColumnSpec,
-  purpose: Purpose,
+  purpose: TablePurpose,
 ): Promise<string | undefined> {
   if (kind !== 'enum' && kind !== 'custom') return pgType;
   if (kind === 'enum' && purpose === 'frozen') return 'text';
   // An enum's name is taken as it is written, like a table's, and failing that as SQL.
-  const exact = kind === 'enum' ? parseTable(pgType) : undefined;
-  const candidates = [exact && quoteTable(exact), isTypeName(pgType) && pgType].filter(
-    (type) => typeof type === 'string',
-  );
+  const candidates: string[] = [];
+  const exact = parseTable(pgType);
+  if (kind === 'enum' && exact) candidates.push(quoteTable(exact));
+  if (isTypeName(pgType)) candidates.push(pgType);
   const { type } = await selectOne<{ type: string | null }>(
     db,
-    'select (select type from unnest($1::text[]) as type where to_regtype(type) is not null limit 1) as type',
+    `select (
+       select type from unnest($1::text[]) as type where to_regtype(type) is not null limit 1
+     ) as type`,
     [candidates],
   );
-  return type ?? (purpose === 'frozen' ? 'text' : undefined);
+  if (purpose === 'frozen') return type ?? 'text';
+  return type ?? undefined;
 }
 
-function columnDefinition(name: string, type: string, spec: ColumnSpec, purpose: Purpose): string {
+function columnDefinition(
+  name: string,
+  type: string,
+  spec: ColumnSpec,
+  purpose: TablePurpose,
+): string {
   const filling = fillingOf(spec);
-  const labels = `array[${spec.labels?.map(quoteText).join(', ')}]::text[]`;
-  return [
-    `${name} ${type}${spec.array ? '[]' : ''}`,
-    filling,
-    // A frozen schema does not say how the database filled such a column, so here it stays empty.
-    !spec.nullable && (filling || !spec.generated) && 'not null',
-    spec.unique && 'unique',
-    spec.labels &&
-      purpose === 'frozen' &&
-      `check (${spec.array ? `array_remove(${name}, null) <@ ${labels}` : `${name} = any(${labels})`})`,
-  ]
-    .filter(Boolean)
-    .join(' ');
+  const parts = [name, spec.array ? `${type}[]` : type];
+  if (filling) parts.push(filling);
+  // A row schema does not say how the database fills a generated column. Where we cannot guess it,
+  // the column stays empty.
+  const staysEmpty = spec.generated && !filling;
+  if (!spec.nullable && !staysEmpty) parts.push('not null');
+  if (spec.unique) parts.push('unique');
+  if (spec.labels && purpose === 'frozen') {
+    const labels = `array[${spec.labels.map(quoteText).join(', ')}]::text[]`;
+    if (spec.array) parts.push(`check (array_remove(${name}, null) <@ ${labels})`);
+    else parts.push(`check (${name} = any(${labels}))`);
+  }
+  return parts.join(' ');
 }
 
 function fillingOf(spec: ColumnSpec): string | undefined {
   if (spec.defaultSql) return `default (${compileInline(spec.defaultSql)})`;
   if (spec.defaultValue !== undefined) {
     const text = encoderFor(spec)(spec.defaultValue);
-    return text === null ? undefined : `default ${quoteText(text)}`;
+    if (text === null) return undefined;
+    return `default ${quoteText(text)}`;
   }
   if (spec.stamp) return 'default now()';
   if (spec.lockVersion) return 'default 1';
   if (!spec.generated || spec.array || spec.nullable) return undefined;
-  if (['smallint', 'integer', 'bigint'].includes(spec.kind))
+  if (['smallint', 'integer', 'bigint'].includes(spec.kind)) {
     return 'generated by default as identity';
+  }
   if (['timestamptz', 'timestamp', 'date'].includes(spec.kind)) return 'default now()';
   const isTextKey = spec.primaryKey && (spec.kind === 'text' || spec.kind === 'varchar');
-  return spec.kind === 'uuid' || isTextKey ? 'default gen_random_uuid()' : undefined;
+  if (spec.kind === 'uuid' || isTextKey) return 'default gen_random_uuid()';
+  return undefined;
 }

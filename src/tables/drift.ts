@@ -1,10 +1,13 @@
 import { DatamigError, listProblems } from '../errors/datamig-error.js';
 import { suggest } from '../input/suggest.js';
-import { describeTables, type LiveColumn, type LiveTable } from '../postgres/catalog/catalog.js';
+import { describeTables } from '../postgres/catalog/catalog.js';
+import type { LiveColumn, LiveTable } from '../postgres/catalog/live-table.js';
 import { type Queryable, selectOne } from '../postgres/sql/query.js';
 import { quoteName, quoteTable, showName, showTable } from '../postgres/sql/quote.js';
 import type { ColumnSpec } from '../schema/column-spec.js';
 import { kinds } from '../schema/kinds.js';
+import type { AnyRowSchema } from '../schema/row.js';
+import type { BoundTable } from './bound-table.js';
 import { type BoundTables, bindTable, findScanKey, type NamedSchema } from './bound-table.js';
 
 type Declared = Readonly<Record<string, NamedSchema>>;
@@ -17,19 +20,23 @@ export async function describeAll(db: Queryable, tables: Declared): Promise<Live
     db,
     Object.values(tables).map(({ name }) => name),
   );
-  return new Map(Object.keys(tables).map((key, index) => [key, live[index]]));
+  return new Map(Object.keys(tables).map((tableKey, index) => [tableKey, live[index]]));
 }
 
 /** Binds those of the tables that exist. They must have no drift. */
 export function bindExisting(tables: Declared, live: LiveTables): BoundTables {
-  const bound = Object.entries(tables).flatMap(([key, { schema }]) => {
-    const table = live.get(key);
-    return table ? bindTable(key, schema, table) : [];
-  });
-  return new Map(bound.map((table) => [table.key, table]));
+  const bound = new Map<string, BoundTable>();
+  for (const [tableKey, { schema: rowSchema }] of Object.entries(tables)) {
+    const table = live.get(tableKey);
+    if (table) bound.set(tableKey, bindTable(tableKey, rowSchema, table));
+  }
+  return bound;
 }
 
-/** Throws with all the ways in which the live tables cannot serve the row schemas. Extra live columns are fine. */
+/**
+ * Throws with all the ways in which the live tables cannot serve the row schemas. Extra live
+ * columns are fine.
+ */
 export async function assertNoDrift(
   db: Queryable,
   tables: Declared,
@@ -37,9 +44,9 @@ export async function assertNoDrift(
   scanned: ReadonlySet<string>,
 ): Promise<void> {
   const differences = new Set<string>();
-  for (const [key, table] of Object.entries(tables)) {
-    for (const difference of await findDrift(db, table, live.get(key), scanned.has(key)))
-      differences.add(difference);
+  for (const [tableKey, table] of Object.entries(tables)) {
+    const found = await findDrift(db, table, live.get(tableKey), scanned.has(tableKey));
+    for (const difference of found) differences.add(difference);
   }
   if (differences.size === 0) return;
   throw new DatamigError(
@@ -53,26 +60,41 @@ export async function assertNoDrift(
 
 async function findDrift(
   db: Queryable,
-  { name, schema, create }: NamedSchema,
+  { name, schema: rowSchema, create }: NamedSchema,
   live: LiveTable | undefined,
   scanned: boolean,
 ): Promise<string[]> {
-  if (!live) return create ? [] : [`table ${showTable(name)} does not exist`];
+  if (!live) {
+    if (create) return [];
+    return [`table ${showTable(name)} does not exist`];
+  }
+  const differences = await findColumnDrift(db, rowSchema, live);
+  if (scanned) differences.push(...(await findKeyDrift(db, rowSchema, live)));
+  return differences;
+}
+
+async function findColumnDrift(
+  db: Queryable,
+  rowSchema: AnyRowSchema,
+  live: LiveTable,
+): Promise<string[]> {
   const label = showTable(live);
   const differences: string[] = [];
-  for (const [columnName, { spec }] of Object.entries(schema.columns)) {
+  for (const [columnName, { spec }] of Object.entries(rowSchema.columns)) {
     const column = live.columns.find((candidate) => candidate.name === columnName);
     if (!column) {
       const others = live.columns
         .map((other) => other.name)
-        .filter((other) => !Object.hasOwn(schema.columns, other));
+        .filter((other) => !Object.hasOwn(rowSchema.columns, other));
       differences.push(
         `${label} has no column ${showName(columnName)}.${suggest(columnName, others)}`,
       );
     } else if (spec.primaryKey && column.hiddenOperators) {
-      // A citext key would be sorted in one order and compared in another.
+      // Without its type's operators, a key such as a citext would be sorted in one order and
+      // compared in another.
       differences.push(
-        `${label}.${showName(columnName)} is a key, so schema ${column.hiddenOperators} must be on the search path`,
+        `${label}.${showName(columnName)} is a key, ` +
+          `so schema ${column.hiddenOperators} must be on the search path`,
       );
     } else if (!(await roundTrips(db, spec, column))) {
       const declared = `${spec.pgType}${spec.array ? '[]' : ''}`;
@@ -81,34 +103,47 @@ async function findDrift(
       );
     }
   }
-  const key = Object.keys(schema.columns).filter(
-    (columnName) => schema.columns[columnName]?.spec.primaryKey,
+  return differences;
+}
+
+/** Finds what would keep a scan from meeting each row exactly once. */
+async function findKeyDrift(
+  db: Queryable,
+  rowSchema: AnyRowSchema,
+  live: LiveTable,
+): Promise<string[]> {
+  const label = showTable(live);
+  const key = Object.keys(rowSchema.columns).filter(
+    (name) => rowSchema.columns[name]?.spec.primaryKey,
   );
-  const hasKey = key.every((columnName) =>
-    live.columns.some((column) => column.name === columnName),
-  );
-  const scanKey = findScanKey(schema, live);
-  if (scanned && hasKey && !scanKey) {
-    const unlike = live.unlikeKeys.find((columns) =>
-      columns.every((columnName) => key.includes(columnName)),
-    );
-    const why = unlike
-      ? `; the one on (${unlike.join(', ')}) has another collation or operator class than its columns`
-      : '';
-    differences.push(
-      `${label} has no unique index on NOT NULL columns for the scan key (${key.join(', ')})${why}`,
-    );
+  // A key column that is missing has been reported already.
+  if (!key.every((name) => live.columns.some((column) => column.name === name))) return [];
+  const scanKey = findScanKey(rowSchema, live);
+  if (!scanKey) {
+    let difference =
+      `${label} has no unique index on NOT NULL ` + `columns for the scan key (${key.join(', ')})`;
+    const unlike = live.unlikeKeys.find((columns) => columns.every((name) => key.includes(name)));
+    if (unlike) {
+      difference +=
+        `; the one on (${unlike.join(', ')}) has another collation ` +
+        'or operator class than its columns';
+    }
+    return [difference];
   }
-  for (const columnName of scanned && scanKey ? scanKey : []) {
-    if (!(await holdsNull(db, live, columnName))) continue;
+  const differences: string[] = [];
+  for (const name of scanKey) {
+    if (!(await holdsNull(db, live, name))) continue;
     differences.push(
-      `${label}.${showName(columnName)} is a key, but holds NULL, so a scan would skip rows`,
+      `${label}.${showName(name)} is a key, but holds NULL, so a scan would skip rows`,
     );
   }
   return differences;
 }
 
-/** A column can be declared NOT NULL and yet hold NULL. The rows are asked where the catalog does not rule that out. */
+/**
+ * A column can be declared NOT NULL and yet hold NULL. The rows are asked where the catalog does
+ * not rule that out.
+ */
 async function holdsNull(db: Queryable, live: LiveTable, name: string): Promise<boolean> {
   if (!live.readable || live.provenNotNull.includes(name)) return false;
   const { count } = await db.query(
@@ -126,7 +161,8 @@ async function roundTrips(db: Queryable, spec: ColumnSpec, live: LiveColumn): Pr
     spec.pgType,
   ]);
   if (oid === null) return false;
-  // Text with no converter is the whole value, so it must not be mistaken for one element of an array.
+  // A custom column that is not declared as an array reads the whole value, so the type of a live
+  // array's elements does not match it.
   const isElement = live.array && oid === live.typeOids.at(-1);
   return live.typeOids.includes(oid) && (Boolean(spec.array) || !isElement);
 }

@@ -9,13 +9,17 @@ import type { MigrationFile } from './find-migrations.js';
 /** The modules that a source file imports or requires, types included, with their lines. */
 function listImports(source: string): { specifier: string; line: number }[] {
   const imports: { specifier: string; line: number }[] = [];
-  let [recent, line] = ['', 1];
+  // The last few tokens, with a space before each.
+  let recent = '';
+  let line = 1;
   for (const { type, value } of jsTokens(source)) {
     const isText = type === 'StringLiteral' || type === 'NoSubstitutionTemplate';
-    if (isText && /(?<!\.) (from|import|(import|require) \()$/.test(recent))
+    if (isText && /(?<!\.) (from|import|(import|require) \()$/.test(recent)) {
       imports.push({ specifier: value.slice(1, -1), line });
-    if (!/Comment|WhiteSpace|LineTerminator/.test(type))
+    }
+    if (!/Comment|WhiteSpace|LineTerminator/.test(type)) {
       recent = `${recent.slice(-30)} ${isText ? '""' : value}`;
+    }
     line += value.split('\n').length - 1;
   }
   return imports;
@@ -52,7 +56,9 @@ export function findApplicationImports(
       'APPLICATION_IMPORT',
       `It imports ${specifier}, which is neither an installed package nor in its folder`,
       {
-        hint: 'The application will change and the migration must not. Copy what it needs into the file.',
+        hint:
+          'The application will change and the migration must not. ' +
+          'Copy what it needs into the file.',
         migration: name,
         source: `${path}:${line}`,
       },

@@ -4,7 +4,6 @@ import { join } from 'node:path';
 import { DatamigError, messageOf } from '../../errors/datamig-error.js';
 import type { Warning } from '../../errors/warning.js';
 import { readText } from '../../input/read-text.js';
-import { suggest } from '../../input/suggest.js';
 
 export interface MigrationFile {
   /** The file name without its extension. */
@@ -28,7 +27,11 @@ export function versionOf(name: string): bigint {
 }
 
 export function compareNames(a: string, b: string): number {
-  return Math.sign(Number(versionOf(a) - versionOf(b))) || (a < b ? -1 : Number(a > b));
+  const byVersion = Math.sign(Number(versionOf(a) - versionOf(b)));
+  if (byVersion !== 0) return byVersion;
+  if (a < b) return -1;
+  if (a > b) return 1;
+  return 0;
 }
 
 /** Lists a folder's migrations without reading them. */
@@ -51,7 +54,9 @@ export function findMigrations(dir: string): MigrationFolder {
         language: extension.endsWith('ts') ? 'typescript' : 'javascript',
       });
     } else {
-      const message = `${entry} is not run: a migration is named like 20261220093000_${entry}. If it is not one, start its name with _.`;
+      const message =
+        `${entry} is not run: a migration is named like 20261220093000_${entry}. ` +
+        'If it is not one, start its name with _.';
       warnings.push({ code: 'IGNORED_FILE', message });
     }
   }
@@ -69,7 +74,9 @@ export function findMigrations(dir: string): MigrationFolder {
       'DUPLICATE_VERSION',
       `${before.path} and ${file.path} have the same version`,
       {
-        hint: 'Give the one that has not been applied a later number, or delete it if it is a copy.',
+        hint:
+          'Give the one that has not been applied a later number, ' +
+          'or delete it if it is a copy.',
       },
     );
   });
@@ -82,7 +89,7 @@ function listFiles(dir: string): string[] {
       .filter((entry) => !entry.isDirectory())
       .map(({ name }) => name);
   } catch (cause) {
-    const isMissing = (cause as NodeJS.ErrnoException).code === 'ENOENT';
+    const isMissing = Reflect.get(Object(cause), 'code') === 'ENOENT';
     throw new DatamigError(
       'INVALID_CONFIG',
       isMissing ? `There is no folder ${dir}` : messageOf(cause),
@@ -111,21 +118,4 @@ export function checksumOf(source: string): string {
   return createHash('sha256').update(source.trimEnd()).digest('hex');
 }
 
-/** Finds a migration by its whole name, its version, its file name, or the words after the version. */
-export function pickName(given: string, names: readonly string[]): string {
-  const wanted = given
-    .replace(/^.*[\\/]/, '')
-    .replace(/\.[cm]?[jt]s$/, '')
-    .normalize();
-  if (names.includes(wanted)) return wanted;
-  const words = (name: string): string => name.replace(/^\d+[_-]/, '');
-  const matches = names.filter(
-    (name) => words(name) === wanted || /^\d+/.exec(name)?.[0] === wanted,
-  );
-  if (matches.length === 1) return matches[0] as string;
-  const reason =
-    matches.length > 1
-      ? `${given} could be ${matches.join(' or ')}`
-      : `There is no migration ${given}.${suggest(wanted, names) || suggest(wanted, names.map(words))}`;
-  throw new DatamigError('UNKNOWN_MIGRATION', reason, { hint: 'datamig status lists the names.' });
-}
+export { pickName } from './pick-name.js';

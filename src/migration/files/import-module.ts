@@ -1,8 +1,9 @@
 import { messageOf } from '../../errors/datamig-error.js';
 
 /**
- * Runs a TypeScript or JavaScript file with no build step, and gives its default export. In it, `datamig` is the
- * given object, so that the file works with the running copy of the package, installed beside it or not.
+ * Runs a TypeScript or JavaScript file with no build step, and gives its default export. In it,
+ * `datamig` is the given object, so that the file works with the running copy of the package,
+ * installed beside it or not.
  */
 export async function importDefault(
   path: string,

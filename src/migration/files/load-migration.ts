@@ -6,7 +6,7 @@ import { importDefault, loadFailure, sourceOf } from './import-module.js';
 
 export interface LoadedMigration extends MigrationFile {
   migration: Migration;
-  /** Of the very text that was run. */
+  /** The checksum of exactly the text that was loaded, even if the file has changed since. */
   checksum: string;
 }
 
@@ -20,7 +20,9 @@ export async function loadMigration(file: MigrationFile): Promise<LoadedMigratio
       !('up' in exported || 'tables' in exported)
     ) {
       throw new DatamigError('INVALID_MIGRATION', 'The file does not export a migration', {
-        hint: 'End it with export default defineMigration({ … }), or module.exports = defineMigration({ … }).',
+        hint:
+          'End it with export default defineMigration({ … }), ' +
+          'or module.exports = defineMigration({ … }).',
       });
     }
     return {

@@ -1,6 +1,6 @@
 import type { Queryable } from '../sql/query.js';
 
-/** Below this, rows are counted. */
+/** A table with fewer rows than this is counted exactly. */
 export const exactLimit = 20_000;
 
 /** The rows in a table: exact for a small one, and the planner's guess for a large one. */
@@ -11,8 +11,6 @@ export async function estimateRows(db: Queryable, tableSql: string): Promise<num
   const counted = Number(rows[0]?.[0]);
   if (counted < exactLimit) return counted;
   const explained = await db.query(`explain (format json) select from ${tableSql}`);
-  const [plan] = JSON.parse(explained.rows[0]?.[0] as string) as [
-    { Plan: { 'Plan Rows': number } },
-  ];
+  const [plan]: [{ Plan: { 'Plan Rows': number } }] = JSON.parse(String(explained.rows[0]?.[0]));
   return Math.max(counted, Math.round(plan.Plan['Plan Rows']));
 }

@@ -1,20 +1,23 @@
 import { type Queryable, select } from '../sql/query.js';
+import { isCascadeTrigger } from './catalog-sql.js';
 
 /**
  * The tables that some SQL may read or write. It errs on the side of too many: a function reaches
  * every table that its source names, in a comment too.
  */
 export interface Reach {
-  /** OIDs. */
+  /** The OIDs of the tables. */
   tables: Set<string>;
-  /** Whether it runs code that cannot be followed, such as dynamic SQL, and so may reach any table. */
+  /**
+   * Whether it runs code that cannot be followed, such as dynamic SQL, and so may reach any table.
+   */
   unbounded: boolean;
   /** Whether it calls a function such as `random()`, which gives another result each time. */
   volatile: boolean;
 }
 
 /** What is yet to be followed. */
-interface Leads {
+interface Unfollowed {
   /** Names that may be those of functions. */
   calls: string[];
   /** Names that may be those of tables, views or schemas. */
@@ -33,7 +36,7 @@ interface FoundFunction {
 
 const namePattern = /(?:"((?:[^"]|"")+)"|([\p{L}_][\p{L}\p{N}_$]*))(\s*\()?/gu;
 
-function namesIn(source: string): Pick<Leads, 'calls' | 'words'> {
+function namesIn(source: string): Pick<Unfollowed, 'calls' | 'words'> {
   const calls: string[] = [];
   const words: string[] = [];
   for (const [, quoted, bare = '', bracket] of source.matchAll(namePattern)) {
@@ -50,12 +53,15 @@ export function reachOfReads(db: Queryable, tables: string[], text: string): Pro
   return follow(db, { calls: namesIn(text).calls, words: [], functions: [], tables }, 'reads');
 }
 
-/** What writes to these tables set off: triggers, rules and the actions of foreign keys, to any depth. */
+/**
+ * What writes to these tables set off: triggers, rules and the actions of foreign keys, to any
+ * depth.
+ */
 export async function reachOfWrites(db: Queryable, tables: readonly string[]): Promise<Reach> {
   return follow(db, await leadsOfTables(db, tables, 'writes'), 'writes');
 }
 
-async function follow(db: Queryable, start: Leads, mode: 'reads' | 'writes'): Promise<Reach> {
+async function follow(db: Queryable, start: Unfollowed, mode: 'reads' | 'writes'): Promise<Reach> {
   const reach: Reach = { tables: new Set(), unbounded: false, volatile: false };
   const seenFunctions = new Set<string>();
   let leads = start;
@@ -77,7 +83,7 @@ async function follow(db: Queryable, start: Leads, mode: 'reads' | 'writes'): Pr
 }
 
 /** Notes in `reach` what a function itself does, and gives the names that lead further. */
-function inspect(found: FoundFunction, reach: Reach): Pick<Leads, 'calls' | 'words'> {
+function inspect(found: FoundFunction, reach: Reach): Pick<Unfollowed, 'calls' | 'words'> {
   const { language, volatility, builtIn, source } = found;
   const none = { calls: [], words: [] };
   if (volatility === 'i') return none;
@@ -91,7 +97,10 @@ function inspect(found: FoundFunction, reach: Reach): Pick<Leads, 'calls' | 'wor
   return names;
 }
 
-async function findFunctions(db: Queryable, { calls, functions }: Leads): Promise<FoundFunction[]> {
+async function findFunctions(
+  db: Queryable,
+  { calls, functions }: Unfollowed,
+): Promise<FoundFunction[]> {
   if (calls.length === 0 && functions.length === 0) return [];
   return select(
     db,
@@ -116,23 +125,29 @@ async function findTables(db: Queryable, words: readonly string[]): Promise<stri
   return found.map(({ oid }) => oid);
 }
 
-/** Reading a table leads to its children, and a view to its definition. Writing leads to more. */
+/**
+ * Reading a table also reads its children, and reading a view reads what its definition names. A
+ * write also sets off rules, triggers and the actions of foreign keys.
+ */
 async function leadsOfTables(
   db: Queryable,
   tables: readonly string[],
   mode: 'reads' | 'writes',
-): Promise<Leads> {
+): Promise<Unfollowed> {
   if (tables.length === 0) return { calls: [], words: [], functions: [], tables: [] };
   const found = await select<{ kind: 'table' | 'function'; oid: string }>(
     db,
-    `select case refclassid when 'pg_class'::regclass then 'table' else 'function' end as kind, refobjid as oid
+    `select case refclassid when 'pg_class'::regclass then 'table' else 'function' end as kind,
+      refobjid as oid
      from pg_rewrite r join pg_depend on classid = 'pg_rewrite'::regclass and objid = r.oid
      where ev_class = any($1::oid[]) and (ev_type = '1' or $2) and deptype = 'n'
        and refclassid in ('pg_class'::regclass, 'pg_proc'::regclass)
-     union select 'table', inhrelid from pg_inherits where inhparent = any($1::oid[]) and inhrelid <> all($1::oid[])
-     union select 'function', tgfoid from pg_trigger where $2 and tgrelid = any($1::oid[]) and not tgisinternal
+     union select 'table', inhrelid from pg_inherits
+       where inhparent = any($1::oid[]) and inhrelid <> all($1::oid[])
+     union select 'function', tgfoid from pg_trigger
+       where $2 and tgrelid = any($1::oid[]) and not tgisinternal
      union select 'table', tgconstrrelid from pg_trigger
-       where $2 and tgrelid = any($1::oid[]) and tgfoid::regproc::text ~ 'RI_FKey_(cascade|setnull|setdefault)'`,
+       where $2 and tgrelid = any($1::oid[]) and ${isCascadeTrigger}`,
     [tables, mode === 'writes'],
   );
   const oidsOf = (wanted: string): string[] =>

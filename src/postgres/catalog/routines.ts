@@ -1,3 +1,4 @@
+import { plannerFence } from '../sql/planner-fence.js';
 import { type Queryable, select } from '../sql/query.js';
 import type { Call } from '../sql/routine-body.js';
 
@@ -27,10 +28,14 @@ const routineColumns = `p.oid, p.proname as name, native,
     then coalesce(pg_get_function_sqlbody(p.oid), prosrc) end as body`;
 
 const language = `lateral (
-  select lanname, lanname in ('c', 'internal') or pronamespace = 'pg_catalog'::regnamespace as native
+  select lanname,
+    lanname in ('c', 'internal') or pronamespace = 'pg_catalog'::regnamespace as native
   from pg_language where oid = prolang) as language`;
 
-/** All that a call may mean. A name that is not on our search path may be on a function's own. */
+/**
+ * Finds every routine that a call may mean. Routines on the search path come first. Failing those,
+ * all of that name count, since the calling function may have its own search path.
+ */
 export function routinesCalled(
   db: Queryable,
   { schema, name }: Pick<Call, 'schema' | 'name'>,
@@ -55,8 +60,10 @@ export function routinesTriggered(
     db,
     `select distinct ${routineColumns},
        tgname as trigger, tgdeferrable as deferrable, tginitdeferred as deferred
-     from pg_trigger, lateral (select * from pg_proc where oid = tgfoid offset 0) p, ${language}
-     where tgrelid = any(array(select $1::oid union select relid::oid from pg_partition_tree($1::oid)))
+     from pg_trigger, lateral (select * from pg_proc where oid = tgfoid ${plannerFence}) p,
+       ${language}
+     where tgrelid = any(array(
+         select $1::oid union select relid::oid from pg_partition_tree($1::oid)))
        and not tgisinternal and tgenabled <> 'D' and tgtype & $2::int <> 0`,
     [oid, commands.reduce((bits, command) => bits | triggerEvents[command], 0)],
   );

@@ -8,22 +8,22 @@ export type Client = pg.ClientBase | pg.Pool;
 
 const turns = new WeakMap<object, Promise<unknown>>();
 
-/** Lends a connection of the caller's, and says whether they have a transaction open on it. Borrowers take turns. */
+/**
+ * Lends a connection of the caller's, and says whether they have a transaction open on it.
+ * Borrowers take turns.
+ */
 export async function borrowClient<T>(
   client: Client,
   use: (connection: Connection, inTransaction: boolean) => Promise<T>,
 ): Promise<T> {
-  // Queries on a client that was never connected would wait for ever.
-  if (
-    typeof client?.query !== 'function' ||
-    (Reflect.get(client, '_connected') === false && !Reflect.get(client, '_connecting'))
-  ) {
+  if (!isUsable(client)) {
     throw new DatamigError('USAGE', 'client must be a connected pg.Client or a pg.Pool', {
       hint: 'Await client.connect() first.',
     });
   }
   const lend = async (connection: Connection): Promise<T> => {
-    // The two times are one only in the first statement of a transaction.
+    // now() is when the transaction began. It equals statement_timestamp() only in a transaction's
+    // first statement, so a difference shows that the caller has one open.
     const { rows } = await connection.send({
       text: 'select now() <> statement_timestamp()',
       script: true,
@@ -43,4 +43,10 @@ export async function borrowClient<T>(
     result.catch(() => undefined),
   );
   return result;
+}
+
+/** A query on a client that was never connected would wait for ever. A pool has no such state. */
+function isUsable(client: Client): boolean {
+  if (typeof client?.query !== 'function') return false;
+  return Reflect.get(client, '_connected') !== false || Boolean(Reflect.get(client, '_connecting'));
 }

@@ -8,9 +8,10 @@ export interface CheckedOut {
 }
 
 /**
- * Takes a connection from a pool. The pool stops listening for a client's errors as it hands the client over, and the
- * server's last words can be next in the same packet. Only its callback runs soon enough to hear them; after awaiting
- * its promise, they would be an uncaught exception.
+ * Takes a connection from a pool. The pool stops listening for a client's errors as it hands the
+ * client over, and a fatal error from the server can come next in the same packet. Only the
+ * callback form of `connect` lets us listen in time. With its promise, that error would be an
+ * uncaught exception.
  */
 export function checkOut(pool: pg.Pool): Promise<CheckedOut> {
   return new Promise((resolve, reject) => {

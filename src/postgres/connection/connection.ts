@@ -1,9 +1,9 @@
-import { connect } from 'node:net';
+import { connect, type Socket } from 'node:net';
 import pg from 'pg';
 import { DatamigError, messageOf } from '../../errors/datamig-error.js';
 import type { Result, TextRow } from '../sql/query.js';
 import { sqlClass, sqlState } from '../sql/sql-state.js';
-import { isServerError } from './server-error.js';
+import { isServerError, sqlStateOf } from './server-error.js';
 
 const asText = { getTypeParser: () => (text: string) => text };
 
@@ -11,7 +11,10 @@ export interface Request {
   text: string;
   values?: readonly unknown[] | undefined;
   onRow?: ((row: TextRow) => void) | undefined;
-  /** Several statements in one round trip. All else uses the extended protocol, which refuses a second statement. */
+  /**
+   * Several statements in one round trip. All else uses the extended protocol, which refuses a
+   * second statement.
+   */
   script?: boolean;
 }
 
@@ -24,7 +27,12 @@ interface Wire {
   connection?: { stream?: { destroy(): void } };
 }
 
-/** One client, used by one task at a time. It turns each way of losing the server into one error. */
+/** The protocol's code for a cancel request, which stands where a version number would. */
+const cancelRequestCode = 80877102;
+
+/**
+ * One client, used by one task at a time. It turns each way of losing the server into one error.
+ */
 export class Connection {
   lost: DatamigError | undefined;
   readonly lossListeners = new Set<(error: DatamigError) => void>();
@@ -39,7 +47,8 @@ export class Connection {
 
   /** Hands the client back to its owner. */
   detach(): void {
-    // A broken client can emit a second error later, which would crash the process if nobody listened.
+    // A broken client can emit a second error later, which would crash the process if nobody
+    // listened.
     if (!this.lost) this.#client.off('error', this.#lose);
   }
 
@@ -63,11 +72,11 @@ export class Connection {
       const query = new pg.Query(config);
       const rows: TextRow[] = [];
       let thrown: unknown;
-      query.on('row', (row) => {
+      query.on('row', (row: TextRow) => {
         // An error here would reach pg's socket handler, and crash the process.
         try {
-          if (!onRow) rows.push(row as TextRow);
-          else if (!thrown) onRow(row as TextRow);
+          if (!onRow) rows.push(row);
+          else if (!thrown) onRow(row);
         } catch (error) {
           thrown = error;
         }
@@ -85,24 +94,28 @@ export class Connection {
       });
       query.on('error', (error) => {
         if (!isServerError(error) || endsSession(error.code)) this.#lose(error);
-        // A pooler says goodbye with class 08, which the server also uses for faults that leave the connection open.
-        else if (error.code.startsWith('08')) this.#lastWords = error;
+        // A pooler sends a connection exception just before it closes the socket. The server also
+        // uses that class for faults that leave the socket open, so the error is only noted here.
+        else if (error.code.startsWith(sqlClass.connectionException)) this.#lastWords = error;
         reject(this.lost ?? error);
       });
       this.#client.query(query);
     });
   }
 
-  /** Asks the server, or the pooler before it, to cancel the running statement. Resolves once it has heard. */
+  /**
+   * Asks the server, or the pooler before it, to cancel the running statement. Resolves once it has
+   * heard.
+   */
   cancel(): Promise<void> {
-    const { host, port, processID, secretKey } = this.#client as unknown as Wire;
+    const { host, port, processID, secretKey } = this.#wire;
     const request = Buffer.alloc(16);
-    for (const [index, word] of [16, 80877102, processID, secretKey].entries())
-      request.writeInt32BE(word | 0, index * 4);
+    request.writeInt32BE(request.length, 0);
+    request.writeInt32BE(cancelRequestCode, 4);
+    request.writeInt32BE(processID | 0, 8);
+    request.writeInt32BE(secretKey | 0, 12);
     return new Promise((resolve) => {
-      const socket = host.startsWith('/')
-        ? connect(`${host}/.s.PGSQL.${port}`)
-        : connect(port, host);
+      const socket = openSocket(host, port);
       socket.setTimeout(2000, () => socket.destroy());
       socket.on('error', () => undefined);
       socket.on('close', () => resolve());
@@ -113,7 +126,11 @@ export class Connection {
   /** Cuts the socket, which makes the server roll back. */
   destroy(reason: string): void {
     this.#lose(new Error(reason));
-    (this.#client as unknown as Wire).connection?.stream?.destroy();
+    this.#wire.connection?.stream?.destroy();
+  }
+
+  get #wire(): Wire {
+    return this.#client as pg.ClientBase & Wire;
   }
 
   readonly #lose = (error: Error): void => {
@@ -125,7 +142,7 @@ export class Connection {
       {
         hint: 'Run the command again once the server is back. It goes on from what was committed.',
         cause,
-        sqlState: isServerError(cause) ? cause.code : undefined,
+        sqlState: sqlStateOf(cause),
       },
     );
     for (const listener of this.lossListeners) listener(this.lost);
@@ -136,4 +153,9 @@ function endsSession(code: string): boolean {
   const isLimit =
     code === sqlState.idleInTransactionTimeout || code === sqlState.transactionTimeout;
   return isLimit || code.startsWith(sqlClass.sessionEnded);
+}
+
+function openSocket(host: string, port: number): Socket {
+  if (host.startsWith('/')) return connect(`${host}/.s.PGSQL.${port}`);
+  return connect(port, host);
 }

@@ -32,17 +32,19 @@ export const someSettings: Check = ["an object such as { timezone: 'UTC' }", anO
 export function settingsProblems(settings: unknown): string[] {
   if (!anObject[1](settings)) return [];
   return Object.entries(Object(settings)).flatMap(([name, value]) => {
-    if (!namePattern.test(name))
+    if (!namePattern.test(name)) {
       return `settings has ${JSON.stringify(name)}, which is not the name of a setting`;
+    }
     const [reason] = reserved.find(([, isOne]) => isOne(name.toLowerCase())) ?? [];
     if (reason !== undefined) return `settings.${name} cannot be set: ${reason}`;
     const isText = typeof value === 'string' && !value.includes('\0');
     const isValid = isText || typeof value === 'boolean' || Number.isFinite(value);
-    return isValid ? [] : `settings.${name} must be a string, a number or a boolean`;
+    if (isValid) return [];
+    return `settings.${name} must be a string, a number or a boolean`;
   });
 }
 
-/** Later ones win. The server takes no notice of case in a setting's name. */
+/** Merges settings, of which later layers win. The server ignores the case of their names. */
 export function mergeSettings(...layers: (CustomSettings | undefined)[]): Record<string, string> {
   const entries = layers.flatMap((layer) => Object.entries(layer ?? {}));
   return Object.fromEntries(entries.map(([name, value]) => [name.toLowerCase(), String(value)]));

@@ -9,11 +9,10 @@ import {
   setTransactionTimeout,
   type TransactionOptions,
 } from './settings.js';
+import type { TransactionWork } from './transaction.js';
 import { type Frame, Transaction, type Transactions } from './transaction.js';
 
-type Work<T> = (transaction: Transaction) => Promise<T>;
-
-/** Real transactions on connections from somewhere. */
+/** Real transactions. A subclass says where their connections come from. */
 abstract class RealTransactions implements Transactions {
   abstract readonly recovers: boolean;
 
@@ -21,28 +20,32 @@ abstract class RealTransactions implements Transactions {
   protected findBlockers: Frame['findBlockers'];
 
   /**
-   * It is set in each transaction, because a pooler refuses it at startup and would share it if set
-   * for the session.
+   * The search path is set in each transaction. A pooler would refuse it as a startup parameter,
+   * and would pass it on to other clients if it were set for the session.
    */
   protected get searchPath(): string | undefined {
     return undefined;
   }
 
-  // The level is named because the role's default may differ, and row locks must wait for the newest version.
-  run<T>(options: TransactionOptions, work: Work<T>): Promise<T> {
+  // The isolation level is named because the role's default may differ. Only under read committed
+  // does a row lock that had to wait give the row's newest version.
+  run<T>(options: TransactionOptions, work: TransactionWork<T>): Promise<T> {
     return this.#transact('read committed', 'commit', options, work);
   }
 
-  probe<T>(options: TransactionOptions, work: Work<T>): Promise<T> {
+  probe<T>(options: TransactionOptions, work: TransactionWork<T>): Promise<T> {
     return this.#transact('read committed', 'rollback', options, work);
   }
 
-  /** Sees one snapshot throughout, and always rolls back. It can make temp tables even if the role's default is read-only. */
-  snapshot<T>(options: TransactionOptions, work: Work<T>): Promise<T> {
+  /**
+   * Sees one snapshot throughout, and always rolls back. It can make temp tables even if the role's
+   * default is read-only.
+   */
+  snapshot<T>(options: TransactionOptions, work: TransactionWork<T>): Promise<T> {
     return this.#transact('repeatable read read write', 'rollback', options, work);
   }
 
-  read<T>(work: Work<T>, options: Partial<TransactionOptions> = {}): Promise<T> {
+  read<T>(work: TransactionWork<T>, options: Partial<TransactionOptions> = {}): Promise<T> {
     return this.#transact(
       'repeatable read read only',
       'rollback',
@@ -55,11 +58,15 @@ abstract class RealTransactions implements Transactions {
     mode: string,
     commit: string,
     options: TransactionOptions,
-    work: Work<T>,
+    work: TransactionWork<T>,
   ): Promise<T> {
     const limit = options.timeout > 0 ? serverLimit(options.timeout, 500) : 0;
     // tcp_user_timeout frees a server that is stuck sending rows to a client that no longer reads.
-    const begin = `begin isolation level ${mode}; set local tcp_user_timeout = ${limit}; ${setTransactionTimeout(limit)}`;
+    const begin = [
+      `begin isolation level ${mode}`,
+      `set local tcp_user_timeout = ${limit}`,
+      setTransactionTimeout(limit),
+    ].join('; ');
     const frame = { begin, commit, rollback: 'rollback', findBlockers: this.findBlockers };
     return this.withConnection((connection) => {
       const searchPath = options.searchPath ?? this.searchPath;
@@ -121,10 +128,11 @@ export class Database extends RealTransactions {
     const { connection, release } = await this.#pool.checkOut();
     try {
       const schemas = this.#schemas;
-      if (schemas)
+      if (schemas) {
         this.#chosenPath ??= await new BorrowedConnection(connection).read((db) =>
           choosePath(db, schemas),
         );
+      }
       return await use(connection);
     } finally {
       release();

@@ -12,20 +12,22 @@ import { Transaction, type Transactions } from './transaction.js';
 
 interface Nesting {
   /**
-   * Whether each transaction gets a savepoint. Past 64 of them the whole server slows down, so only tests take them.
-   * Without, a failure undoes everything since the start.
+   * Whether each transaction gets a savepoint. More than 64 savepoints slow the whole server down,
+   * so only tests take them. Without savepoints, a failure undoes everything since the start.
    */
   savepoints: boolean;
   /** Statements that do what a COMMIT would besides committing. */
   checks: readonly string[];
 }
 
-/** Transactions that are stretches of one that is already open. Nothing that they do is committed. */
+/**
+ * Transactions that are stretches of one that is already open. Nothing that they do is committed.
+ */
 export class NestedTransactions implements Transactions {
   readonly recovers: boolean;
   readonly #connection: Connection;
   readonly #checks: readonly string[];
-  // Unguessable, so that a migration's own savepoints cannot shadow it.
+  // The name cannot be guessed, so that a migration's own savepoints cannot shadow it.
   readonly #savepoint = `datamig_${randomUUID().replaceAll('-', '')}`;
   #started = false;
 
@@ -36,13 +38,14 @@ export class NestedTransactions implements Transactions {
   }
 
   run<T>(options: TransactionOptions, work: (transaction: Transaction) => Promise<T>): Promise<T> {
-    const release = this.recovers ? [`release ${this.#savepoint}`] : [];
+    const ending = [...this.#checks];
+    if (this.recovers) ending.push(`release ${this.#savepoint}`);
     // What follows may be for another migration, with other settings.
     const settings = setLocal({
       ...settingsFor({ ...options, custom: undefined }),
       ...serverLimits(undefined),
     });
-    return this.#transact([...this.#checks, ...release, settings].join('; '), options, work);
+    return this.#transact([...ending, settings].join('; '), options, work);
   }
 
   probe<T>(
@@ -54,12 +57,15 @@ export class NestedTransactions implements Transactions {
 
   /** Leaves the outer transaction at the level that it had. */
   async release(): Promise<void> {
-    if (this.#started && !this.recovers)
+    if (this.#started && !this.recovers) {
       await this.#connection.send({ text: `release ${this.#savepoint}` });
+    }
   }
 
   get #rollback(): string {
-    return `rollback to ${this.#savepoint}${this.recovers ? `; release ${this.#savepoint}` : ''}`;
+    const rollback = `rollback to ${this.#savepoint}`;
+    if (!this.recovers) return rollback;
+    return `${rollback}; release ${this.#savepoint}`;
   }
 
   #transact<T>(

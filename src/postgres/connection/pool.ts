@@ -1,8 +1,9 @@
 import pg from 'pg';
 import { DatamigError, messageOf } from '../../errors/datamig-error.js';
+import { sqlClass } from '../sql/sql-state.js';
 import type { ConnectionConfig } from '../url/resolve-connection.js';
 import { type CheckedOut, checkOut } from './check-out.js';
-import { isServerError } from './server-error.js';
+import { isServerError, sqlStateOf } from './server-error.js';
 
 const defaults = {
   fallback_application_name: 'datamig',
@@ -10,8 +11,6 @@ const defaults = {
   keepAlive: true,
   keepAliveInitialDelayMillis: 10_000,
 };
-
-const invalidAuthorizationClass = '28';
 
 /** Connections to one server. */
 export class Pool {
@@ -27,7 +26,8 @@ export class Pool {
   /** `user@host:port/database`, with no password. */
   get address(): string {
     const { user, host, port, database } = new pg.Client(this.#config);
-    return `${user ?? ''}@${host.includes(':') ? `[${host}]` : host}:${port}/${database ?? ''}`;
+    const shownHost = host.includes(':') ? `[${host}]` : host;
+    return `${user ?? ''}@${shownHost}:${port}/${database ?? ''}`;
   }
 
   async checkOut(): Promise<CheckedOut> {
@@ -59,7 +59,7 @@ export class Pool {
       {
         hint: connectionHint(error),
         cause: error,
-        sqlState: isServerError(error) ? error.code : undefined,
+        sqlState: sqlStateOf(error),
       },
     );
   }
@@ -74,7 +74,7 @@ function openPool(config: ConnectionConfig): pg.Pool {
 
 /** Whether the login was refused, or nothing answers at a socket. */
 function isShutOut(error: unknown): boolean {
-  if (isServerError(error)) return error.code.startsWith(invalidAuthorizationClass);
+  if (isServerError(error)) return error.code.startsWith(sqlClass.invalidAuthorization);
   return error instanceof Error && 'syscall' in error && error.syscall === 'connect';
 }
 
@@ -83,8 +83,14 @@ function connectionHint(error: unknown): string {
   if (/ asks for$/.test(message)) return 'Name a server of that kind, or take the parameter out.';
   if (/password|authentication|SASL/i.test(message)) return 'Check the user and the password.';
   if (/certificate/i.test(message)) {
-    return "Give the server's CA as sslrootcert=FILE in the URL, or as connection.ssl.ca in the config.";
+    return (
+      "Give the server's CA as sslrootcert=FILE in the URL, " +
+      'or as connection.ssl.ca in the config.'
+    );
   }
   if (/SSL|encryption/.test(message)) return 'Set sslmode in the URL to what the server expects.';
-  return 'Check that the server is up, and the address in --database-url, the config, DATABASE_URL or the PG* variables.';
+  return (
+    'Check that the server is up, and the address in --database-url, ' +
+    'the config, DATABASE_URL or the PG* variables.'
+  );
 }

@@ -17,14 +17,22 @@ export function isServerError(error: unknown): error is ServerError {
 /** The server's own error behind one of ours. */
 export function serverErrorOf(error: unknown): ServerError | undefined {
   const cause = error instanceof DatamigError ? error.cause : error;
-  return isServerError(cause) ? cause : undefined;
+  if (!isServerError(cause)) return undefined;
+  return cause;
+}
+
+/** The SQLSTATE of an error that the server itself raised. */
+export function sqlStateOf(error: unknown): string | undefined {
+  if (!isServerError(error)) return undefined;
+  return error.code;
 }
 
 const hints: readonly [prefix: string, hint: string][] = [
   [sqlClass.integrityViolation, 'Correct the data or the migration, then run it again.'],
   [
     sqlClass.dataException,
-    'A value does not fit its column or function. Correct the data or the migration, then run it again.',
+    'A value does not fit its column or function. ' +
+      'Correct the data or the migration, then run it again.',
   ],
   [
     sqlClass.transactionRollback,
@@ -47,7 +55,9 @@ export function explainServerError(error: ServerError): DatamigError {
   if (error.code === sqlState.insufficientPrivilege && error.routine === 'check_enable_rls') {
     return new DatamigError('ROW_SECURITY', error.message, {
       ...details,
-      hint: 'A policy would hide rows from the migration. Connect as a role with BYPASSRLS, or set rowSecurity: true in the config to work on the visible rows only.',
+      hint:
+        'A policy would hide rows from the migration. Connect as a role with BYPASSRLS, ' +
+        'or set rowSecurity: true in the config to work on the visible rows only.',
     });
   }
   if (
@@ -55,40 +65,38 @@ export function explainServerError(error: ServerError): DatamigError {
     /^json_\w+_error$/.test(error.routine ?? '')
   ) {
     const hint =
-      'If this is a JavaScript array in an expression, it was sent as a SQL array. Pass JSON.stringify(value).';
+      'If this is a JavaScript array in an expression, it was sent as a SQL array. ' +
+      'Pass JSON.stringify(value).';
     return new DatamigError('SQL_ERROR', error.message, { ...details, hint });
   }
-  const hint =
-    hints.find(([prefix]) => error.code.startsWith(prefix))?.[1] ??
-    'Correct the migration, then run it again.';
-  const serverHint =
-    error.hint &&
-    error.routine !== 'exec_stmt_raise' &&
-    error.code.startsWith(sqlClass.syntaxOrAccess)
-      ? error.hint
-      : '';
   return new DatamigError('SQL_ERROR', `${error.message}${pointAt(error)}`, {
     ...details,
-    hint: serverHint || hint,
+    hint: hintFor(error),
   });
 }
 
+function hintFor({ code, hint, routine }: ServerError): string {
+  // The server's hints about names and syntax hold no row values, but those of a RAISE may.
+  if (hint && routine !== 'exec_stmt_raise' && code.startsWith(sqlClass.syntaxOrAccess)) {
+    return hint;
+  }
+  const known = hints.find(([prefix]) => code.startsWith(prefix));
+  return known?.[1] ?? 'Correct the migration, then run it again.';
+}
+
+/** Shows the line of the statement that the server points to, with a caret under the place. */
 function pointAt(error: ServerError): string {
   const statement = contextOf(error).text;
   if (statement === undefined || !error.position) return '';
+  // The server counts characters from 1, where a JavaScript string counts UTF-16 units.
   const characters = [...statement.replaceAll('\t', ' ')];
-  const before =
-    characters
-      .slice(0, Number(error.position) - 1)
-      .join('')
-      .split('\n')
-      .at(-1)
-      ?.trimStart()
-      .slice(-50) ?? '';
-  const after =
-    characters
-      .slice(Number(error.position) - 1)
-      .join('')
-      .split(/\r?\n/)[0] ?? '';
+  const offset = Number(error.position) - 1;
+  const head = characters.slice(0, offset).join('');
+  const tail = characters.slice(offset).join('');
+  const before = head
+    .slice(head.lastIndexOf('\n') + 1)
+    .trimStart()
+    .slice(-50);
+  const [after = ''] = tail.split(/\r?\n/);
   return `\n  ${(before + after).slice(0, 76)}\n  ${' '.repeat(before.length)}^`;
 }

@@ -32,7 +32,8 @@ export const textFormat: Readonly<Record<string, string>> = {
 /** The name of a setting that the codecs rely on and that no longer has its value. */
 export async function changedFormat(db: Queryable): Promise<string | undefined> {
   const { rows } = await db.query(
-    'select name from unnest($1::text[], $2::text[]) as wanted(name, value) where not starts_with(current_setting(name), value)',
+    `select name from unnest($1::text[], $2::text[]) as wanted(name, value)
+      where not starts_with(current_setting(name), value)`,
     [Object.keys(textFormat), Object.values(textFormat)],
   );
   return rows[0]?.[0] ?? undefined;
@@ -49,7 +50,7 @@ export function settingsFor({
   return {
     ...textFormat,
     timezone: 'UTC',
-    // Compiling costs more than a batch takes, and a skewed estimate is enough to set it off.
+    // JIT compilation takes longer than a whole batch, and one bad estimate is enough to start it.
     jit: 'off',
     row_security: rowSecurity ? 'on' : 'off',
     lock_timeout: lockTimeout,
@@ -59,13 +60,17 @@ export function settingsFor({
 }
 
 /**
- * Limits that the server enforces even on a frozen client. They allow a little more than the time that is left,
- * so that a live client gets to cancel first and keeps its connection.
+ * Limits that the server enforces even if the client has stalled. They allow a little more than the
+ * time that is left, so that a healthy client can cancel first and keep its connection.
  */
 export function serverLimits(remaining: number | undefined): Settings {
-  const limit = (grace: number): number =>
-    remaining === undefined ? 0 : serverLimit(remaining, grace);
-  return { statement_timeout: limit(50), idle_in_transaction_session_timeout: limit(250) };
+  if (remaining === undefined) {
+    return { statement_timeout: 0, idle_in_transaction_session_timeout: 0 };
+  }
+  return {
+    statement_timeout: serverLimit(remaining, 50),
+    idle_in_transaction_session_timeout: serverLimit(remaining, 250),
+  };
 }
 
 export function serverLimit(remaining: number, grace: number): number {
@@ -79,8 +84,12 @@ export function setLocal(settings: Settings): string {
   return `select ${calls.join(', ')}`;
 }
 
-/** PostgreSQL 17 added `transaction_timeout`. It keeps a timer that is already running, so it is cleared first. */
+/**
+ * Sets `transaction_timeout`, which PostgreSQL 17 added. The server does not restart a timer that
+ * is already running, so the setting is cleared first.
+ */
 export function setTransactionTimeout(limit: number): string {
-  return `select set_config('transaction_timeout', '0', true), set_config('transaction_timeout', '${limit}', true)
+  return `select set_config('transaction_timeout', '0', true),
+    set_config('transaction_timeout', '${limit}', true)
     where current_setting('transaction_timeout', true) is not null`;
 }

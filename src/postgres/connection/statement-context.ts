@@ -27,8 +27,8 @@ export function contextOf(error: Carrier): StatementContext {
 }
 
 /**
- * Fills in what is not known yet. A callback may catch the server's error and log it, and the context holds
- * row values, so the property is not enumerable.
+ * Fills in what is not known yet. A callback may catch the server's error and log it, and the
+ * context holds row values, so the property is not enumerable.
  */
 export function addContext(error: Carrier, more: StatementContext): void {
   const value = { ...more, ...contextOf(error) };

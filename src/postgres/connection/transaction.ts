@@ -1,30 +1,39 @@
 import { DatamigError } from '../../errors/datamig-error.js';
-import { showDuration } from '../../input/duration.js';
 import type { Queryable, Result, TextRow } from '../sql/query.js';
-import { sqlState } from '../sql/sql-state.js';
+import { sqlClass, sqlState } from '../sql/sql-state.js';
 import type { Connection, Request } from './connection.js';
-import { explainServerError, isServerError, serverErrorOf } from './server-error.js';
+import type { FindBlockers } from './lock-watch.js';
+import { LockWatch } from './lock-watch.js';
+import { explainServerError, isServerError, serverErrorOf, sqlStateOf } from './server-error.js';
 import { serverLimits, setLocal, settingsFor, type TransactionOptions } from './settings.js';
+import { lateQuery, lockTimedOut, timedOut } from './transaction-errors.js';
+
+export type TransactionWork<T> = (transaction: Transaction) => Promise<T>;
 
 /** A source of transactions. The runner cannot tell real ones from those of a sandbox. */
 export interface Transactions {
-  run<T>(options: TransactionOptions, work: (transaction: Transaction) => Promise<T>): Promise<T>;
+  run<T>(options: TransactionOptions, work: TransactionWork<T>): Promise<T>;
   /** Like `run`, but always rolls back. It may see the data as it was before any earlier `run`. */
-  probe<T>(options: TransactionOptions, work: (transaction: Transaction) => Promise<T>): Promise<T>;
+  probe<T>(options: TransactionOptions, work: TransactionWork<T>): Promise<T>;
   /** Whether another transaction can follow one that failed. */
   readonly recovers: boolean;
 }
 
-/** The statements around a transaction, which may be a real one or a stretch of one that is already open. */
+/**
+ * The statements around a transaction, which may be a real one or a stretch of one that is already
+ * open.
+ */
 export interface Frame {
   begin: string;
   commit: string;
   rollback: string;
-  /** Describes the backends that `pid` waits for. It needs a connection of its own. */
-  findBlockers?: ((pid: string) => Promise<string[]>) | undefined;
+  findBlockers?: FindBlockers | undefined;
 }
 
-/** Called around each `query`, in its turn. So it must send its own statements on the connection. */
+/**
+ * Is called before and after each `query`, while that query holds the connection's turn. A watcher
+ * must therefore send its own statements straight to the connection, or it would wait for ever.
+ */
 export interface Watcher {
   before?(text: string): Promise<void>;
   after?(text: string, result: Result): Promise<void>;
@@ -49,7 +58,7 @@ export class Transaction implements Queryable {
   #cancelling: Promise<void> | undefined;
   /** The error after which the server accepts nothing but a rollback. */
   #failure: unknown;
-  #blockers: string[] = [];
+  readonly #lockWatch: LockWatch;
   #ended = false;
 
   constructor(connection: Connection, frame: Frame, options: TransactionOptions) {
@@ -58,6 +67,7 @@ export class Transaction implements Queryable {
     this.#options = options;
     this.#deadline =
       options.timeout > 0 ? performance.now() + options.timeout : Number.POSITIVE_INFINITY;
+    this.#lockWatch = new LockWatch(options, frame.findBlockers);
   }
 
   /** Aborts when the transaction can no longer commit. */
@@ -90,8 +100,9 @@ export class Transaction implements Queryable {
   readonly abort = (reason: unknown): void => {
     if (this.signal.aborted || this.#ended) return;
     this.#controller.abort(reason);
-    if (this.#runningSince !== undefined && !this.connection.lost)
+    if (this.#runningSince !== undefined && !this.connection.lost) {
       this.#cancelling = this.#cancel();
+    }
   };
 
   /** Throws the error that broke the transaction, if the work caught one and carried on. */
@@ -103,23 +114,29 @@ export class Transaction implements Queryable {
 
   async run<T>(work: (transaction: Transaction) => Promise<T>): Promise<T> {
     const { signal, timeout } = this.#options;
-    const cleanUps: (() => void)[] = [];
+
     const interrupt = (): void => this.abort(signal?.reason);
     const aborted = new Promise<never>((_, reject) =>
       this.signal.addEventListener('abort', () => reject(this.signal.reason)),
     );
-    const timer = timeout > 0 ? setTimeout(() => this.abort(this.#timedOut()), timeout) : undefined;
+    let timer: NodeJS.Timeout | undefined;
+    if (timeout > 0) timer = setTimeout(() => this.abort(this.#timedOut()), timeout);
     signal?.addEventListener('abort', interrupt);
     if (signal?.aborted) interrupt();
     this.connection.lossListeners.add(this.abort);
     try {
       const working = this.#begin().then((pid) => {
-        cleanUps.push(this.#watchLocks(pid));
+        this.#lockWatch.start(
+          pid,
+          () => this.#runningSince,
+          () => this.#ended,
+        );
         return work(this);
       });
       const value = await Promise.race([working, aborted]);
       this.assertIntact();
-      // Not raced: once COMMIT is sent, only the server's answer says what happened.
+      // COMMIT is not raced against an abort: once it is sent, only the server's answer says
+      // whether it took effect.
       await this.script([this.#frame.commit]);
       this.#ended = true;
       await this.#cancelling;
@@ -130,12 +147,17 @@ export class Transaction implements Queryable {
       this.abort(explained);
       this.#ended = true;
       await this.#rollBack();
-      throw (serverErrorOf(explained)?.code.startsWith('08') && this.connection.lost) || explained;
+      // A pooler's last error is known for a lost connection only once the rollback has failed.
+      const isConnectionError = serverErrorOf(explained)?.code.startsWith(
+        sqlClass.connectionException,
+      );
+      if (isConnectionError && this.connection.lost) throw this.connection.lost;
+      throw explained;
     } finally {
       clearTimeout(timer);
       signal?.removeEventListener('abort', interrupt);
       this.connection.lossListeners.delete(this.abort);
-      for (const cleanUp of cleanUps) cleanUp();
+      this.#lockWatch.stop();
     }
   }
 
@@ -149,7 +171,7 @@ export class Transaction implements Queryable {
       script: true,
     });
     this.signal.throwIfAborted();
-    return rows.at(-1)?.at(-1) as string;
+    return String(rows.at(-1)?.at(-1));
   }
 
   #send(request: Request): Promise<Result> {
@@ -164,9 +186,9 @@ export class Transaction implements Queryable {
         this.#failure = undefined;
         return result;
       } catch (error) {
-        // "Current transaction is aborted" says nothing of why.
-        if (!(isServerError(error) && error.code === sqlState.inFailedTransaction && this.#failure))
-          this.#failure = error;
+        // "Current transaction is aborted" does not say why, so the error before it is kept.
+        const isConsequence = sqlStateOf(error) === sqlState.inFailedTransaction;
+        if (!isConsequence || !this.#failure) this.#failure = error;
         throw this.#failure;
       } finally {
         this.#runningSince = undefined;
@@ -184,7 +206,10 @@ export class Transaction implements Queryable {
     return result;
   }
 
-  /** The server's limits start anew with each statement, so they are lowered as the deadline comes nearer. */
+  /**
+   * The server's limits start anew with each statement, so they are lowered as the deadline comes
+   * nearer.
+   */
   async #rearm(): Promise<void> {
     const { timeout } = this.#options;
     const now = performance.now();
@@ -216,28 +241,6 @@ export class Transaction implements Queryable {
     clearTimeout(cut);
   }
 
-  /** A lock timeout does not say who held the lock, and afterwards it is too late to ask. */
-  #watchLocks(pid: string): () => void {
-    const { findBlockers } = this.#frame;
-    if (!findBlockers) return () => undefined;
-    const { lockTimeout, timeout, onBlocked } = this.#options;
-    const pace = Math.max(Math.min(lockTimeout || 4000, timeout || 4000, 4000) / 4, 10);
-    let asking = false;
-    const timer = setInterval(() => {
-      if (asking || performance.now() - (this.#runningSince ?? Number.POSITIVE_INFINITY) < pace)
-        return;
-      asking = true;
-      void findBlockers(pid)
-        .catch(() => [])
-        .then((blockers) => {
-          if (blockers.length > 0) this.#blockers = blockers;
-          if (blockers.length > 0 && !this.#ended) onBlocked?.(blockers.join(' and '));
-          asking = false;
-        });
-    }, pace);
-    return () => clearInterval(timer);
-  }
-
   /** Turns what the server raised into one of our errors. */
   explain(error: unknown): unknown {
     const { lost } = this.connection;
@@ -250,44 +253,14 @@ export class Transaction implements Queryable {
       if (this.signal.reason !== error) return this.explain(this.signal.reason);
     }
     if (!isServerError(error)) return error;
-    if (error.code === sqlState.queryCanceled && performance.now() >= this.#deadline)
+    if (error.code === sqlState.queryCanceled && performance.now() >= this.#deadline) {
       return this.#timedOut();
+    }
     if (error.code !== sqlState.lockNotAvailable) return explainServerError(error);
-    const holders = this.#blockers.length > 0 ? ` held by ${this.#blockers.join(' and ')}` : '';
-    const limit = showDuration(this.#options.lockTimeout);
-    return new DatamigError(
-      'LOCK_TIMEOUT',
-      `Gave up waiting for a lock${holders} (lockTimeout is ${limit})`,
-      {
-        hint: 'Let that transaction end, or raise --lock-timeout, then run the command again.',
-        cause: error,
-        sqlState: error.code,
-      },
-    );
+    return lockTimedOut(this.#options.lockTimeout, this.#lockWatch.blockers, error);
   }
 
   #timedOut(): DatamigError {
-    const waiting =
-      this.#blockers.length > 0 ? `, after waiting for ${this.#blockers.join(' and ')}` : '';
-    const limit = showDuration(this.#options.timeout);
-    return new DatamigError(
-      'TIMEOUT',
-      `The transaction ran past its timeout of ${limit}${waiting} and was rolled back`,
-      {
-        hint: waiting
-          ? 'Let that transaction end, then run the command again.'
-          : "Raise `timeout` or --timeout, or do less in each transaction: transaction: 'per-batch', or a smaller batchSize.",
-      },
-    );
+    return timedOut(this.#options.timeout, this.#lockWatch.blockers);
   }
-}
-
-export function lateQuery(): DatamigError {
-  return new DatamigError(
-    'UNAWAITED_QUERY',
-    'A query was still running, or began, after its callback had returned',
-    {
-      hint: 'Await each query. forEach does not wait for an async function; use for…of or Promise.all.',
-    },
-  );
 }

@@ -15,7 +15,10 @@ export interface Queryable {
   query(text: string, values?: readonly unknown[], onRow?: (row: TextRow) => void): Promise<Result>;
 }
 
-/** Runs one of our own statements. Rows travel as JSON, so the application's `pg.types` has no say in them. */
+/**
+ * Runs one of datamig's own queries. The rows travel as JSON, so type parsers that the application
+ * has set in `pg.types` cannot change them.
+ */
 export async function select<Row>(
   db: Queryable,
   text: string,
@@ -25,10 +28,10 @@ export async function select<Row>(
     `with selected as (${text}) select to_json(selected) from selected`,
     values,
   );
-  return rows.map(([json]) => JSON.parse(json as string) as Row);
+  return rows.map(([json]) => JSON.parse(String(json)));
 }
 
-/** For a statement that always gives exactly one row. */
+/** Like {@link select}, for a query that always gives exactly one row. */
 export async function selectOne<Row>(
   db: Queryable,
   text: string,

@@ -20,10 +20,11 @@ export function quoteNames(names: readonly string[]): string {
 }
 
 export function quoteTable({ schema, name }: TableName): string {
-  return schema === undefined ? quoteName(name) : `${quoteName(schema)}.${quoteName(name)}`;
+  if (schema === undefined) return quoteName(name);
+  return `${quoteName(schema)}.${quoteName(name)}`;
 }
 
-/** Only for DDL and settings, which take no parameters. */
+/** Writes a text as a SQL literal. Use it only for DDL and settings, which take no parameters. */
 export function quoteText(text: string): string {
   return pg.escapeLiteral(text).trim();
 }
@@ -34,19 +35,23 @@ export function showName(name: string): string {
 }
 
 export function showTable({ schema, name }: TableName): string {
-  return schema === undefined ? showName(name) : `${showName(schema)}.${showName(name)}`;
+  if (schema === undefined) return showName(name);
+  return `${showName(schema)}.${showName(name)}`;
 }
 
 /** Reads `things`, `billing.invoices` or what {@link showTable} writes. Case is kept. */
 export function parseTable(text: string): TableName | undefined {
   const [, first, second] =
     /^("(?:[^"]|"")+"|[^.]+)(?:\.("(?:[^"]|"")+"|[^.]+))?$/.exec(text) ?? [];
-  const unquote = (part: string): string =>
-    /^".+"$/s.test(part) ? part.slice(1, -1).replaceAll('""', '"') : part;
+
   if (first === undefined) return undefined;
-  return second === undefined
-    ? { name: unquote(first) }
-    : { schema: unquote(first), name: unquote(second) };
+  if (second === undefined) return { name: unquote(first) };
+  return { schema: unquote(first), name: unquote(second) };
+}
+
+function unquote(part: string): string {
+  if (!/^".+"$/s.test(part)) return part;
+  return part.slice(1, -1).replaceAll('""', '"');
 }
 
 /** Collects the values of one statement. */
@@ -58,6 +63,7 @@ export class Parameters {
   }
 
   add(value: unknown, type: string): string {
-    return `$${this.values.push(value)}::${type}`;
+    this.values.push(value);
+    return `$${this.values.length}::${type}`;
   }
 }

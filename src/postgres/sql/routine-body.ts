@@ -56,8 +56,9 @@ function endOfPart(tokens: readonly ScanToken[], start: number): number {
     if (word === 'case') openCases += 1;
     if (word === 'end') openCases -= 1;
     const endsCondition = word === 'then' && openCases === 0 && endsAtThen.has(first);
-    if (word === ';' || endsCondition || (word === 'loop' && endsAtLoop.has(first)))
+    if (word === ';' || endsCondition || (word === 'loop' && endsAtLoop.has(first))) {
       return index + 1;
+    }
   }
   return tokens.length;
 }
@@ -65,16 +66,23 @@ function endOfPart(tokens: readonly ScanToken[], start: number): number {
 /** Rewrites PERFORM and RETURNING … INTO, which SQL lacks. */
 function sqlOf(body: Buffer, tokens: readonly ScanToken[]): string {
   const words = tokens.map(wordOf);
-  const into = words.includes('returning') ? words.indexOf('into', words.indexOf('returning')) : -1;
-  const end = into < 0 ? tokens.at(-1)?.end : tokens[into]?.start;
+  let end = tokens.at(-1)?.end;
+  if (words.includes('returning')) {
+    const into = words.indexOf('into', words.indexOf('returning'));
+    if (into >= 0) end = tokens[into]?.start;
+  }
   if (words[0] === 'perform') return `select ${body.toString('utf8', tokens[0]?.end, end)}`;
   return body.toString('utf8', tokens[0]?.start, end);
 }
 
-/** Each name that a bracket follows. Some are no functions, and the catalog will not know those. */
+/**
+ * Lists each name that is followed by a bracket. Some of them are keywords or types, which does no
+ * harm: the catalog has no function of such a name.
+ */
 export function callsOf(tokens: readonly ScanToken[]): Call[] {
   return tokens.flatMap((token, index) => {
-    const name = tokens[index + 1]?.text === '(' ? nameOf(token) : undefined;
+    if (tokens[index + 1]?.text !== '(') return [];
+    const name = nameOf(token);
     if (name === undefined) return [];
     const schema = tokens[index - 1]?.text === '.' ? nameOf(tokens[index - 2]) : undefined;
     return { schema, name, firstArgument: nameOf(tokens[index + 2]) };
@@ -102,5 +110,7 @@ export function blockOf(statement: Node): string | undefined {
     const { defname, arg } = option.DefElem;
     if (arg && 'String' in arg) options.set(defname, arg.String.sval);
   }
-  return (options.get('language') ?? 'plpgsql') === 'plpgsql' ? options.get('as') : undefined;
+  const language = options.get('language') ?? 'plpgsql';
+  if (language !== 'plpgsql') return undefined;
+  return options.get('as');
 }

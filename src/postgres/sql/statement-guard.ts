@@ -31,7 +31,8 @@ const transactionCommands: Record<string, string> = {
 function refusalOfStatement(statement: Node): DatamigError | undefined {
   if ('TransactionStmt' in statement) {
     const command = transactionCommands[statement.TransactionStmt.kind ?? ''];
-    return command === undefined ? undefined : transactionControl(command);
+    if (command === undefined) return undefined;
+    return transactionControl(command);
   }
   if ('VariableSetStmt' in statement) return refusalOfSet(statement.VariableSetStmt);
   if ('DiscardStmt' in statement) return outlivesTransaction('DISCARD');
@@ -48,12 +49,15 @@ function refusalOfSet({
   // The parser gives this kind to SET TRANSACTION and SET SESSION CHARACTERISTICS only.
   if (kind === 'VAR_SET_MULTI') return transactionControl(`set ${name}`);
   if (kind === 'VAR_RESET' || kind === 'VAR_RESET_ALL') return outlivesTransaction('RESET');
-  return isLocal ? undefined : outlivesTransaction('SET');
+  if (isLocal) return undefined;
+  return outlivesTransaction('SET');
 }
 
 function outlivesTransaction(command: string): DatamigError {
   return new DatamigError('TRANSACTION_CONTROL', `${command} would outlive the transaction`, {
-    hint: 'A pooler may hand the connection to someone else. Use SET LOCAL, and no named statements.',
+    hint:
+      'A pooler may hand the connection to someone else. ' +
+      'Use SET LOCAL, and no named statements.',
   });
 }
 
@@ -62,7 +66,9 @@ export function transactionControl(statement: string): DatamigError {
     'TRANSACTION_CONTROL',
     `A migration cannot issue ${statement.toUpperCase()}`,
     {
-      hint: "datamig owns the transaction. To commit as you go, set transaction: 'per-batch'. Savepoints are allowed.",
+      hint:
+        'datamig owns the transaction. To commit as you go, set transaction: ' +
+        "'per-batch'. Savepoints are allowed.",
     },
   );
 }

@@ -61,7 +61,8 @@ export function assertNoneIgnored(parameters: ConnectionParameters): void {
     const meant = Object.keys(otherSpellings).find((known) => otherSpellings[known]?.test(letters));
     if (meant === undefined || value === '' || value === parameters[meant]) continue;
     throw invalidConnection(
-      `The connection parameter ${name} is not supported, and without it another database or schema may be reached`,
+      `The connection parameter ${name} is not supported, ` +
+        'and without it another database or schema may be reached',
       `Write it as ${meant}, or take it out.`,
     );
   }

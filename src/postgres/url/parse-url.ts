@@ -3,7 +3,8 @@
 import { type ConnectionParameters, invalidConnection } from './parameters.js';
 
 const encodingHint =
-  'Percent-encode it: # is %23, / is %2F, ? is %3F, % is %25 and @ is %40. Or leave it out and set PGPASSWORD.';
+  'Percent-encode it: # is %23, / is %2F, ? is %3F, % is %25 and @ is %40. ' +
+  'Or leave it out and set PGPASSWORD.';
 
 const postgresUrl =
   /^postgres(?:ql)?:(?:\/\/(?<authority>[^/?]*))?(?:\/(?<path>[^?]*))?(?:\?(?<query>.*))?$/is;

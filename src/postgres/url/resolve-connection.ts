@@ -103,11 +103,12 @@ function optionsOf(parameters: ConnectionParameters): pg.ClientConfig {
  */
 function assertNoneEmpty(parameters: ConnectionParameters): void {
   const empty = Object.keys(variables).find((name) => parameters[name] === '');
-  if (empty)
+  if (empty) {
     throw invalidConnection(
       `The connection parameter ${empty} is empty`,
       'Give it a value, or take it out.',
     );
+  }
 }
 
 /** libpq asks the system, where pg would believe $USER. */

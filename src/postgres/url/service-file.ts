@@ -22,13 +22,15 @@ export function readService(service: string, namedFile: string | undefined): Con
   // installation.
   throw invalidConnection(
     `The service "${service}" (from service or PGSERVICE) is not defined in ${paths.join(' or ')}`,
-    'Set PGSERVICEFILE to the file that defines it, or PGSYSCONFDIR to what pg_config --sysconfdir prints.',
+    'Set PGSERVICEFILE to the file that defines it, ' +
+      'or PGSYSCONFDIR to what pg_config --sysconfdir prints.',
   );
 }
 
 function usersFile(): string {
-  if (process.platform === 'win32')
+  if (process.platform === 'win32') {
     return join(process.env.APPDATA ?? '', 'postgresql', '.pg_service.conf');
+  }
   return join(homedir(), '.pg_service.conf');
 }
 
@@ -45,7 +47,8 @@ function findService(path: string, service: string): ConnectionParameters | unde
       // The line is not shown, since it may hold a password.
       throw invalidConnection(
         `Line ${index + 1} of the service file ${path} cannot be used`,
-        'Write name=value with no spaces around the =. LDAP lookups and nested services are not supported.',
+        'Write name=value with no spaces around the =. ' +
+          'LDAP lookups and nested services are not supported.',
       );
     }
     // Unlike in a URL, the first of a repeated parameter counts.

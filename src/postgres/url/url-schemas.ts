@@ -27,16 +27,16 @@ export function urlSchemas(parameters: ConnectionParameters): UrlSchemas | undef
   for (const parameter of ['schema', 'currentSchema', 'search_path', 'searchPath']) {
     const value = parameters[parameter];
     if (!value) continue;
-    given.push({
-      parameter,
-      names: parameter === 'schema' ? [value] : parsePath(parameter, value),
-    });
+    if (parameter === 'schema') given.push({ parameter, names: [value] });
+    else given.push({ parameter, names: parsePath(parameter, value) });
   }
   // A URL that Prisma also reads needs `schema`, and can add to it with a path that starts there.
   const [longest] = given.sort((a, b) => b.names.length - a.names.length);
   const other = given.find(({ names }) => names.some((name, at) => name !== longest?.names[at]));
   if (other) {
-    const reason = `The connection parameters ${longest?.parameter} and ${other.parameter} name different schemas`;
+    const reason =
+      `The connection parameters ${longest?.parameter} ` +
+      `and ${other.parameter} name different schemas`;
     throw invalidConnection(reason, 'Keep one of them.');
   }
   return longest;
@@ -71,7 +71,8 @@ export async function choosePath(
     ChosenPath['usual'] & { usable: string[]; role: string }
   >(
     db,
-    `select current_schema() as schema, current_setting('search_path') as "searchPath", current_user as role,
+    `select current_schema() as schema, current_setting('search_path') as "searchPath",
+      current_user as role,
        array(select nspname from pg_namespace where has_schema_privilege(oid, 'usage')) as usable`,
   );
   const found = names
@@ -82,13 +83,14 @@ export async function choosePath(
   if (missing !== undefined || schema === undefined) {
     const name = missing ?? role;
     throw invalidConnection(
-      `The schema "${name}", which ${parameter} in the database URL names, does not exist or is closed to ${role}.` +
-        suggest(name, usable),
+      `The schema "${name}", which ${parameter} in the database URL names, ` +
+        `does not exist or is closed to ${role}.${suggest(name, usable)}`,
       'Correct the URL, create the schema, or grant USAGE on it.',
     );
   }
   // Prisma writes schema=public by default. It must not hide the schemas in which a server keeps
   // its extensions.
   const isDefault = names.length === 1 && schema === 'public' && usual.schema === 'public';
-  return { schema, usual, searchPath: isDefault ? usual.searchPath : quoteNames(found) };
+  if (isDefault) return { schema, usual, searchPath: usual.searchPath };
+  return { schema, usual, searchPath: quoteNames(found) };
 }

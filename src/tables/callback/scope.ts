@@ -4,7 +4,8 @@ import type { Warning } from '../../errors/warning.js';
 import { isServerError } from '../../postgres/connection/server-error.js';
 import { changedFormat } from '../../postgres/connection/settings.js';
 import { addContext } from '../../postgres/connection/statement-context.js';
-import { lateQuery, type Transaction } from '../../postgres/connection/transaction.js';
+import type { Transaction } from '../../postgres/connection/transaction.js';
+import { lateQuery } from '../../postgres/connection/transaction-errors.js';
 import type { Result } from '../../postgres/sql/query.js';
 import { sqlState } from '../../postgres/sql/sql-state.js';
 import { formatChanged, refusalOf } from '../../postgres/sql/statement-guard.js';
@@ -37,7 +38,10 @@ export class Scope {
     this.batch = batch;
   }
 
-  /** Runs the callback, and fails if it leaves a query behind or has caught an error that broke the transaction. */
+  /**
+   * Runs the callback, and fails if it leaves a query behind or has caught an error that broke the
+   * transaction.
+   */
   async call<T>(callback: () => T | Promise<T>): Promise<T> {
     let value: T;
     try {
@@ -94,11 +98,11 @@ export class Scope {
     await this.batch?.beforeStatement(text);
     try {
       const result = await this.query(text, values);
-      const changed =
-        result.command === 'SET' || /set_config|set\s+local/i.test(text)
-          ? await changedFormat(this)
-          : undefined;
-      if (changed) throw this.fail(formatChanged(changed));
+      const maySetFormat = result.command === 'SET' || /set_config|set\s+local/i.test(text);
+      if (maySetFormat) {
+        const changed = await changedFormat(this);
+        if (changed) throw this.fail(formatChanged(changed));
+      }
       return result;
     } catch (error) {
       const isShowable = isServerError(error) && this.secrets.redact(text) === text;
@@ -112,13 +116,19 @@ export class Scope {
       return await this.transaction.query(text, values);
     } catch (error) {
       if (!isServerError(error)) throw error;
-      // It was made where the socket is read. From here, the stack leads back to the line in the migration.
+      // pg made the error where it reads the socket. A stack that is captured here leads back to
+      // the line in the migration.
       Error.captureStackTrace(error);
       this.secrets.clean(error);
       if (this.#hasSensitiveColumn()) this.secrets.addQuotedBy(error);
-      // Only a sandbox raises these. A migration that caught one would take a path that the real run never takes.
-      if (error.code === sqlState.activeTransaction || error.code === sqlState.readOnlyTransaction)
+      // These two errors come only from a sandbox. A migration that caught one would take a path
+      // that the real run never takes, so they fail the transaction.
+      if (
+        error.code === sqlState.activeTransaction ||
+        error.code === sqlState.readOnlyTransaction
+      ) {
         this.fail(error);
+      }
       throw error;
     }
   }
@@ -135,7 +145,10 @@ export class Scope {
   }
 }
 
-/** Nobody awaits it, so a rejection would crash the process before the real error is reported. */
+/**
+ * The result of a query that nobody awaits. It never settles, because a rejection would crash the
+ * process before the real error is reported.
+ */
 function abandoned(): Promise<never> {
   return new Promise(() => undefined);
 }

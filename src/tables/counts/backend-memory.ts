@@ -22,9 +22,12 @@ export class BackendMemory {
     const lingering = [...this.#backends.values()].flatMap((backend) => backend.oids);
     const reading = await readActivity(db, [...oids, ...lingering]);
     const backend = this.#backends.get(reading.pid);
-    // It is put back when the work ends well, since failed work leaves counts that nobody read.
+    // The entry is put back only when the work succeeds. Failed work leaves counts on tables that
+    // we have not seen, so the next reading must search the catalog.
     this.#backends.delete(reading.pid);
-    if (backend && (backend.incompleteSince ?? run) === run) return reading;
+    const isFromOtherRun =
+      backend?.incompleteSince !== undefined && backend.incompleteSince !== run;
+    if (backend && !isFromOtherRun) return reading;
     return readActivity(db, [...oids, ...(await tablesWithCounts(db))]);
   }
 

@@ -79,7 +79,7 @@ export class HiddenWrites {
     if (body === null) return { writes: !native };
     const known = met.get(oid);
     if (known) return known;
-    // A function that calls itself adds nothing by that.
+    // This entry ends the recursion of a function that calls itself.
     met.set(oid, { writes: false });
     const traits = await this.#traits(db, body, `function ${name}`, met);
     met.set(oid, traits);

@@ -1,3 +1,4 @@
+import { plannerFence } from '../../postgres/sql/planner-fence.js';
 import { type Queryable, select, selectOne } from '../../postgres/sql/query.js';
 import { showTable } from '../../postgres/sql/quote.js';
 
@@ -33,13 +34,15 @@ export function readActivity(db: Queryable, oids: Iterable<string>): Promise<Rea
   return selectOne(
     db,
     `select pg_backend_pid() as pid, current_setting('track_counts')::bool as "tracksCounts", array(
-       select json_build_object('oid', c.oid, 'kind', relkind, 'file', relfilenode, 'locked', locked,
+       select json_build_object('oid', c.oid, 'kind', relkind, 'file', relfilenode,
+         'locked', locked,
          'refiled', exclusive and relfilenode not in (0, c.oid) and age(c.xmin) <= 0,
          'inserted', pg_stat_get_xact_tuples_inserted(c.oid),
          'updated', pg_stat_get_xact_tuples_updated(c.oid),
          'deleted', pg_stat_get_xact_tuples_deleted(c.oid))
        from (
-         select oid, bool_or(mode = 'RowExclusiveLock') as locked, bool_or(mode = 'AccessExclusiveLock') as exclusive
+         select oid, bool_or(mode = 'RowExclusiveLock') as locked,
+           bool_or(mode = 'AccessExclusiveLock') as exclusive
          from (
            select unnest($1::oid[]), ''
            union all
@@ -48,14 +51,17 @@ export function readActivity(db: Queryable, oids: Iterable<string>): Promise<Rea
              and mode in ('RowExclusiveLock', 'AccessExclusiveLock')
          ) as found(oid, mode) group by oid
        ) as wanted,
-       -- OFFSET 0 keeps the planner from scanning all of pg_class for a join.
-       lateral (select oid, xmin, relkind, relfilenode from pg_class where oid = wanted.oid offset 0) c
+       lateral (
+         select oid, xmin, relkind, relfilenode from pg_class where oid = wanted.oid ${plannerFence}
+       ) c
        where relkind in ('r', 'p', 'v', 'm', 'f')) as tables`,
     [[...oids]],
   );
 }
 
-/** The tables whose counters still hold earlier transactions of this backend. It reads all pg_class. */
+/**
+ * The tables whose counters still hold earlier transactions of this backend. It reads all pg_class.
+ */
 export async function tablesWithCounts(db: Queryable): Promise<string[]> {
   const tables = await select<{ oid: string }>(
     db,
@@ -89,14 +95,18 @@ export async function reportedAs(
   }>(
     db,
     `select c.oid as root, relname as name, relpersistence = 't' as temp,
-       case when relpersistence <> 't' then (select nspname from pg_namespace where oid = relnamespace)
-       else (select path.name from unnest(current_schemas(false)) with ordinality as path(name, position)
+       case when relpersistence <> 't'
+         then (select nspname from pg_namespace where oid = relnamespace)
+       else (select path.name
+             from unnest(current_schemas(false)) with ordinality as path(name, position)
              join pg_namespace n on nspname = path.name
-             join pg_class original on original.relnamespace = n.oid and original.relname = c.relname
+             join pg_class original on original.relnamespace = n.oid
+               and original.relname = c.relname
              where original.relpersistence <> 't' order by position limit 1) end as schema
      from pg_class c where c.oid = coalesce(pg_partition_root($1::oid)::oid, $1::oid)`,
     [oid],
   );
   if (temp && (!isSandboxed || name.startsWith('datamig_'))) return undefined;
-  return { root, label: schema === null ? name : showTable({ schema, name }) };
+  if (schema === null) return { root, label: name };
+  return { root, label: showTable({ schema, name }) };
 }

@@ -3,7 +3,10 @@ import type { Transaction, Watcher } from '../../postgres/connection/transaction
 import type { Queryable, Result } from '../../postgres/sql/query.js';
 import { loadParser } from '../../postgres/sql/sql-parser.js';
 import type { BackendMemory } from './backend-memory.js';
+import type { Doubt } from './doubts.js';
+import { doubtsOfStretch, doubtsOfTable } from './doubts.js';
 import { HiddenWrites } from './hidden-writes.js';
+import type { Reported } from './read-activity.js';
 import { type Reading, readActivity, reportedAs } from './read-activity.js';
 import {
   addCounts,
@@ -12,19 +15,13 @@ import {
   type TableCounts,
   totalOf,
 } from './write-counter.js';
-import { type Measured, WriteMeter } from './write-meter.js';
+import { type MeasuredWrites, WriteMeter } from './write-meter.js';
 
 /** A table as the report lists it, with the OID on which its triggers are found. */
-interface Entry {
+interface ReportEntry {
   key: string;
   label: string;
   root: string;
-}
-
-/** A reason why counts may be wrong. It is about one table, or else about all. */
-interface Doubt {
-  key?: string;
-  why: string;
 }
 
 const commands = { inserted: 'INSERT', updated: 'UPDATE', deleted: 'DELETE' } as const;
@@ -37,7 +34,7 @@ export class RunCounter {
   readonly #warn: (warning: Warning) => void;
   readonly #hidden = new HiddenWrites();
   /** By OID. Two table keys can share a table, and a relation that is not reported has no entry. */
-  readonly #entries = new Map<string, Entry[]>();
+  readonly #entries = new Map<string, ReportEntry[]>();
   readonly #said = new Set<string>();
   #defersTriggers = false;
   /** Whether tables may have been written without being seen. */
@@ -89,8 +86,9 @@ export class RunCounter {
         counts = addCounts(counts, {
           [entry.key]: { table: entry.label, inserted, updated, deleted },
         });
-        for (const why of this.#doubtsOfTable(table, entry.label))
+        for (const why of doubtsOfTable(table, entry.label, this.#mayHaveMissed)) {
           doubts.push({ key: entry.key, why });
+        }
         doubts.push(...(await this.#doubtsOfTriggers(transaction, table, entry, undoers)));
       }
     }
@@ -129,13 +127,16 @@ export class RunCounter {
     if (undoer !== undefined) undoers.add(undoer);
   }
 
-  async #entriesOf(transaction: Transaction, { oid, kind }: Measured): Promise<Entry[]> {
+  async #entriesOf(
+    transaction: Transaction,
+    { oid, kind }: MeasuredWrites,
+  ): Promise<ReportEntry[]> {
     const known = this.#entries.get(oid);
     if (known) return known;
     // The tables beneath an undeclared view are listed in its place.
-    const reported =
-      kind === 'v' ? undefined : await reportedAs(transaction, oid, transaction.isSandboxed);
-    const entries: Entry[] = [];
+    let reported: Reported | undefined;
+    if (kind !== 'v') reported = await reportedAs(transaction, oid, transaction.isSandboxed);
+    const entries: ReportEntry[] = [];
     if (reported) {
       // A partition that was made during the run belongs to its declared table.
       entries.push(...(this.#entries.get(reported.root) ?? [{ ...reported, key: reported.label }]));
@@ -144,23 +145,10 @@ export class RunCounter {
     return entries;
   }
 
-  #doubtsOfTable({ kind, emptied, discovered }: Measured, label: string): string[] {
-    const doubts: string[] = [];
-    if (kind === 'f') doubts.push(`the server does not count writes to foreign table ${label}`);
-    if (kind === 'v')
-      doubts.push(`writes through view ${label} are counted under the tables beneath it`);
-    if (emptied)
-      doubts.push(`${label} was truncated or rewritten, which the server does not count`);
-    if (discovered && this.#mayHaveMissed) {
-      doubts.push(`those of undeclared ${label} may include writes that were rolled back`);
-    }
-    return doubts;
-  }
-
   async #doubtsOfTriggers(
     db: Queryable,
-    table: Measured,
-    entry: Entry,
+    table: MeasuredWrites,
+    entry: ReportEntry,
     undoers: Set<string>,
   ): Promise<Doubt[]> {
     const doubts: Doubt[] = [];
@@ -172,7 +160,9 @@ export class RunCounter {
         if (!deferred && !this.#defersTriggers) continue;
         this.#mayHaveMissed = true;
         doubts.push({
-          why: `deferred trigger ${trigger} on ${entry.label} may write at COMMIT, after they are taken`,
+          why:
+            `deferred trigger ${trigger} on ${entry.label} may write at COMMIT, ` +
+            'after they are taken',
         });
       }
     }
@@ -194,25 +184,4 @@ export class RunCounter {
 
 function noWrites(table: string): TableCounts {
   return { table, inserted: 0, updated: 0, deleted: 0 };
-}
-
-function doubtsOfStretch(meter: WriteMeter, counts: Counts, undoers: ReadonlySet<string>): Doubt[] {
-  const doubts: Doubt[] = [];
-  if (!meter.lastReading.tracksCounts)
-    doubts.push({ why: 'track_counts is off, so the server counts no writes' });
-  if (meter.rolledBackPastStart) {
-    doubts.push({
-      why: 'a rollback to the savepoint of an earlier step or batch undid counted writes',
-    });
-  }
-  for (const [key, table] of Object.entries(counts)) {
-    if (totalOf(table) === 0) continue;
-    for (const undoer of undoers) {
-      doubts.push({
-        key,
-        why: `they include any writes that an EXCEPTION clause in ${undoer} rolled back`,
-      });
-    }
-  }
-  return doubts;
 }

@@ -4,7 +4,7 @@ import { loadParser } from '../../postgres/sql/sql-parser.js';
 import { type Activity, type Reading, readActivity } from './read-activity.js';
 
 /** The writes to one relation since the meter started, less those rolled back to a savepoint. */
-export interface Measured extends Activity {
+export interface MeasuredWrites extends Activity {
   emptied: boolean;
   /** Whether it was first met on the way, so that its counters are taken to have started at 0. */
   discovered: boolean;
@@ -22,7 +22,7 @@ export class WriteMeter {
   readonly #oids: Set<string>;
   /** What to subtract from the counters of each relation. */
   readonly #baseline: Map<string, Activity>;
-  readonly #savepoints: { name: string | undefined; measured: Measured[] }[] = [];
+  readonly #savepoints: { name: string | undefined; measured: MeasuredWrites[] }[] = [];
   #last: Reading;
 
   constructor(start: Reading) {
@@ -36,7 +36,7 @@ export class WriteMeter {
     return this.#last;
   }
 
-  async measure(db: Queryable): Promise<Measured[]> {
+  async measure(db: Queryable): Promise<MeasuredWrites[]> {
     this.#last = await readActivity(db, this.#oids);
     return this.#last.tables.map((now) => {
       this.#oids.add(now.oid);

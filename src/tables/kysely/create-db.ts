@@ -17,21 +17,23 @@ import type { Scope } from '../callback/scope.js';
 import { fetchAll } from '../rows/read-rows.js';
 import { BindingCompiler } from './binding-compiler.js';
 
-/** Kysely as a migration sees it. Each table is a record of columns; the migration's own types say which. */
+/**
+ * Kysely as a migration sees it. Each table is a record of columns; the migration's own types say
+ * which.
+ */
 export type LooseDb = Kysely<Record<string, Record<string, unknown>>>;
 
-const codecsByOid = new Map(
-  Object.entries(kinds).flatMap(([kind, { codec, oids }]): [number, Codec][] =>
-    oids
-      ? [
-          [oids[0], codec],
-          [oids[1], arrayCodec(codec, !holdsArrays(kind as Kind))],
-        ]
-      : [],
-  ),
-);
+const codecsByOid = new Map<number, Codec>();
+for (const [kind, { codec, oids }] of Object.entries(kinds)) {
+  if (!oids) continue;
+  const [oid, arrayOid] = oids;
+  codecsByOid.set(oid, codec);
+  codecsByOid.set(arrayOid, arrayCodec(codec, !holdsArrays(kind as Kind)));
+}
 
-/** A declared column decodes as it does in `tables`; any other result by its type, or else as text. */
+/**
+ * A declared column decodes as it does in `tables`; any other result by its type, or else as text.
+ */
 function decoderFor(scope: Scope, field: pg.FieldDef): (text: string) => unknown {
   const columns = [...scope.tables.values()].flatMap((table) =>
     [...table.columns.values()].map((column) => ({ ...column, tableOid: Number(table.live.oid) })),
@@ -58,10 +60,11 @@ function decodeResult<Row>(
   const columns = fields.map((field) => ({ name: field.name, decode: decoderFor(scope, field) }));
   const decoded = rows.map((row) =>
     Object.fromEntries(
-      columns.map(({ name, decode }, index) => [
-        name,
-        row[index] === null ? null : decode(row[index] as string),
-      ]),
+      columns.map(({ name, decode }, index) => {
+        const text = row[index] ?? null;
+        if (text === null) return [name, null];
+        return [name, decode(text)];
+      }),
     ),
   );
   const wrote = /^(INSERT|UPDATE|DELETE|MERGE)$/.test(command);
@@ -71,7 +74,10 @@ function decodeResult<Row>(
 /** Runs some work in a scope. */
 export type Within = <T>(work: (scope: Scope) => Promise<T>) => Promise<T>;
 
-/** A Kysely instance whose queries run in the scope's transaction, or each in one that `within` gives. */
+/**
+ * A Kysely instance whose queries run in the scope's transaction, or each in one that `within`
+ * gives.
+ */
 export function createDb(scope: Scope, within: Within = (work) => work(scope)): LooseDb {
   const connection: DatabaseConnection = {
     executeQuery: <Row>({ sql, parameters }: CompiledQuery) =>
@@ -79,8 +85,9 @@ export function createDb(scope: Scope, within: Within = (work) => work(scope)): 
         own.track(async () => decodeResult<Row>(own, await own.execute(sql, parameters))),
       ),
     async *streamQuery<Row>({ sql, parameters }: CompiledQuery) {
-      for await (const result of fetchAll(scope, sql, parameters))
+      for await (const result of fetchAll(scope, sql, parameters)) {
         yield decodeResult<Row>(scope, result);
+      }
     },
   };
   const nothing = async (): Promise<void> => undefined;

@@ -7,7 +7,10 @@ import {
   ValueNode,
 } from 'kysely';
 
-/** Whether a condition is true for every row because a list of conditions in it is empty. Kysely writes that as `1 = 1`. */
+/**
+ * Whether a condition is true for every row because a list of conditions in it is empty. Kysely
+ * writes that as `1 = 1`.
+ */
 export function cameOutEmpty(node: OperationNode): boolean {
   if (ParensNode.is(node)) return cameOutEmpty(node.node);
   if (AndNode.is(node)) return cameOutEmpty(node.left) && cameOutEmpty(node.right);

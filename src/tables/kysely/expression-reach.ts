@@ -4,6 +4,7 @@ import { type Reach, reachOfReads } from '../../postgres/catalog/reach.js';
 import { isServerError } from '../../postgres/connection/server-error.js';
 import { type Queryable, select } from '../../postgres/sql/query.js';
 import { Parameters, quoteName } from '../../postgres/sql/quote.js';
+import { isAmong, sqlClass } from '../../postgres/sql/sql-state.js';
 import type { BoundTable, BoundTables } from '../bound-table.js';
 import { BindingCompiler } from './binding-compiler.js';
 
@@ -18,8 +19,15 @@ interface PlanNode {
 /** An expression with none of these is made of the row's own columns, values and operators. */
 const openEndedNodes = new Set(['RawNode', 'SelectQueryNode', 'FunctionNode']);
 
-/** The classes of SQLSTATE for a statement that is wrong in itself, as against a fault on the way. */
-const invalidStatement = /^(0A|22|3F|42)/;
+/**
+ * The classes of SQLSTATE for a statement that is wrong in itself, as against a fault on the way.
+ */
+const invalidStatement = [
+  sqlClass.featureNotSupported,
+  sqlClass.dataException,
+  sqlClass.invalidSchemaName,
+  sqlClass.syntaxOrAccess,
+];
 
 /**
  * What a step's filter or `set` value reads besides the row that it is computed for. The planner is
@@ -47,7 +55,9 @@ export async function reachOfExpression(
   return reachOfReads(db, oids, textsOf(plan).join('\n'));
 }
 
-/** Gives nothing for an expression that names a table which is undeclared, or has yet to be created. */
+/**
+ * Gives nothing for an expression that names a table which is undeclared, or has yet to be created.
+ */
 function compile(
   tables: BoundTables,
   scanned: BoundTable,
@@ -80,7 +90,7 @@ async function explain(
     const { rows } = await db.query(`explain (verbose, costs off, format json) ${query}`, values);
     text = rows[0]?.[0] ?? undefined;
   } catch (error) {
-    if (!isServerError(error) || !invalidStatement.test(error.code)) throw error;
+    if (!isServerError(error) || !isAmong(error.code, invalidStatement)) throw error;
     await db.query('rollback to datamig_explain');
   }
   await db.query('release datamig_explain');
@@ -91,7 +101,8 @@ function scansOfSubplans(node: PlanNode, isInside: boolean): PlanNode[] {
   const relationship = node['Parent Relationship'];
   const isSubplan = isInside || relationship === 'SubPlan' || relationship === 'InitPlan';
   const below = (node.Plans ?? []).flatMap((child) => scansOfSubplans(child, isSubplan));
-  return isSubplan && node['Relation Name'] !== undefined ? [node, ...below] : below;
+  if (isSubplan && node['Relation Name'] !== undefined) return [node, ...below];
+  return below;
 }
 
 async function findScanned(db: Queryable, scans: readonly PlanNode[]): Promise<string[]> {
@@ -109,5 +120,6 @@ async function findScanned(db: Queryable, scans: readonly PlanNode[]): Promise<s
 /** Every expression in a plan, with the calls that views have brought in. */
 function textsOf(value: unknown): string[] {
   if (typeof value === 'string') return [value];
-  return typeof value === 'object' && value !== null ? Object.values(value).flatMap(textsOf) : [];
+  if (typeof value !== 'object' || value === null) return [];
+  return Object.values(value).flatMap(textsOf);
 }

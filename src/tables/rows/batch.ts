@@ -6,10 +6,16 @@ import { keyChanged } from './key-changed.js';
 import { type KeyColumns, scanKeyOf } from './key-list.js';
 import type { KeyRange } from './key-range.js';
 
-/** The rows that a step has read and locked, and what its callback has done that may have touched their keys. */
+/**
+ * The rows that a step has read and locked, and what its callback has done that may have touched
+ * their keys.
+ */
 export class Batch {
   readonly table: BoundTable;
-  /** All its rows lie in this range. They are not always in key order: one that we waited for may have a new key. */
+  /**
+   * All rows of the batch lie in this range. They are not always in key order, because a row whose
+   * lock we waited for may have been given a new key meanwhile.
+   */
   readonly range: KeyRange;
   readonly keys: KeyColumns;
   /** Whether anything has happened after which some of the keys may be gone. */
@@ -56,12 +62,15 @@ export class Batch {
     await this.#onStrayWrite();
   }
 
-  /** Whether these are rows of the batch, in its own order. If so they are distinct, and lie in its range. */
+  /**
+   * Whether these are rows of the batch, in its own order. If so they are distinct, and lie in its
+   * range.
+   */
   holdsInOrder(rows: ColumnArrays): boolean {
     if (rows.table !== this.table) return false;
     const key = scanKeyOf(this.table);
     const given = key.map((column) => rows.of(column));
-    // Times are written in another form than they are read in.
+    // A time's text differs between reading and writing, so times are also compared as decoded.
     const codecs = key.map(({ spec }) => (spec.kind.startsWith('time') ? spec.codec : undefined));
     const isRow = (position: number, index: number): boolean => {
       for (let part = 0; part < given.length; part += 1) {

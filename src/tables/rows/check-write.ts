@@ -18,18 +18,24 @@ export interface KeyedWrite {
 
 export function rowsMissed(table: BoundTable, reason: string): DatamigError {
   return new DatamigError('ROWS_MISSED', reason, {
-    hint: "Nothing of this batch was written. Check that the key's values come back from the row schema as they are stored.",
+    hint:
+      'Nothing of this batch was written. ' +
+      "Check that the key's values come back from the row schema as they are stored.",
     table: table.label,
   });
 }
 
-/** After a write that counted fewer rows than it was given: fails if it has missed one that we hold locked. */
+/**
+ * Call this after a write that counted fewer rows than it was given. It fails if the write has
+ * missed a row that the callback holds locked.
+ */
 export async function assertLockedRowsWritten(scope: Scope, write: KeyedWrite): Promise<void> {
   const { operation, rows, count } = write;
   const { table } = rows;
   const { indexes, keys } = scope.locked.among(rows);
   if (keys.length === 0) return;
-  // The callback itself may have deleted some. The check of keys at the end of the batch decides that.
+  // The callback itself may have deleted some of these rows. The audit of keys at the end of the
+  // batch finds out whether it did.
   if (scope.batch) scope.batch.isInDoubt = true;
 
   const present = await countRowsWith(scope, table, (values) =>
@@ -38,13 +44,15 @@ export async function assertLockedRowsWritten(scope: Scope, write: KeyedWrite): 
   const parameters = new Parameters();
   const given = rows.pick(indexes).unnest(parameters);
   const matched = await scope.query(
-    `select count(*) from ${table.sql} as t where exists (select from ${given} where ${write.condition(parameters)})`,
+    `select count(*) from ${table.sql} as t
+      where exists (select from ${given} where ${write.condition(parameters)})`,
     parameters.values,
   );
   const unmatched = present - Number(matched.rows[0]?.[0]);
   const unwritten = operation === 'update' ? present - count : present;
   // A trigger may skip a row that the statement has matched.
-  const missed = table.live.mayAlterWrites ? unmatched : Math.max(unmatched, unwritten);
+  let missed = unmatched;
+  if (!table.live.mayAlterWrites) missed = Math.max(unmatched, unwritten);
   if (missed <= 0) return;
   throw scope.fail(
     rowsMissed(
@@ -54,7 +62,10 @@ export async function assertLockedRowsWritten(scope: Scope, write: KeyedWrite): 
   );
 }
 
-/** Keys that differ as text can be equal to the server, as 1.0 and 1.00 are, or Bob and bob in some collations. */
+/**
+ * Keys that differ as text can be equal to the server, as 1.0 and 1.00 are, or Bob and bob in some
+ * collations.
+ */
 export async function assertDistinctToServer(
   scope: Scope,
   rows: ColumnArrays,
@@ -66,9 +77,10 @@ export async function assertDistinctToServer(
   const lists = key.map(
     (column, part) => `${unnestCells(column, rows.of(column), parameters)} as k${part}`,
   );
-  const parts = key.map(({ live }, part) =>
-    live.collation ? `k${part} collate ${live.collation}` : `k${part}`,
-  );
+  const parts = key.map(({ live }, part) => {
+    if (!live.collation) return `k${part}`;
+    return `k${part} collate ${live.collation}`;
+  });
   const { rows: repeated } = await scope.query(
     `select ${parts.join(', ')} from (select ${lists.join(', ')}) as given
      where num_nulls(${key.map((_, part) => `k${part}`).join(', ')}) = 0

@@ -6,7 +6,9 @@ import { describeType, InvalidValue } from '../../schema/codecs/codec.js';
 import type { Secrets } from '../../secrets/secrets.js';
 import { type BoundColumn, type BoundTable, showKey } from '../bound-table.js';
 
-/** One column of many rows, as the server's text. `undefined` is a row that leaves the column out. */
+/**
+ * One column of many rows, as the server's text. `undefined` is a row that leaves the column out.
+ */
 export type Cells = (string | null | undefined)[];
 
 /** Rows to write, held by column, so that any number of them travels as a few parameters. */
@@ -26,8 +28,9 @@ export class ColumnArrays {
     for (let index = 0; index < rows.length; index += 1) {
       const row = asRow(table, rows[index]);
       for (const name in row) {
-        if (row[name] !== undefined)
+        if (row[name] !== undefined) {
           arrays.set(columnOf(table, name), index, row[name], secrets, identify);
+        }
       }
     }
     return arrays;
@@ -36,7 +39,7 @@ export class ColumnArrays {
   of(column: BoundColumn): Cells {
     let cells = this.cells.get(column);
     if (!cells) {
-      cells = new Array(this.count).fill(undefined) as Cells;
+      cells = new Array<Cells[number]>(this.count).fill(undefined);
       this.cells.set(column, cells);
     }
     return cells;
@@ -79,8 +82,8 @@ export class ColumnArrays {
     const open = new Map<string, { indexes: number[]; size: number }>();
     const statements: number[][] = [];
     for (let index = 0; index < this.count; index += 1) {
-      const signature =
-        mixed.length === 0 ? '' : mixed.map((cells) => +(cells?.[index] === undefined)).join('');
+      let signature = '';
+      for (const cells of mixed) signature += cells?.[index] === undefined ? '-' : '+';
       let statement = open.get(signature);
       if (!statement || statement.size > statementBytes) {
         statement = { indexes: [], size: 0 };
@@ -93,12 +96,13 @@ export class ColumnArrays {
     return statements;
   }
 
-  /** Names a row by its key, or by its place in the call where the database has yet to make the key. */
+  /**
+   * Names a row by its key, or by its place in the call where the database has yet to make the key.
+   */
   identify(index: number, place = index): string {
     const texts = this.table.primaryKey.map((column) => this.cells.get(column)?.[index]);
-    return texts.length === 0 || texts.includes(undefined)
-      ? `#${place + 1}`
-      : showKey(this.table.primaryKey, texts);
+    if (texts.length === 0 || texts.includes(undefined)) return `#${place + 1}`;
+    return showKey(this.table.primaryKey, texts);
   }
 
   /**
@@ -113,19 +117,20 @@ export class ColumnArrays {
       return [values, `unnest(${parameters.add(flags, 'boolean[]')}) as has${column.index}`];
     });
     if (numbered) columns.push(`generate_series(0, ${this.count - 1}) as place`);
-    return columns.length > 0
-      ? `(select ${columns.join(', ')}) as v`
-      : `generate_series(1, ${this.count}) as v`;
+    if (columns.length === 0) return `generate_series(1, ${this.count}) as v`;
+    return `(select ${columns.join(', ')}) as v`;
   }
 
-  /** The expression for a column: its value from {@link unnest}, and `otherwise` for rows that leave it out. */
+  /**
+   * The expression for a column: its value from {@link unnest}, and `otherwise` for rows that leave
+   * it out.
+   */
   expressionFor(column: BoundColumn, otherwise: string): string {
     const cells = this.cells.get(column);
     if (!cells) return otherwise;
     const value = `v.c${column.index}`;
-    return cells.includes(undefined)
-      ? `case when v.has${column.index} then ${value} else ${otherwise} end`
-      : value;
+    if (!cells.includes(undefined)) return value;
+    return `case when v.has${column.index} then ${value} else ${otherwise} end`;
   }
 }
 
@@ -137,8 +142,9 @@ export function unnestCells(
   cells: Cells,
   parameters: Parameters,
 ): string {
-  if (live.array || spec.kind === 'custom')
+  if (live.array || spec.kind === 'custom') {
     return `unnest(${parameters.add(arrayLiteral(cells), 'text[]')})::${live.plainType}`;
+  }
   return `unnest(${parameters.add(arrayLiteral(cells), `${live.plainType}[]`)})`;
 }
 
@@ -156,40 +162,41 @@ export function columnOf(table: BoundTable, name: string): BoundColumn {
 }
 
 export function invalidValue(table: BoundTable, column: BoundColumn, cause: unknown): DatamigError {
-  const ours = cause instanceof Error && cause.name === new InvalidValue().name;
-  const reason = ours
-    ? messageOf(cause)
-    : `cannot be serialized${column.spec.sensitive ? '' : `: ${messageOf(cause)}`}`;
-  return new DatamigError('INVALID_VALUE', `The value ${reason}`, {
+  const details = {
     hint: 'Correct the value in the migration, or the column in its row schema.',
-    cause: ours || column.spec.sensitive ? undefined : cause,
     table: table.label,
     column: column.name,
-  });
+  };
+  if (cause instanceof Error && cause.name === new InvalidValue().name) {
+    return new DatamigError('INVALID_VALUE', `The value ${messageOf(cause)}`, details);
+  }
+  // Any other error comes from the column's own serialize function, and may quote the value.
+  const reason = 'The value cannot be serialized';
+  if (column.spec.sensitive) return new DatamigError('INVALID_VALUE', reason, details);
+  return new DatamigError('INVALID_VALUE', `${reason}: ${messageOf(cause)}`, { ...details, cause });
+}
+
+function isRow(value: unknown): value is Record<string, unknown> {
+  if (typeof value !== 'object' || value === null) return false;
+  return !Array.isArray(value) && !(value instanceof Promise);
 }
 
 export function asRow(table: BoundTable, value: unknown): Record<string, unknown> {
-  if (
-    typeof value === 'object' &&
-    value !== null &&
-    !Array.isArray(value) &&
-    !(value instanceof Promise)
-  ) {
-    return value as Record<string, unknown>;
-  }
+  if (isRow(value)) return value;
   throw new DatamigError(
     'INVALID_VALUE',
     `A row must be an object of columns, not ${describeType(value)}`,
     {
-      hint: 'Give an object such as { name: value }. A map leaves a row alone by returning undefined.',
+      hint:
+        'Give an object such as { name: value }. ' +
+        'A map leaves a row alone by returning undefined.',
       table: table.label,
     },
   );
 }
 
 function identifyGiven({ primaryKey }: BoundTable, row: unknown, index: number): string {
-  const values = primaryKey.map(({ name }) => (row as Record<string, unknown>)[name]);
-  return values.length === 0 || values.includes(undefined)
-    ? `#${index + 1}`
-    : showKey(primaryKey, values.map(String));
+  const values = primaryKey.map(({ name }) => Reflect.get(Object(row), name));
+  if (values.length === 0 || values.includes(undefined)) return `#${index + 1}`;
+  return showKey(primaryKey, values.map(String));
 }

@@ -17,10 +17,12 @@ export function rowDecoder(
     const row: Row = { ...template };
     for (let position = 0; position < columns.length; position += 1) {
       const column = columns[position] as BoundColumn;
-      const cell = text[position] as string | null;
+      const cell = text[position] ?? null;
       if (cell === null) {
         if (unwarned.delete(column)) {
-          const message = `${table.label}.${column.name} holds NULL but is not declared nullable(), so the migration may not expect it.`;
+          const message =
+            `${table.label}.${column.name} holds NULL but is not declared nullable(), ` +
+            'so the migration may not expect it.';
           warn({ code: 'UNEXPECTED_NULL', message });
         }
         continue;
@@ -28,9 +30,9 @@ export function rowDecoder(
       try {
         row[column.name] = column.spec.codec.decode(cell);
       } catch (cause) {
-        throw unparsable(table, column, cause).at({
-          row: columns.length === table.columns.size ? keyOfRow(table, text) : undefined,
-        });
+        const error = unparsable(table, column, cause);
+        if (columns.length !== table.columns.size) throw error;
+        throw error.at({ row: keyOfRow(table, text) });
       }
       if (column.spec.sensitive) secrets.add(row[column.name]);
     }
@@ -48,16 +50,14 @@ export function decodeRows(
 }
 
 function unparsable(table: BoundTable, { name, spec }: BoundColumn, cause: unknown): DatamigError {
-  return new DatamigError(
-    'INVALID_VALUE',
-    `The stored value cannot be parsed${spec.sensitive ? '' : `: ${messageOf(cause)}`}`,
-    {
-      hint: "Correct the column's parse function.",
-      cause: spec.sensitive ? undefined : cause,
-      table: table.label,
-      column: name,
-    },
-  );
+  const reason = 'The stored value cannot be parsed';
+  const details = {
+    hint: "Correct the column's parse function.",
+    table: table.label,
+    column: name,
+  };
+  if (spec.sensitive) return new DatamigError('INVALID_VALUE', reason, details);
+  return new DatamigError('INVALID_VALUE', `${reason}: ${messageOf(cause)}`, { ...details, cause });
 }
 
 export function keyOfRow({ primaryKey }: BoundTable, text: TextRow): string {

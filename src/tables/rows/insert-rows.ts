@@ -1,14 +1,14 @@
 import { DatamigError } from '../../errors/datamig-error.js';
-import { isServerError } from '../../postgres/connection/server-error.js';
+import { sqlStateOf } from '../../postgres/connection/server-error.js';
 import type { TextRow } from '../../postgres/sql/query.js';
 import type { Parameters } from '../../postgres/sql/quote.js';
 import { sqlState } from '../../postgres/sql/sql-state.js';
 import { type BoundColumn, type BoundTable, columnList } from '../bound-table.js';
 import type { Scope } from '../callback/scope.js';
-import { compileInline } from '../kysely/compile-inline.js';
 import { assertDistinctToServer } from './check-write.js';
 import { ColumnArrays } from './column-arrays.js';
 import { decodeRows, type Row } from './decode-rows.js';
+import { fallbackOf, fillDefaults } from './fill-defaults.js';
 import { keyChanged } from './key-changed.js';
 import {
   assertDistinct,
@@ -17,7 +17,7 @@ import {
   countOf,
   duplicateKey,
   upkeep,
-  type Written,
+  type WriteResult,
   writeArrays,
 } from './write-arrays.js';
 
@@ -26,7 +26,9 @@ export interface Conflict {
   replace: BoundColumn[];
 }
 
-/** Gives the number of rows written or, with `returning`, those columns of each, in the order given. */
+/**
+ * Gives the number of rows written or, with `returning`, those columns of each, in the order given.
+ */
 export async function insertRows(
   scope: Scope,
   table: BoundTable,
@@ -35,7 +37,8 @@ export async function insertRows(
 ): Promise<number | Row[]> {
   const rows = ColumnArrays.encode(table, given, scope.secrets);
   fillDefaults(scope, rows);
-  // DEFAULT cannot be selected, so rows that want the table's own default need a statement that omits the column.
+  // INSERT … SELECT cannot ask for DEFAULT, so rows that want the table's own default need a
+  // statement that leaves the column out.
   const alike = [...rows.cells.keys()].filter(
     (column) => column.live.hasDefault && !fallbackOf(column),
   );
@@ -54,9 +57,10 @@ export async function upsertRows(
   { on, replace }: Conflict,
   returning: BoundColumn[] | undefined,
 ): Promise<number | Row[]> {
-  const scanKey =
-    scope.batch?.table === table ? replace.find(({ spec }) => spec.primaryKey) : undefined;
-  if (scanKey && !on.includes(scanKey)) throw keyChanged(table, scanKey.name);
+  const replacedKey = replace.find(({ spec }) => spec.primaryKey);
+  if (scope.batch?.table === table && replacedKey && !on.includes(replacedKey)) {
+    throw keyChanged(table, replacedKey.name);
+  }
   const rows = ColumnArrays.encode(table, given, scope.secrets);
   assertDistinct(rows, on, 'upsert');
   const replaceable = replace.filter(({ live, spec }) => !live.computed && !spec.lockVersion);
@@ -72,14 +76,15 @@ export async function upsertRows(
     return `${insert} on conflict (${columnList(on)}) do ${action} ${returningClause(returning)}`;
   }).catch((error: unknown) => {
     // Keys that differ as text can still be equal to the server, such as 1.0 and 1.00.
-    throw isServerError(error) && error.code === sqlState.cardinalityViolation
-      ? duplicateKey(table, 'upsert')
-      : error;
+    if (sqlStateOf(error) === sqlState.cardinalityViolation) throw duplicateKey(table, 'upsert');
+    throw error;
   });
-  // The server refuses equal keys within one statement, but a later statement would overwrite an earlier one.
+  // The server refuses equal keys within one statement, but a later statement would overwrite an
+  // earlier one.
   if (written.length > 1) await assertDistinctToServer(scope, rows, on, 'upsert');
-  // The rows of a statement give the same columns. Where they replace none, those that exist are left out by design.
-  const replaces = ({ indexes: [first = 0] }: Written): boolean =>
+  // All rows of one statement give the same columns. If they replace none, the statement is DO
+  // NOTHING, which rightly does not return the rows that exist already.
+  const replaces = ({ indexes: [first = 0] }: WriteResult): boolean =>
     replaceable.some((column) => rows.cells.get(column)?.[first] !== undefined);
   if (returning) assertAllReturned(scope, rows, written.filter(replaces));
   return resultOf(scope, table, written, returning);
@@ -96,42 +101,6 @@ export async function insertNew(
   const build: Build = (some, parameters) =>
     `${insertStatement(some, parameters)} on conflict do nothing`;
   return countOf(await writeArrays(scope, rows, [...rows.cells.keys()], build));
-}
-
-/** The SQL for a column that a row leaves out, where the row schema has one. */
-function fallbackOf({ spec, live }: BoundColumn): string | undefined {
-  if (spec.generated || live.computed) return undefined;
-  if (spec.defaultSql) return `(${compileInline(spec.defaultSql)})::${live.plainType}`;
-  if (spec.stamp) return `now()::${live.plainType}`;
-  return spec.lockVersion && !live.hasDefault ? '1' : undefined;
-}
-
-function fillDefaults({ secrets }: Scope, rows: ColumnArrays): void {
-  const identify = (index: number): string => rows.identify(index);
-  for (const column of rows.table.columns.values()) {
-    const { spec, live } = column;
-    if (live.computed) rows.cells.delete(column);
-    if (live.computed || spec.generated || fallbackOf(column)) continue;
-    const make =
-      spec.autogenerate ?? (spec.defaultValue === undefined ? undefined : () => spec.defaultValue);
-    if (!make && (spec.nullable || live.hasDefault)) continue;
-    const cells = rows.of(column);
-    for (
-      let index = cells.indexOf(undefined);
-      index >= 0;
-      index = cells.indexOf(undefined, index + 1)
-    ) {
-      if (make) rows.set(column, index, make(), secrets, identify);
-      else {
-        throw new DatamigError('INVALID_VALUE', 'The row has no value for a required column', {
-          hint: 'Give one, or declare the column nullable(), generated() or with a default().',
-          table: rows.table.label,
-          row: identify(index),
-          column: column.name,
-        });
-      }
-    }
-  }
 }
 
 /**
@@ -159,11 +128,13 @@ function insertStatement(
 
 function returningClause(returning: BoundColumn[] | undefined): string {
   if (!returning) return '';
-  return `returning ${[...returning.map(({ sql }) => sql), `current_setting('${placeSetting}')`].join(', ')}`;
+  const columns = returning.map(({ sql }) => sql);
+  columns.push(`current_setting('${placeSetting}')`);
+  return `returning ${columns.join(', ')}`;
 }
 
 /** The rows that a statement returned, each with its index among all that were given. */
-function returnedBy({ rows, indexes }: Written): { text: TextRow; index: number }[] {
+function returnedBy({ rows, indexes }: WriteResult): { text: TextRow; index: number }[] {
   return rows.map((text) => ({
     text: text.slice(0, -1),
     index: indexes[Number(text.at(-1))] as number,
@@ -171,7 +142,11 @@ function returnedBy({ rows, indexes }: Written): { text: TextRow; index: number 
 }
 
 /** The caller pairs the results with its rows by position, so a gap would pair the rest wrongly. */
-function assertAllReturned(scope: Scope, rows: ColumnArrays, written: readonly Written[]): void {
+function assertAllReturned(
+  scope: Scope,
+  rows: ColumnArrays,
+  written: readonly WriteResult[],
+): void {
   const returned = new Set(written.flatMap(returnedBy).map(({ index }) => index));
   const missing = written.flatMap(({ indexes }) => indexes).find((index) => !returned.has(index));
   if (missing === undefined) return;
@@ -180,7 +155,9 @@ function assertAllReturned(scope: Scope, rows: ColumnArrays, written: readonly W
       'ROW_SKIPPED',
       'A trigger or rule skipped this row, so the returned rows do not match those given',
       {
-        hint: 'Leave out the rows that are skipped, or leave out `returning` and read the rows with findAllBy().',
+        hint:
+          'Leave out the rows that are skipped, ' +
+          'or leave out `returning` and read the rows with findAllBy().',
         table: rows.table.label,
         row: rows.identify(missing),
       },
@@ -191,7 +168,7 @@ function assertAllReturned(scope: Scope, rows: ColumnArrays, written: readonly W
 function resultOf(
   scope: Scope,
   table: BoundTable,
-  written: Written[],
+  written: WriteResult[],
   returning: BoundColumn[] | undefined,
 ): number | Row[] {
   if (!returning) return countOf(written);

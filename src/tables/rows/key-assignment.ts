@@ -1,11 +1,11 @@
-import type { Node, RangeVar, ResTarget } from 'libpg-query';
+import type { RangeVar, ResTarget } from 'libpg-query';
 import { loadParser, nodesOf } from '../../postgres/sql/sql-parser.js';
 import type { BoundTable } from '../bound-table.js';
 import { scanKeyOf } from './key-list.js';
 
 /**
- * The column of the scanned key that an UPDATE in a statement assigns, if there is one. The check
- * after a batch sees its own rows only, and such a statement may be for any.
+ * Finds the column of the scan key that an UPDATE in the statement assigns, if there is one. The
+ * audit after a batch sees only that batch's rows, and such a statement may change any row.
  */
 export async function assignedKeyColumn(
   text: string,
@@ -14,25 +14,28 @@ export async function assignedKeyColumn(
   if (!/\bupdate\s/i.test(text)) return undefined;
   const key = scanKeyOf(table).map(({ name }) => name);
   const nodes = nodesOf((await loadParser()).statements(text));
-  const updates = nodes.flatMap((node) => ('UpdateStmt' in node ? node.UpdateStmt : []));
-  const assignments = updates
-    .filter(({ relation }) => relation && isTable(relation, table))
-    .flatMap(({ targetList = [] }) =>
-      targetList.flatMap((node) => ('ResTarget' in node ? node.ResTarget : [])),
-    );
-  return assignments.find((target) => key.includes(target.name ?? '') && !mayKeepValue(target))
-    ?.name;
+  for (const node of nodes) {
+    if (!('UpdateStmt' in node)) continue;
+    const { relation, targetList: assignments = [] } = node.UpdateStmt;
+    if (!relation || !isTable(relation, table)) continue;
+    for (const assignment of assignments) {
+      if (!('ResTarget' in assignment)) continue;
+      const { name = '' } = assignment.ResTarget;
+      if (key.includes(name) && !mayKeepValue(assignment.ResTarget)) return name;
+    }
+  }
+  return undefined;
 }
 
 function isTable({ schemaname, relname }: RangeVar, { live }: BoundTable): boolean {
-  return (
-    relname === live.name && (schemaname === undefined ? live.visible : schemaname === live.schema)
-  );
+  if (relname !== live.name) return false;
+  if (schemaname === undefined) return live.visible;
+  return schemaname === live.schema;
 }
 
 /** Statements that write whole rows often have `id = given.id`. */
 function mayKeepValue({ name, val }: ResTarget): boolean {
-  const last: Node | undefined =
-    val && 'ColumnRef' in val ? val.ColumnRef.fields?.at(-1) : undefined;
+  if (!val || !('ColumnRef' in val)) return false;
+  const last = val.ColumnRef.fields?.at(-1);
   return last !== undefined && 'String' in last && last.String.sval === name;
 }

@@ -1,7 +1,10 @@
 import type { Parameters } from '../../postgres/sql/quote.js';
 import type { BoundColumn } from '../bound-table.js';
+import { columnList } from '../bound-table.js';
 
-/** A key as the server's text, one entry for each column. Only the server ever compares two of them. */
+/**
+ * A key as the server's text, one entry for each column. Only the server ever compares two of them.
+ */
 export type Key = readonly string[];
 
 export interface KeyRange {
@@ -20,15 +23,15 @@ export function compareKey(
   parameters: Parameters,
 ): string {
   const values = columns.map(({ live }, index) => parameters.add(key[index], live.plainType));
-  return `(${columns.map(({ sql }) => `${alias}.${sql}`).join(', ')}) ${operator} (${values.join(', ')})`;
+  return `(${columnList(columns, alias)}) ${operator} (${values.join(', ')})`;
 }
 
 /**
  * The condition for a range of keys.
  *
- * Given `(a, b) <= (1, 5)`, PostgreSQL before 18 reads the index to the end of `a = 1`, and it estimates row
- * comparisons by their first column alone. So a prefix that both ends share becomes an equality, and the first
- * column that differs gets a plain range too.
+ * Given `(a, b) <= (1, 5)`, PostgreSQL before 18 reads the index to the end of `a = 1`, and it
+ * estimates row comparisons by their first column alone. So a prefix that both ends share becomes
+ * an equality, and the first column that differs gets a plain range too.
  */
 export function inRange(
   alias: string,

@@ -26,10 +26,8 @@ export class LockedRows {
       for (const position of keys[0]?.keys() ?? []) {
         const stored = keys.map((texts) => texts[position] as string);
         known.set(stored.join('\0'), stored);
-        known.set(
-          key.map((column, part) => asWritten(column, stored[part] as string)).join('\0'),
-          stored,
-        );
+        const written = key.map((column, part) => asWritten(column, stored[part] as string));
+        known.set(written.join('\0'), stored);
       }
     }
     const given = key.map((column) => rows.of(column));
@@ -45,7 +43,10 @@ export class LockedRows {
   }
 }
 
-/** The text that we send when a callback gives a value back as it got it. A custom converter can lose part of it. */
+/**
+ * The text that we send when a callback gives a value back as it got it. A custom converter can
+ * lose part of it.
+ */
 function asWritten(column: BoundColumn, stored: string): string | null {
   try {
     return column.encode(column.spec.codec.decode(stored));

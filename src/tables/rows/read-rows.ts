@@ -5,12 +5,17 @@ import type { Scope } from '../callback/scope.js';
 import { invalidValue, unnestCells } from './column-arrays.js';
 import { decodeRows, type Row } from './decode-rows.js';
 
-/** Keeps the application from changing a row between our read and our write, but lets it add rows that refer to it. */
+/**
+ * Keeps the application from changing a row between our read and our write, but lets it add rows
+ * that refer to it.
+ */
 export const rowLock = 'for no key update';
 
 function selectAll(table: BoundTable, rest: string, lock: boolean): string {
-  const locking = lock && table.live.writable ? rowLock : '';
-  return `select ${columnList(table.columns.values(), 't')} from ${table.sql} as t ${rest} ${locking}`;
+  const columns = columnList(table.columns.values(), 't');
+  const query = `select ${columns} from ${table.sql} as t ${rest}`;
+  if (lock && table.live.writable) return `${query} ${rowLock}`;
+  return query;
 }
 
 export async function findRows(
@@ -21,8 +26,9 @@ export async function findRows(
   lock: boolean,
 ): Promise<Row[]> {
   const texts = values.flatMap((value) => {
+    if (value === null || value === undefined) return [];
     try {
-      return value === null || value === undefined ? [] : column.spec.codec.encode(value);
+      return column.spec.codec.encode(value);
     } catch (cause) {
       throw invalidValue(table, column, cause);
     }
@@ -47,12 +53,12 @@ export async function* streamRows(
   table: BoundTable,
   lock: boolean,
 ): AsyncGenerator<Row> {
-  // A cursor that locks as it goes would drop rows that this transaction writes before it reaches them.
-  // The count makes the server lock and keep them all before it hands over the first.
+  // A cursor that locks as it goes would drop rows that this transaction writes before it reaches
+  // them. The count makes the server lock and keep them all before it hands over the first.
   const locking = `with locked as materialized (${selectAll(table, '', true)})
     select * from locked where (select count(*) from locked) > 0`;
-  for await (const { rows } of fetchAll(scope, lock ? locking : selectAll(table, '', false), []))
-    yield* decodeRows(scope, table, rows);
+  const query = lock ? locking : selectAll(table, '', false);
+  for await (const { rows } of fetchAll(scope, query, [])) yield* decodeRows(scope, table, rows);
 }
 
 let cursors = 0;
@@ -76,7 +82,8 @@ export async function* fetchAll(
       count = Math.ceil(Math.min(count * 4, (count * fetchBytes) / bytes, 1000));
     }
   } finally {
-    // This fails only in a transaction that has failed already, and that error is the one to report.
+    // This fails only in a transaction that has failed already, and that error is the one to
+    // report.
     await scope.track(() => scope.query(`close ${cursor}`)).catch(() => undefined);
   }
 }

@@ -12,7 +12,7 @@ import {
   type Suspects,
 } from '../../postgres/connection/statement-context.js';
 import type { Transactions } from '../../postgres/connection/transaction.js';
-import { sqlClass, sqlState } from '../../postgres/sql/sql-state.js';
+import { isAmong, sqlClass, sqlState } from '../../postgres/sql/sql-state.js';
 
 /** Awaits a statement, and keeps what {@link nameFailedRow} needs if the server refuses it. */
 export async function withSuspects<T>(statement: Promise<T>, suspects: Suspects): Promise<T> {
@@ -39,19 +39,21 @@ function isAboutRow({ code, routine }: ServerError): boolean {
     sqlClass.checkOptionViolation,
     sqlClass.plpgsqlError,
   ];
-  return classes.some((prefix) => code.startsWith(prefix)) || routine === 'exec_stmt_raise';
+  return isAmong(code, classes) || routine === 'exec_stmt_raise';
 }
 
 function isSameFailure(original: ServerError, error: unknown): boolean {
   const other = serverErrorOf(error);
-  // For these, DETAIL has the offending key. For others it has the whole row, with times that differ on a replay.
+  // For a key violation, DETAIL holds the offending key. For other errors it holds the whole row,
+  // whose timestamps differ on a replay, so it is not compared.
   const sameKey = !keyViolations.includes(original.code) || other?.detail === original.detail;
   return other?.code === original.code && other.message === original.message && sameKey;
 }
 
 /**
- * The server does not say which row of a statement it refused. This finds out by bisection, in transactions that
- * are rolled back, without calling the migration again. If the failure does not recur, no row is named.
+ * The server does not say which row of a statement it refused. This finds out by bisection, in
+ * transactions that are rolled back, without calling the migration again. If the failure does not
+ * recur, no row is named.
  */
 export async function nameFailedRow(
   error: DatamigError,
@@ -77,7 +79,8 @@ export async function nameFailedRow(
       );
   try {
     if (suspects.count > 1 && !(await fails(suspects.count))) return;
-    let [passing, failing] = [0, suspects.count];
+    let passing = 0;
+    let failing = suspects.count;
     while (failing - passing > 1) {
       if (performance.now() > deadline) return;
       const middle = Math.floor((passing + failing) / 2);

@@ -13,14 +13,13 @@ import type {
 } from '../../schema/row-types.js';
 import type { BoundColumn, BoundTable } from '../bound-table.js';
 import type { Scope } from '../callback/scope.js';
-import { undeclaredTable } from '../undeclared-table.js';
 import { ColumnArrays, columnOf } from './column-arrays.js';
 import { type Conflict, insertRows, upsertRows } from './insert-rows.js';
 import { findRows, streamRows } from './read-rows.js';
 import { deleteRows, updateRows } from './update-rows.js';
 
 type Rows<Row, C extends Columns> = readonly Row[] & OnlyColumns<Row, C>;
-type Names<C extends Columns> = readonly ColumnName<C>[];
+type ColumnNames<C extends Columns> = readonly ColumnName<C>[];
 type Picked<C extends Columns, Name extends ColumnName<C>> = { [K in Name]: Selected<C>[K] };
 type SoleKey<C extends Columns, K = KeyName<C>> = K extends keyof C
   ? [KeyName<C>] extends [K]
@@ -28,18 +27,22 @@ type SoleKey<C extends Columns, K = KeyName<C>> = K extends keyof C
     : never
   : never;
 
-type OnConflict<C extends Columns> = { on: ColumnName<C> | Names<C> } & (
-  | { replace: Names<C>; replaceAllExcept?: never }
-  | { replaceAllExcept: Names<C>; replace?: never }
+type OnConflict<C extends Columns> = { on: ColumnName<C> | ColumnNames<C> } & (
+  | { replace: ColumnNames<C>; replaceAllExcept?: never }
+  | { replaceAllExcept: ColumnNames<C>; replace?: never }
 );
 
-interface Locking {
-  /** Rows are locked until the transaction ends, unless this is false. Use that for rows that you will not write. */
+interface ReadOptions {
+  /**
+   * Rows are locked until the transaction ends, unless this is false. Use that for rows that you
+   * will not write.
+   */
   lock?: boolean;
 }
 
 /**
- * Reads and writes one table, any number of rows in one statement. Writes resolve to the number of rows written.
+ * Reads and writes one table, any number of rows in one statement. Writes resolve to the number of
+ * rows written.
  *
  * @example
  * const owners = await tables.users.findAllBy('id', orders.map((order) => order.user_id));
@@ -57,7 +60,10 @@ export interface TableHandle<C extends Columns> {
   ): Promise<Picked<C, Name>[]>;
   /** Each patch has its row's key. Patches may set different columns. */
   update<P extends KeyedPatch<C>>(patches: Rows<P, C>): Promise<number>;
-  /** With no column left to replace, rows that exist are left alone, and are neither counted nor returned. */
+  /**
+   * With no column left to replace, rows that exist are left alone, and are neither counted nor
+   * returned.
+   */
   upsert<R extends Inserted<C>, Name extends ColumnName<C> = ColumnName<C>>(
     rows: Rows<R, C>,
     options: OnConflict<C> & { returning: readonly Name[] | true },
@@ -69,10 +75,10 @@ export interface TableHandle<C extends Columns> {
   findAllBy<Name extends ColumnName<C>>(
     column: Name,
     values: readonly (Written<C>[Name] | null)[],
-    options?: Locking,
+    options?: ReadOptions,
   ): Promise<Selected<C>[]>;
   /** Every row, in no set order and in bounded memory. The table needs no key. */
-  stream(options?: Locking): AsyncIterable<Selected<C>>;
+  stream(options?: ReadOptions): AsyncIterable<Selected<C>>;
 }
 
 interface WriteOptions {
@@ -83,12 +89,11 @@ interface WriteOptions {
 }
 
 export function tableHandle(scope: Scope, table: BoundTable): TableHandle<Columns> {
-  const returned = ({ returning }: WriteOptions): BoundColumn[] | undefined =>
-    returning === true
-      ? [...table.columns.values()]
-      : returning
-        ? columnsOf(table, returning)
-        : undefined;
+  const returned = ({ returning }: WriteOptions): BoundColumn[] | undefined => {
+    if (!returning) return undefined;
+    if (returning === true) return [...table.columns.values()];
+    return columnsOf(table, returning);
+  };
   const encode = (rows: readonly unknown[]): ColumnArrays =>
     ColumnArrays.encode(table, rows, scope.secrets);
   const adding = <T>(write: () => Promise<T>): Promise<T> =>
@@ -117,24 +122,13 @@ export function tableHandle(scope: Scope, table: BoundTable): TableHandle<Column
       scope.track(() =>
         deleteRows(scope, encode(listOf(table, keys).map((key) => keyOf(table, key)))),
       ),
-    findAllBy: (column: string, values: unknown, { lock = true }: Locking = {}) =>
+    findAllBy: (column: string, values: unknown, { lock = true }: ReadOptions = {}) =>
       scope.track(() =>
         findRows(scope, table, columnOf(table, column), listOf(table, values), lock),
       ),
-    stream: ({ lock = true }: Locking = {}) => streamRows(scope, table, lock),
+    stream: ({ lock = true }: ReadOptions = {}) => streamRows(scope, table, lock),
   };
   return handle as TableHandle<Columns>;
-}
-
-/** An object by table key, on which any other key is an error and not `undefined`. */
-export function byTableKey<T>(entries: Iterable<readonly [string, T]>): Record<string, T> {
-  return new Proxy(Object.fromEntries(entries), {
-    get(known, key) {
-      if (typeof key === 'symbol' || key in known || key === 'then' || key === 'toJSON')
-        return Reflect.get(known, key);
-      throw undeclaredTable(key, Object.keys(known));
-    },
-  });
 }
 
 function badArgument(table: BoundTable, reason: string, hint: string): DatamigError {
@@ -170,7 +164,8 @@ function conflictOf(
   const key = columnsOf(table, on);
   if (key.length === 0 || (replace === undefined) === (replaceAllExcept === undefined)) {
     const hint =
-      "Write upsert(rows, { on: ['email'], replace: ['name'] }). replace: [] leaves existing rows alone.";
+      "Write upsert(rows, { on: ['email'], replace: " +
+      "['name'] }). replace: [] leaves existing rows alone.";
     throw badArgument(
       table,
       'upsert() needs `on`, and either `replace` or `replaceAllExcept`',
@@ -186,3 +181,5 @@ function conflictOf(
     ),
   };
 }
+
+export { byTableKey } from './by-table-key.js';

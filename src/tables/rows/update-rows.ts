@@ -12,7 +12,8 @@ type Operation = 'update' | 'delete';
 /** Updates rows by their keys, and returns how many there were. */
 export async function updateRows(scope: Scope, patches: ColumnArrays): Promise<number> {
   const { table } = patches;
-  // The server computes these, so a value that came along in a spread row is not an instruction.
+  // The server computes these columns. A patch that spreads a whole row carries their old values,
+  // which must not be written.
   for (const column of patches.cells.keys()) {
     if (column.live.computed && !column.spec.primaryKey) patches.cells.delete(column);
   }
@@ -32,26 +33,29 @@ export async function updateRows(scope: Scope, patches: ColumnArrays): Promise<n
   const written = await writeArrays(scope, rows, watched, (some, parameters) => {
     const assignments = upkeep(table, 't');
     for (const column of [...some.cells.keys()].filter(isSet)) {
-      const [stored, stamp] = [`t.${column.sql}`, assignments.get(column)];
+      const stored = `t.${column.sql}`;
       const given = some.expressionFor(column, stored);
-      // The old time that comes along in a spread row is no wish to keep it.
-      assignments.set(
-        column,
-        stamp
-          ? `case when ${given} is distinct from ${stored} then ${given} else ${stamp} end`
-          : given,
-      );
+      const stamp = assignments.get(column);
+      // A patch that spreads a whole row carries the old timestamp, which is still to be renewed.
+      const value = stamp
+        ? `case when ${given} is distinct from ${stored} then ${given} else ${stamp} end`
+        : given;
+      assignments.set(column, value);
     }
-    const current = versions.map(
-      (column) =>
-        ` and t.${column.sql} is not distinct from ${some.expressionFor(column, `t.${column.sql}`)}`,
-    );
-    return `update ${table.sql} as t set ${assignmentList(assignments)} from ${some.unnest(parameters)}
-      where ${matchKeys(table, range, parameters)}${current.join('')}`;
+    const patchRows = some.unnest(parameters);
+    const conditions = [matchKeys(table, range, parameters)];
+    for (const column of versions) {
+      const stored = `t.${column.sql}`;
+      conditions.push(`${stored} is not distinct from ${some.expressionFor(column, stored)}`);
+    }
+    return `update ${table.sql} as t set ${assignmentList(assignments)} from ${patchRows}
+      where ${conditions.join(' and ')}`;
   });
   const count = countOf(written);
   if (versions.length > 0 && count < rows.count) {
-    const reason = `${rows.count - count} of ${rows.count} rows are gone, or no longer have the given ${versions[0]?.name}`;
+    const reason =
+      `${rows.count - count} of ${rows.count} rows are gone, ` +
+      `or no longer have the given ${versions[0]?.name}`;
     throw scope.fail(
       new DatamigError('STALE_ROW', reason, {
         hint: 'Read the rows again before updating them, or leave the version out of the patch.',
@@ -66,7 +70,10 @@ export async function updateRows(scope: Scope, patches: ColumnArrays): Promise<n
   return checkCount(scope, 'update', rows, range, count);
 }
 
-/** An identity that is GENERATED ALWAYS cannot be assigned even its own value, which a spread row holds. */
+/**
+ * An identity that is GENERATED ALWAYS cannot be assigned even its own value, which a spread row
+ * holds.
+ */
 async function dropUnchangedIdentities(
   scope: Scope,
   patches: ColumnArrays,
@@ -78,7 +85,8 @@ async function dropUnchangedIdentities(
     const parameters = new Parameters();
     const stored = `t.${column.sql}`;
     const { count } = await scope.query(
-      `select from ${table.sql} as t, ${patches.unnest(parameters)} where ${matchKeys(table, range, parameters)}
+      `select from ${table.sql} as t, ${patches.unnest(parameters)}
+        where ${matchKeys(table, range, parameters)}
        and ${stored} is distinct from ${patches.expressionFor(column, stored)} limit 1`,
       parameters.values,
     );
@@ -96,24 +104,28 @@ export async function deleteRows(scope: Scope, keys: ColumnArrays): Promise<numb
     keys,
     [],
     (some, parameters) =>
-      `delete from ${table.sql} as t using ${some.unnest(parameters)} where ${matchKeys(table, range, parameters)}`,
+      `delete from ${table.sql} as t using ${some.unnest(parameters)}
+        where ${matchKeys(table, range, parameters)}`,
   );
   return checkCount(scope, 'delete', keys, range, countOf(written));
 }
 
 function matchKeys(table: BoundTable, range: KeyRange | undefined, parameters: Parameters): string {
   // A column of the declared key that the unique index does not need may hold NULL.
-  const conditions = table.primaryKey.map(({ sql, index, live }) =>
-    live.notNull || !table.scanKey
-      ? `t.${sql} = v.c${index}`
-      : `t.${sql} is not distinct from v.c${index}`,
-  );
-  // With the range, the server reads one stretch of the index instead of descending it for each row.
+  const conditions = table.primaryKey.map(({ sql, index, live }) => {
+    if (live.notNull || !table.scanKey) return `t.${sql} = v.c${index}`;
+    return `t.${sql} is not distinct from v.c${index}`;
+  });
+  // With the range, the server reads one stretch of the index instead of descending it for each
+  // row.
   if (range && table.scanKey) conditions.push(inRange('t', table.scanKey, range, parameters));
   return conditions.join(' and ');
 }
 
-/** Checks that each row has a key of its own. For rows of the current batch, gives the batch's range. */
+/**
+ * Checks that each row has a key of its own. For rows of the current batch, gives the batch's
+ * range.
+ */
 async function checkKeys(
   scope: Scope,
   rows: ColumnArrays,
@@ -152,10 +164,12 @@ async function checkCount(
   count: number,
 ): Promise<number> {
   const condition = (parameters: Parameters): string => matchKeys(rows.table, range, parameters);
-  if (count < rows.count)
+  if (count < rows.count) {
     await assertLockedRowsWritten(scope, { operation, rows, count, condition });
+  }
   if (count <= rows.count) return count;
-  // A unique index does not reach into child tables, and a table that is not scanned need not have one.
+  // A unique index does not reach into child tables, and a table that is not scanned need not have
+  // one.
   throw scope.fail(
     new DatamigError(
       'DUPLICATE_KEY',

@@ -9,23 +9,26 @@ import { withSuspects } from './suspects.js';
 /** Writes the text of a statement over some rows. */
 export type Build = (rows: ColumnArrays, parameters: Parameters) => string;
 
-export interface Written extends Result {
+export interface WriteResult extends Result {
   /** Which of the rows the statement was for. */
   indexes: number[];
 }
 
-/** Runs a statement over the rows: once, unless they differ in the `alike` columns or are very large. */
+/**
+ * Runs a statement over the rows: once, unless they differ in the `alike` columns or are very
+ * large.
+ */
 export async function writeArrays(
   scope: Scope,
   rows: ColumnArrays,
   alike: readonly BoundColumn[],
   build: Build,
-): Promise<Written[]> {
+): Promise<WriteResult[]> {
   const statement = (indexes: readonly number[]): [string, unknown[]] => {
     const parameters = new Parameters();
     return [build(rows.pick(indexes), parameters), parameters.values];
   };
-  const written: Written[] = [];
+  const written: WriteResult[] = [];
   for (const indexes of rows.statements(alike)) {
     const result = await withSuspects(scope.query(...statement(indexes)), {
       table: rows.table.label,
@@ -38,11 +41,13 @@ export async function writeArrays(
   return written;
 }
 
-export function countOf(written: readonly Written[]): number {
+export function countOf(written: readonly WriteResult[]): number {
   return written.reduce((sum, { count }) => sum + count, 0);
 }
 
-/** With two rows for one key, the server would apply one of them and drop the other without a word. */
+/**
+ * With two rows for one key, the server would apply one of them and drop the other without a word.
+ */
 export function assertDistinct(
   rows: ColumnArrays,
   key: readonly BoundColumn[],
@@ -53,8 +58,9 @@ export function assertDistinct(
   for (let index = 0; index < rows.count; index += 1) {
     const texts = columns.map((cells) => cells[index]);
     if (texts.includes(null) || texts.includes(undefined)) continue;
-    if (seen.size === seen.add(texts.join('\0')).size)
-      throw duplicateKey(rows.table, operation, showKey(key, texts));
+    const joined = texts.join('\0');
+    if (seen.has(joined)) throw duplicateKey(rows.table, operation, showKey(key, texts));
+    seen.add(joined);
   }
 }
 
@@ -66,7 +72,10 @@ export function duplicateKey(table: BoundTable, operation: string, row?: string)
   });
 }
 
-/** The assignments that every update of the table makes, for the columns that it does not set itself. */
+/**
+ * The assignments that every update of the table makes, for the columns that it does not set
+ * itself.
+ */
 export function upkeep(table: BoundTable, alias: string): Map<BoundColumn, string> {
   const assignments = new Map<BoundColumn, string>();
   for (const column of table.columns.values()) {
