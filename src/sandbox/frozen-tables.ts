@@ -1,21 +1,33 @@
 import type { Tables } from '../migration/table.js';
-import { describeTables, type LiveTable } from '../postgres/catalog/catalog.js';
+import type { LiveTable } from '../postgres/catalog/catalog.js';
 import type { Queryable } from '../postgres/sql/query.js';
-import { showTable } from '../postgres/sql/quote.js';
+import { showTable, type TableName } from '../postgres/sql/quote.js';
 import type { LabelledTable } from '../tables/bound-table.js';
 import { createTable } from '../tables/create-table.js';
+import { describeTemp } from './describe-temp.js';
 import type { TempNames } from './temp-names.js';
 
-/** Makes empty temp tables from row schemas alone. Keys that name the same table share one, with all their columns. */
+/**
+ * Makes empty temp tables from row schemas alone. Table keys that name the same table share one,
+ * which has the columns of them all.
+ */
 export async function createFrozenTables(
   db: Queryable,
   tables: Tables,
   names: TempNames,
 ): Promise<Map<string, LabelledTable>> {
   const byLabel = new Map<string, LabelledTable>();
-  for (const { name } of Object.values(tables)) {
+  const byTableKey = new Map<string, LabelledTable>();
+  for (const [tableKey, { name }] of Object.entries(tables)) {
     const label = showTable(name);
-    if (byLabel.has(label)) continue;
+    const table = byLabel.get(label) ?? { label, live: await create(name) };
+    byLabel.set(label, table);
+    byTableKey.set(tableKey, table);
+  }
+  return byTableKey;
+
+  async function create(name: TableName): Promise<LiveTable> {
+    const label = showTable(name);
     const schemas = Object.values(tables)
       .filter((table) => showTable(table.name) === label)
       .map(({ schema }) => schema);
@@ -28,12 +40,6 @@ export async function createFrozenTables(
       name: names.claim({ schema: name.schema ?? '', name: name.name }, name.schema === undefined),
     };
     await createTable(db, temp, schema, 'frozen');
-    byLabel.set(label, { label, live: (await describeTables(db, [temp]))[0] as LiveTable });
+    return describeTemp(db, temp.name);
   }
-  return new Map(
-    Object.entries(tables).map(([key, { name }]) => [
-      key,
-      byLabel.get(showTable(name)) as LabelledTable,
-    ]),
-  );
 }

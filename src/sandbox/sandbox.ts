@@ -29,13 +29,13 @@ export interface Sandbox {
   transactions: Transactions;
   /** False where the tables stand for none that is real. */
   mirrorsDatabase: boolean;
-  /** Checks the migration for drift, and gives its tables as the migrations before it have left them. */
+  /** Checks the migration for drift, and gives its tables as earlier migrations left them. */
   stage(plan: Plan): Promise<Stage>;
   /** Rewrites a failure in terms of the real tables. */
   explain(error: DatamigError): DatamigError;
 }
 
-/** What a migration did to one table. Only a dry run has `columns`, and only one with `diff` has `rows`. */
+/** What a migration did to one table. Only a dry run has `columns`, and `rows` need `diff`. */
 export interface TableReport extends TableCounts {
   /** How many rows have a new value in each column. */
   columns?: Record<string, number>;
@@ -48,7 +48,7 @@ export interface Reporting {
   sensitive(label: string): ReadonlySet<string>;
 }
 
-/** Call before a migration runs. The function that it gives adds to the counts what changed since. */
+/** Call it before a migration runs. It gives a function that adds the changes to the counts. */
 export async function watchStage(
   db: Queryable,
   plan: Plan,
@@ -57,7 +57,7 @@ export async function watchStage(
 ): Promise<(counts: Counts) => Promise<Record<string, TableReport>>> {
   const watched = new Map<string, Tracked & { before: string | undefined }>();
   for (const [key, table] of [...tables, ...others.map((other) => [other.label, other] as const)]) {
-    watched.set(key, { ...table, before: await table.tracker?.freeze(db) });
+    watched.set(key, { ...table, before: await table.tracker?.takeBaseline(db) });
   }
   return async (counts) => {
     const reports: [string, TableReport][] = [];

@@ -5,6 +5,9 @@ interface Named {
   name: string;
 }
 
+/** The server cuts a longer name. */
+const maxNameBytes = 63;
+
 /** How the server quotes a name, in English and in its translations. */
 const quoteMarks = [
   ['"', '"'],
@@ -20,12 +23,15 @@ export class TempNames {
   readonly #realNames = new Map<string, string>();
 
   /**
-   * An object that the search path finds keeps its name, so that raw SQL and functions land on the copy. Any other
-   * must not, or a bare name would work in the dry run and fail in the real one.
+   * An object that the search path finds keeps its name, so that raw SQL and functions land on the
+   * copy. Any other must not, or a bare name would work in the dry run and fail in the real one.
    */
   claim({ schema, name }: Named, keepsName: boolean): string {
-    const wishes = [...(keepsName ? [name] : []), `${schema}.${name}`];
-    const free = wishes.find((wish) => !this.#taken.has(wish) && Buffer.byteLength(wish) <= 63);
+    const wishes = [`${schema}.${name}`];
+    if (keepsName) wishes.unshift(name);
+    const free = wishes.find(
+      (wish) => !this.#taken.has(wish) && Buffer.byteLength(wish) <= maxNameBytes,
+    );
     const claimed = free ?? this.spare();
     this.#taken.add(claimed);
     if (claimed !== name) this.#realNames.set(claimed, name);

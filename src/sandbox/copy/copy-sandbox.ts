@@ -172,8 +172,8 @@ async function trackCopies(
     const tracker = baseline === undefined ? undefined : new ChangeTracker(live, baseline);
     // A foreign table has no part in our snapshot.
     const isLocal = real.family.every((oid) => copied.copies.get(oid)?.real.kind !== 'f');
-    if (whole && isLocal) await tracker?.equals(db, quoteTable(real));
-    else await tracker?.freeze(db);
+    if (whole && isLocal) await tracker?.useRealAsBaseline(db, quoteTable(real));
+    else await tracker?.takeBaseline(db);
     standIns.set(real.oid, {
       label: showTable(real),
       live,

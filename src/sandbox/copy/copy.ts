@@ -1,3 +1,4 @@
+import type { LiveColumn } from '../../postgres/catalog/catalog.js';
 import { quoteName, quoteNames, quoteTable } from '../../postgres/sql/quote.js';
 import { inTemp, type TempNames } from '../temp-names.js';
 import type { Blueprint } from './blueprint.js';
@@ -28,12 +29,12 @@ export function nameCopies(blueprints: readonly Blueprint[], names: TempNames): 
   return copies;
 }
 
-/** Whether its rows arrive through a parent. A role often has rights on the partitioned table alone. */
+/** Whether its rows are copied through a parent, on which alone a role may have rights. */
 export function isAttached({ real, parents }: Copy): boolean {
   return real.partitionBound !== null && parents.length > 0;
 }
 
-/** A table as a FROM item, without the rows of tables that inherit from it. Partitions are a table's own rows. */
+/** A table as a FROM item, with the rows of its partitions but not those of inheriting tables. */
 export function ownRows(kind: string, sql: string): string {
   return kind === 'p' ? sql : `only ${sql}`;
 }
@@ -44,63 +45,67 @@ export function fillStatement({ real, sql }: Copy, condition: string, alias = 't
     real.columns.filter(({ computed }) => !computed).map(({ name }) => name),
   );
   return `insert into ${sql} ${columns && `(${columns})`}
-    select ${columns} from ${ownRows(real.kind, quoteTable(real))} as ${alias} where ${condition}`;
+    select ${columns} from ${ownRows(real.kind, quoteTable(real))} as ${alias}
+    where ${condition}`;
 }
 
-/** The empty tables. All that would slow the copying, or act on the copied rows, comes afterwards. */
+/** The copy of a table that is known to have one. */
+export function copyOf(copies: Copies, oid: string): Copy {
+  const copy = copies.get(oid);
+  if (!copy) throw new Error(`Table ${oid} has no copy`);
+  return copy;
+}
+
+/** The empty tables. All that would slow the copying, or act on the copied rows, comes later. */
 export function createStatements(copies: Copies): string[] {
   return [...copies.values()].flatMap(({ real, name, sql, parents }) => {
-    const columns = real.columns.map((column) =>
-      [
-        `${quoteName(column.name)} ${column.type}`,
-        column.collation && `collate ${column.collation}`,
-        column.declaredNotNull && 'not null',
-        column.computed &&
-          `generated always as (${column.defaultSql}) ${column.computed === 's' ? 'stored' : 'virtual'}`,
-      ]
-        .filter(Boolean)
-        .join(' '),
-    );
+    const columns = real.columns.map(columnDefinition).join(', ');
     const partitioning = real.partitionKey ? `partition by ${real.partitionKey}` : '';
     return [
-      `create temp table ${quoteName(name)} (${columns.join(', ')}) ${partitioning} on commit drop`,
-      ...parents.map((parent) =>
-        real.partitionBound
-          ? `alter table ${parent.sql} attach partition ${sql} ${real.partitionBound}`
-          : `alter table ${sql} inherit ${parent.sql}`,
-      ),
+      `create temp table ${quoteName(name)} (${columns}) ${partitioning} on commit drop`,
+      ...parents.map((parent) => {
+        if (!real.partitionBound) return `alter table ${sql} inherit ${parent.sql}`;
+        return `alter table ${parent.sql} attach partition ${sql} ${real.partitionBound}`;
+      }),
     ];
   });
 }
 
-/** A copy has a row type of its own. This lets it be passed to functions that take the real table's. */
+function columnDefinition(column: LiveColumn): string {
+  const parts = [quoteName(column.name), column.type];
+  if (column.collation) parts.push(`collate ${column.collation}`);
+  if (column.declaredNotNull) parts.push('not null');
+  if (column.computed === 's') parts.push(`generated always as (${column.defaultSql}) stored`);
+  if (column.computed === 'v') parts.push(`generated always as (${column.defaultSql}) virtual`);
+  return parts.join(' ');
+}
+
+/** A copy has a row type of its own. A cast lets its rows go where the real table's are taken. */
 export function castStatements(copies: Copies, names: TempNames): string[] {
   return [...copies.values()]
     .filter(({ real }) => real.isUsedAsType && real.readable)
     .flatMap(({ real, sql }) => {
       const convert = `${inTemp(names.spare())}(${sql})`;
       return [
-        `create function ${convert} returns ${quoteTable(real)} immutable language sql as 'select $1.*'`,
+        `create function ${convert} returns ${quoteTable(real)}
+         immutable language sql as 'select $1.*'`,
         `create cast (${sql} as ${quoteTable(real)}) with function ${convert} as implicit`,
       ];
     });
 }
 
-/** Checks and indexes. Children come first, so that a parent adopts what they have instead of making its own. */
+/** Checks and indexes. Children come first, so that a parent adopts theirs and makes no more. */
 export function constraintStatements(copies: Copies, names: TempNames): string[] {
   return [...copies.values()].reverse().flatMap((copy) => {
     const { real, sql } = copy;
-    // NOT VALID spares a scan, and lets in the old rows that the real constraint may let in. Writes are checked alike.
+    // NOT VALID spares a scan, and lets in old rows that the real constraint may have let in.
+    const addCheck = (name: string, definition: string): string =>
+      `alter table ${sql} add constraint ${quoteName(name)} ${definition} not valid`;
     const checks = real.checks
       .filter(({ definition }) => !definition.endsWith('NOT ENFORCED'))
-      .map(
-        ({ name, definition }) =>
-          `alter table ${sql} add constraint ${quoteName(name)} ${definition.replace(/ NOT VALID$/, '')} not valid`,
-      );
+      .map(({ name, definition }) => addCheck(name, definition.replace(/ NOT VALID$/, '')));
     if (real.partitionCheck && !isAttached(copy)) {
-      checks.push(
-        `alter table ${sql} add constraint "partition constraint" check (${real.partitionCheck}) not valid`,
-      );
+      checks.push(addCheck('partition constraint', `check (${real.partitionCheck})`));
     }
     const indexes = real.indexes.map(({ name, unique, constraint, method }) => {
       const claimed = quoteName(names.claim({ schema: real.schema, name }, true));

@@ -82,13 +82,11 @@ async function fillWhole(
   const stride = Math.ceil(chunkPages / storage.length);
   for (let start = 0; ; start += stride) {
     const isLast = start + stride >= pages;
-    const bounds = [
-      start > 0 && `t.ctid >= '(${start},0)'`,
-      !isLast && `t.ctid < '(${start + stride},0)'`,
-    ];
-    onRows(
-      (await db.query(fillStatement(copy, bounds.filter(Boolean).join(' and ') || 'true'))).count,
-    );
+    const bounds = ['true'];
+    if (start > 0) bounds.push(`t.ctid >= '(${start},0)'`);
+    if (!isLast) bounds.push(`t.ctid < '(${start + stride},0)'`);
+    const { count } = await db.query(fillStatement(copy, bounds.join(' and ')));
+    onRows(count);
     if (isLast) return;
   }
 }

@@ -11,14 +11,20 @@ export function notRehearsed(what: string): Warning {
 /** What a copy lacks that its table has. */
 export function gapsOfTable(table: Blueprint): Warning[] {
   const label = showTable(table);
-  return [
-    ...table.rules.map((rule) => `rule ${rule} on ${label}`),
-    table.hasPolicies &&
-      `the row security policies of ${label}; the copy has the rows that this role sees`,
-    table.kind === 'f' && `the remote side of foreign table ${label}; the copy is a plain table`,
-    table.lacksReplicaIdentity &&
-      `the publication of ${label}, which refuses updates and deletes while it has no replica identity`,
-  ].flatMap((gap) => (gap ? notRehearsed(gap) : []));
+  const gaps = table.rules.map((rule) => `rule ${rule} on ${label}`);
+  if (table.hasPolicies) {
+    gaps.push(`the row security policies of ${label}; the copy has the rows that this role sees`);
+  }
+  if (table.kind === 'f') {
+    gaps.push(`the remote side of foreign table ${label}; the copy is a plain table`);
+  }
+  if (table.lacksReplicaIdentity) {
+    gaps.push(
+      `the publication of ${label}, which refuses updates and deletes ` +
+        'while it has no replica identity',
+    );
+  }
+  return gaps.map(notRehearsed);
 }
 
 export function gapOfKey({ root, child, parent, temporal, action }: KeyTrigger): Warning {
@@ -34,20 +40,16 @@ export function gapsOfPrivileges(
   table: Blueprint,
   { inserted, updated, deleted }: TableCounts,
 ): Warning[] {
-  const lacking = [
-    inserted > 0 && !table.mayInsert && 'INSERT',
-    updated > 0 && !table.mayUpdate && 'UPDATE',
-    deleted > 0 && !table.mayDelete && 'DELETE',
-    ...(inserted > 0 && table.mayInsert
-      ? table.barredSequences.map((sequence) => `USAGE of ${sequence}`)
-      : []),
-  ].filter(Boolean);
+  const lacking: string[] = [];
+  if (inserted > 0 && !table.mayInsert) lacking.push('INSERT');
+  if (updated > 0 && !table.mayUpdate) lacking.push('UPDATE');
+  if (deleted > 0 && !table.mayDelete) lacking.push('DELETE');
+  if (inserted > 0 && table.mayInsert) {
+    lacking.push(...table.barredSequences.map((sequence) => `USAGE of ${sequence}`));
+  }
   if (lacking.length === 0) return [];
-  return [
-    notRehearsed(
-      `privileges; the real run needs ${lacking.join(' and ')} on ${showTable(table)}, which this role lacks`,
-    ),
-  ];
+  const needs = `${lacking.join(' and ')} on ${showTable(table)}`;
+  return [notRehearsed(`privileges; the real run needs ${needs}, which this role lacks`)];
 }
 
 export function gapOfOrphans({ root, child }: KeyTrigger): Warning {

@@ -23,13 +23,13 @@ export function assertCopyable(
     );
   }
   if (sample !== undefined || totalBytes(copies) <= maxCopyBytes) return;
-  throw new DatamigError(
-    'COPY_TOO_LARGE',
-    `A full dry run would copy ${bytes(totalBytes(copies))}, and the limit is ${bytes(maxCopyBytes)}`,
-    {
-      hint: 'Rehearse on part of the rows with --sample 10000, or raise dryRun.maxCopySize in the config if the server has the disk for it.',
-    },
-  );
+  const size = bytes(totalBytes(copies));
+  const reason = `A full dry run would copy ${size}, and the limit is ${bytes(maxCopyBytes)}`;
+  throw new DatamigError('COPY_TOO_LARGE', reason, {
+    hint:
+      'Rehearse on part of the rows with --sample 10000, or raise dryRun.maxCopySize in the ' +
+      'config if the server has the disk for it.',
+  });
 }
 
 /** Sets where and how the copies are kept, and gives the server's version. */
@@ -40,12 +40,16 @@ export async function prepareSession(
   const server = await selectOne<{ version: number; tablespace: boolean; eventTriggers: string[] }>(
     transaction,
     `select current_setting('server_version_num')::int as version,
-       exists (select from pg_tablespace where spcname = $1 and has_tablespace_privilege(oid, 'create')) as tablespace,
-       array(select evtname from pg_event_trigger where evtenabled in ('O', 'A') and evtevent like 'ddl%') as "eventTriggers"`,
+       exists (
+         select from pg_tablespace where spcname = $1 and has_tablespace_privilege(oid, 'create')
+       ) as tablespace,
+       array(
+         select evtname from pg_event_trigger
+         where evtenabled in ('O', 'A') and evtevent like 'ddl%') as "eventTriggers"`,
     [tempTablespace ?? null],
   );
   if (tempTablespace !== undefined) {
-    // The server would quietly fall back to the default tablespace, which may be the disk that must not fill.
+    // The server would quietly use the default tablespace, whose disk may be the one to spare.
     if (!server.tablespace) {
       throw new DatamigError(
         'SANDBOX_UNAVAILABLE',
@@ -59,7 +63,7 @@ export async function prepareSession(
       tempTablespace,
     ]);
   }
-  // A pooled connection that has used temp tables before cannot change this, and only speed depends on it.
+  // A connection that has used temp tables before cannot change this. Only speed depends on it.
   await transaction
     .script(['savepoint datamig_buffers', `set local temp_buffers = ${quoteText(tempBuffers)}`])
     .catch((error: unknown) => {
@@ -68,7 +72,9 @@ export async function prepareSession(
     });
   await transaction.query('release datamig_buffers');
   if (server.eventTriggers.length > 0) {
-    const message = `Making the copies fires event trigger ${server.eventTriggers.join(', ')}. What that writes is rolled back, but a sequence that it uses moves on.`;
+    const message =
+      `Making the copies fires event trigger ${server.eventTriggers.join(', ')}. ` +
+      'What that writes is rolled back, but a sequence that it uses moves on.';
     warn({ code: 'EVENT_TRIGGER', message });
   }
   return server.version;

@@ -2,10 +2,13 @@ import { isServerError } from '../../postgres/connection/server-error.js';
 import type { Transaction } from '../../postgres/connection/transaction.js';
 import type { TextRow } from '../../postgres/sql/query.js';
 import { Parameters, quoteName, quoteTable } from '../../postgres/sql/quote.js';
-import { type Copies, type Copy, fillStatement, ownRows, storageOf } from './copy.js';
+import { type Copies, type Copy, copyOf, fillStatement, ownRows, storageOf } from './copy.js';
 import type { End, KeyTrigger } from './foreign-keys.js';
 
-/** The rows that a step picks, which a sample should hold if it can: a condition on the real table, which goes by `alias`. */
+/**
+ * The rows that a step picks, which a sample should hold if it can. The condition is on the real
+ * table, which it calls `alias`.
+ */
 export interface Preference {
   oid: string;
   alias: string;
@@ -13,10 +16,10 @@ export interface Preference {
   values: readonly unknown[];
 }
 
-/** Bounds on the search for preferred rows, so that it takes about as long on a table of any size. */
+/** Bounds on the search for preferred rows, so that a larger table takes no longer. */
 const searchPages = 2000;
 const searchMs = 500;
-/** Rounds of adding parents. A longer chain is cut off, and its missing parent is looked up in the real table. */
+/** How often parents are added. The parent that a longer chain lacks is read in the real table. */
 const parentRounds = 20;
 
 /** Copies about `size` rows, first those that are preferred. */
@@ -41,19 +44,17 @@ export async function fillSample(
     { alias, condition, values }: Omit<Preference, 'oid'>,
     upTo: number,
   ): Promise<void> => {
-    // Some pages first, which is quick where matches are common; then the whole table, where an index may help.
-    for (const part of [
-      `tablesample system (${percent}) repeatable (0)`,
-      ...(percent < 100 ? [''] : []),
-    ]) {
+    // A search of some pages is quick where matches are common. Where they are rare, a search of
+    // the whole table may find an index.
+    const searches = [
+      { part: `tablesample system (${percent}) repeatable (0)`, ms: 10 * searchMs },
+    ];
+    if (percent < 100) searches.push({ part: '', ms: searchMs });
+    for (const { part, ms } of searches) {
       if (picked.size >= upTo) return;
-      const query = `select ${alias}.tableoid, ${alias}.ctid from ${source} as ${alias} ${part} where ${condition} limit ${upTo}`;
-      for (const row of await search(
-        transaction,
-        query,
-        values,
-        part === '' ? searchMs : 10 * searchMs,
-      )) {
+      const query = `select ${alias}.tableoid, ${alias}.ctid from ${source} as ${alias} ${part}
+        where ${condition} limit ${upTo}`;
+      for (const row of await search(transaction, query, values, ms)) {
         if (picked.size < upTo) picked.set(row.join(), row);
       }
     }
@@ -78,11 +79,13 @@ async function fillPicked(
   const parameters = new Parameters();
   const [tables, places] = [0, 1].map((column) => picked.map((row) => row[column]));
   const tids = parameters.add(places, 'tid[]');
-  const condition = `t.ctid = any(${tids}) and (t.tableoid, t.ctid) in (select unnest(${parameters.add(tables, 'oid[]')}), unnest(${tids}))`;
+  const oids = parameters.add(tables, 'oid[]');
+  const condition = `t.ctid = any(${tids})
+    and (t.tableoid, t.ctid) in (select unnest(${oids}), unnest(${tids}))`;
   return (await transaction.query(fillStatement(copy, condition), parameters.values)).count;
 }
 
-/** A filter is the migration's own SQL, so it runs read-only. If it fails or is slow, it just finds nothing. */
+/** A filter is the migration's own SQL, so it runs read-only. A slow or bad one finds nothing. */
 async function search(
   transaction: Transaction,
   query: string,
@@ -108,18 +111,22 @@ function columnsOf(alias: string, { columns }: End): string {
   return columns.map((column) => `${alias}.${quoteName(column)}`).join(', ');
 }
 
-/** A condition on `t`, a real row at one end of a key: that the other end's copy is joined to it, and its own is not yet. */
+/**
+ * A condition on `t`, a real row at one end of a foreign key. It holds if the row is not copied
+ * yet, and a copied row at the other end is joined to it.
+ */
 function isWanted(own: End, other: End, copies: Copies): string {
   const [ownCopy, otherCopy] = [own, other].map((end) =>
-    ownRows(end.kind, copies.get(end.oid)?.sql as string),
+    ownRows(end.kind, copyOf(copies, end.oid).sql),
   );
   return `(${columnsOf('t', own)}) in (select ${columnsOf('o', other)} from ${otherCopy} as o)
-    and not exists (select from ${ownCopy} as c where (${columnsOf('c', own)}) = (${columnsOf('t', own)}))`;
+    and not exists (
+      select from ${ownCopy} as c where (${columnsOf('c', own)}) = (${columnsOf('t', own)}))`;
 }
 
 /**
- * Adds a child for each sampled row of the scanned tables that has some, and so on down, so that cascades and
- * refusals happen. Then adds all parents.
+ * Adds a child for each sampled row of the scanned tables that has some, and so on down, so that
+ * cascades and refusals happen. Then adds all parents.
  */
 export async function addRelatives(
   transaction: Transaction,
@@ -142,18 +149,16 @@ export async function addRelatives(
       from ${ownRows(child.kind, quoteTable(child))} as t where ${isWanted(child, parent, copies)}`;
     await fillPicked(
       transaction,
-      copies.get(child.oid) as Copy,
+      copyOf(copies, child.oid),
       await search(transaction, query, [], searchMs),
     );
   }
-  for (let [round, added] = [0, 1]; added > 0 && round < parentRounds; round += 1) {
-    added = 0;
+  for (let round = 0; round < parentRounds; round += 1) {
+    let added = 0;
     for (const { child, parent } of between.filter(({ action }) => action === 'check_ins')) {
-      added += (
-        await transaction.query(
-          fillStatement(copies.get(parent.oid) as Copy, isWanted(parent, child, copies)),
-        )
-      ).count;
+      const statement = fillStatement(copyOf(copies, parent.oid), isWanted(parent, child, copies));
+      added += (await transaction.query(statement)).count;
     }
+    if (added === 0) return;
   }
 }

@@ -4,30 +4,30 @@ import { quoteTable } from '../../postgres/sql/quote.js';
 import { readActivity } from '../../tables/counts/read-activity.js';
 import { totalOf } from '../../tables/counts/write-counter.js';
 
-/** Keeps a temp table's rows as each migration finds them, so that what the migration did can be worked out. */
+/** Keeps a temp table's rows as each migration finds them, to work out what the migration did. */
 export class ChangeTracker {
-  readonly #live: LiveTable;
+  readonly #table: LiveTable;
   readonly #baseline: string;
   /** A relation that held the table's rows when its counters stood at `writes`. */
   #known: { sql: string; writes: number | undefined } | undefined;
 
-  constructor(live: LiveTable, baseline: string) {
-    this.#live = live;
+  constructor(table: LiveTable, baseline: string) {
+    this.#table = table;
     this.#baseline = baseline;
   }
 
-  /** A full copy that nothing has touched needs no second copy: the real table is the same in this snapshot. */
-  async equals(db: Queryable, realSql: string): Promise<void> {
+  /** A whole copy that nothing has touched needs no second copy: the real table has its rows. */
+  async useRealAsBaseline(db: Queryable, realSql: string): Promise<void> {
     this.#known = { sql: realSql, writes: await this.#writes(db) };
   }
 
   /** A relation that holds the table's rows as they are now, whatever is written to it next. */
-  async freeze(db: Queryable): Promise<string> {
+  async takeBaseline(db: Queryable): Promise<string> {
     const writes = await this.#writes(db);
     if (!this.#known || writes === undefined || this.#known.writes !== writes) {
       await db.query(`delete from ${this.#baseline}`);
-      await db.query(`insert into ${this.#baseline} select * from ${quoteTable(this.#live)}`);
-      await db.query(`analyze ${this.#baseline}, ${quoteTable(this.#live)}`);
+      await db.query(`insert into ${this.#baseline} select * from ${quoteTable(this.#table)}`);
+      await db.query(`analyze ${this.#baseline}, ${quoteTable(this.#table)}`);
       this.#known = { sql: this.#baseline, writes };
     }
     return this.#known.sql;
@@ -35,7 +35,7 @@ export class ChangeTracker {
 
   /** Undefined where the server does not count. */
   async #writes(db: Queryable): Promise<number | undefined> {
-    const { family } = this.#live;
+    const { family } = this.#table;
     const { tracksCounts, tables } = await readActivity(db, family);
     if (!tracksCounts) return undefined;
     return tables

@@ -3,7 +3,7 @@ import { setLocal } from '../../postgres/connection/settings.js';
 import { type Queryable, selectOne, type TextRow } from '../../postgres/sql/query.js';
 import { quoteName, quoteTable } from '../../postgres/sql/quote.js';
 
-/** A column of a changed row, as the server's text. A hidden one changed, but its values are not shown. */
+/** A column of a changed row, as the server's text. The values of a hidden one are not shown. */
 export type ValueChange = { before?: string | null; after?: string | null } | { hidden: true };
 
 /** One row that a dry run inserted, updated or deleted. */
@@ -18,7 +18,7 @@ export interface RowChange {
 export interface Comparison {
   before: string;
   after: LiveTable;
-  /** The columns that the migration declares. Of an inserted or deleted row, only these are shown. */
+  /** The columns that the migration declares. An inserted or deleted row shows only these. */
   declared: readonly string[];
   declaredKey: readonly string[];
   sensitive: ReadonlySet<string>;
@@ -27,19 +27,16 @@ export interface Comparison {
 }
 
 function keyOf({ after, declaredKey }: Comparison): LiveColumn[] {
-  const column = (name: string): LiveColumn =>
-    after.columns.find((candidate) => candidate.name === name) as LiveColumn;
+  const columnsNamed = (names: readonly string[]): LiveColumn[] =>
+    names.flatMap((name) => after.columns.filter((column) => column.name === name));
   const keys = after.uniqueKeys
     .map(({ columns }) => columns)
-    .filter((names) => names.every((name) => column(name).notNull));
-  return (
-    keys.find((names) => names.every((name) => declaredKey.includes(name))) ??
-    keys[0] ??
-    declaredKey
-  ).map(column);
+    .filter((names) => columnsNamed(names).every(({ notNull }) => notNull));
+  const declared = keys.find((names) => names.every((name) => declaredKey.includes(name)));
+  return columnsNamed(declared ?? keys[0] ?? declaredKey);
 }
 
-/** Some types have no equality, and some an equality that hides a change: 1.0 and 1.00, or case in citext. */
+/** Some types have no equality, and the equality of others hides a change, as from 1.0 to 1.00. */
 function differs({ name, elementName, array }: LiveColumn): string {
   const [before, after] = [`b.${quoteName(name)}`, `a.${quoteName(name)}`];
   if (/^(int[248]|bool|uuid|date|timestamp(tz)?)$/.test(elementName))
@@ -79,8 +76,8 @@ export async function listChanges(
   comparison: Comparison,
   limit: number,
 ): Promise<RowChange[]> {
-  // The rows as they were may have no index. Under a LIMIT the planner bets on an early find, and where there is
-  // none, its nested loop compares each row with each other.
+  // The baseline may have no index. Under a LIMIT the planner expects an early find and picks a
+  // nested loop, which compares each row with each other if there is nothing to find.
   const { loops } = await selectOne<{ loops: string }>(
     db,
     `select current_setting('enable_nestloop') as loops`,
@@ -127,10 +124,12 @@ async function listUpdated(
   const key = keyOf(comparison);
   const columns = comparison.after.columns.filter((column) => !key.includes(column));
   if (key.length === 0 || columns.length === 0) return [];
-  const pair = (column: LiveColumn): string =>
-    `case when ${differs(column)} then json_build_array(${textOf(comparison, 'b', column)}, ${textOf(comparison, 'a', column)}) end`;
+  const pairs = columns.map(
+    (column) => `case when ${differs(column)} then json_build_array(
+      ${textOf(comparison, 'b', column)}, ${textOf(comparison, 'a', column)}) end`,
+  );
   const { rows } = await db.query(
-    `select ${[...key.map((column) => textOf(comparison, 'a', column)), ...columns.map(pair)].join(', ')}
+    `select ${[...key.map((column) => textOf(comparison, 'a', column)), ...pairs].join(', ')}
      from ${comparison.before} as b join ${quoteTable(comparison.after)} as a on ${sameKey(key)}
      where ${columns.map(differs).join(' or ')}
      order by ${key.map(({ name }) => `a.${quoteName(name)}`).join(', ')} limit ${limit}`,
@@ -139,12 +138,18 @@ async function listUpdated(
     const changes = columns.flatMap((column, index): [string, ValueChange][] => {
       const json = row[key.length + index];
       if (!json) return [];
-      const [before, after] = JSON.parse(json) as [string | null, string | null];
+      const [before, after]: [string | null, string | null] = JSON.parse(json);
       return [[column.name, isHidden(comparison, column) ? { hidden: true } : { before, after }]];
     });
     return { change: 'updated', key: keyRecord(key, row), columns: Object.fromEntries(changes) };
   });
 }
+
+/** The side of a comparison that has such a row, and the side that lacks it. */
+const sidesOf = {
+  inserted: { side: 'after', otherSide: 'before' },
+  deleted: { side: 'before', otherSide: 'after' },
+} as const;
 
 async function listOneSided(
   db: Queryable,
@@ -157,8 +162,9 @@ async function listOneSided(
   const columns = all.filter(
     (column) => !key.includes(column) && comparison.declared.includes(column.name),
   );
-  const sides = [comparison.before, quoteTable(comparison.after)];
-  const [other, own] = change === 'inserted' ? sides : sides.reverse();
+  const tables = { before: comparison.before, after: quoteTable(comparison.after) };
+  const { side, otherSide } = sidesOf[change];
+  const [own, other] = [tables[side], tables[otherSide]];
   // With no key, a row is known by all its values, and an update shows as a delete and an insert.
   const asText = all
     .map(({ name }) => `${quoteName(name)}::text collate "C" as ${quoteName(name)}`)
@@ -168,10 +174,8 @@ async function listOneSided(
       ? `(select ${asText} from ${own} except all select ${asText} from ${other}) as a`
       : `${own} as a where not exists (select from ${other} as b where ${sameKey(key)})
          order by ${key.map(({ name }) => `a.${quoteName(name)}`).join(', ')}`;
-  const { rows } = await db.query(
-    `select ${[...key, ...columns].map((column) => textOf(comparison, 'a', column)).join(', ')} from ${source} limit ${limit}`,
-  );
-  const side = change === 'inserted' ? 'after' : 'before';
+  const texts = [...key, ...columns].map((column) => textOf(comparison, 'a', column));
+  const { rows } = await db.query(`select ${texts.join(', ')} from ${source} limit ${limit}`);
   return rows.map((row) => {
     const values = columns.map((column, index): [string, ValueChange] => [
       column.name,

@@ -5,7 +5,7 @@ import type { Transaction, Transactions } from '../../postgres/connection/transa
 import { type Queryable, select, selectOne } from '../../postgres/sql/query.js';
 import { quoteName } from '../../postgres/sql/quote.js';
 import { guardTransactions } from './guarded-transactions.js';
-import type { Purpose } from './statement-judge.js';
+import type { SandboxUse } from './statement-judge.js';
 
 /** Refuses, with the reason, where temp tables cannot be made. */
 export async function assertSandboxPossible(db: Queryable): Promise<void> {
@@ -16,7 +16,8 @@ export async function assertSandboxPossible(db: Queryable): Promise<void> {
     database: string;
   }>(
     db,
-    `select pg_is_in_recovery() as standby, has_database_privilege(current_database(), 'temp') as temp,
+    `select pg_is_in_recovery() as standby,
+       has_database_privilege(current_database(), 'temp') as temp,
        quote_ident(current_user) as role, quote_ident(current_database()) as database`,
   );
   if (standby) {
@@ -24,7 +25,9 @@ export async function assertSandboxPossible(db: Queryable): Promise<void> {
       'SANDBOX_UNAVAILABLE',
       'This server is a standby, which cannot make temp tables',
       {
-        hint: 'Point the dry run at the primary, where it cannot write either, or at a restored copy.',
+        hint:
+          'Point the dry run at the primary, where it cannot write either, ' +
+          'or at a restored copy.',
       },
     );
   }
@@ -39,32 +42,37 @@ export async function assertSandboxPossible(db: Queryable): Promise<void> {
 }
 
 /**
- * Makes the transaction read-only, after which PostgreSQL allows writes to temp tables only. Every temp object must
- * exist by now. Gives transactions that run inside it and check deferred constraints where a real one would commit.
+ * Makes the transaction read-only, after which PostgreSQL allows writes to temp tables only. Every
+ * temp object must exist by now. Gives transactions that run inside this one, and that check
+ * deferred constraints where a real one would commit.
  */
 export async function raiseGuard(
   transaction: Transaction,
-  purpose: Purpose,
+  purpose: SandboxUse,
 ): Promise<Transactions> {
   const deferred = await select<{ name: string }>(
     transaction,
-    'select distinct conname as name from pg_constraint where connamespace = pg_my_temp_schema() and condeferred',
+    `select distinct conname as name from pg_constraint
+     where connamespace = pg_my_temp_schema() and condeferred`,
   );
   await transaction.script([
     // Functions that ran earlier on this connection have plans that name the real tables.
     'discard plans',
-    // COMMIT must read a held cursor to its end, and this one fails. So the transaction can only roll back.
+    // COMMIT must read a held cursor to its end. This one fails, so only a rollback is possible.
     'declare datamig_guard cursor with hold for select 1 / (random() * 0)::int',
     'set transaction read only',
   ]);
   const checks = [
     'set constraints all immediate',
     ...deferred.map(({ name }) => `set constraints pg_temp.${quoteName(name)} deferred`),
-    // Before PostgreSQL 16, a RESET inside a function can lift the guard. Nothing commits, but the run must not pass.
+    // Before PostgreSQL 16, a RESET inside a function can lift the guard. Nothing commits even so,
+    // but the migration must not pass.
     `do $$ begin if current_setting('transaction_read_only') <> 'on' then
-       raise exception 'the read-only guard was lifted' using errcode = 'active_sql_transaction'; end if; end $$`,
+       raise exception 'the read-only guard was lifted' using errcode = 'active_sql_transaction';
+     end if; end $$`,
   ];
-  // A migration's SET LOCAL must not reach its next transaction. A test's connection may have settings to keep.
+  // A migration's SET LOCAL must not reach its next transaction. A test's connection is not reset,
+  // since it may have settings of its own.
   if (purpose === 'dry run') checks.push('reset all', 'reset role', setTransactionTimeout(0));
   const nested = new NestedTransactions(transaction.connection, {
     savepoints: purpose === 'test',

@@ -4,18 +4,18 @@ import type { Transaction, Transactions } from '../../postgres/connection/transa
 import type { Queryable } from '../../postgres/sql/query.js';
 import { loadParser } from '../../postgres/sql/sql-parser.js';
 import { heldLocks, releaseSessionLocks } from './held-locks.js';
-import { type Purpose, StatementJudge, skipInDryRun, useCopies } from './statement-judge.js';
+import { type SandboxUse, StatementJudge, skipInDryRun, useCopies } from './statement-judge.js';
 
 /** Reading pg_locks stalls other backends for a moment, so it does not follow every statement. */
 const msBetweenLockChecks = 250;
 
-type Work<T> = (transaction: Transaction) => Promise<T>;
+type GuardedWork<T> = (transaction: Transaction) => Promise<T>;
 
 /** Judges each statement of these transactions before it is sent, and its locks afterwards. */
 export async function guardTransactions(
   outer: Transaction,
   transactions: Transactions,
-  purpose: Purpose,
+  purpose: SandboxUse,
 ): Promise<Transactions> {
   const db: Queryable = { query: (text, values) => outer.connection.send({ text, values }) };
   const judge = new StatementJudge(db, await loadParser(), purpose);
@@ -53,7 +53,7 @@ export async function guardTransactions(
     });
   }
 
-  function guarded<T>(work: Work<T>): Work<T> {
+  function guarded<T>(work: GuardedWork<T>): GuardedWork<T> {
     return async (transaction) => {
       watch(transaction);
       const value = await work(transaction);
@@ -69,9 +69,9 @@ export async function guardTransactions(
   if (purpose === 'test') watch(outer);
   return {
     recovers: transactions.recovers,
-    run: <T>(options: TransactionOptions, work: Work<T>) =>
+    run: <T>(options: TransactionOptions, work: GuardedWork<T>) =>
       transactions.run(options, guarded(work)),
-    probe: <T>(options: TransactionOptions, work: Work<T>) =>
+    probe: <T>(options: TransactionOptions, work: GuardedWork<T>) =>
       transactions.probe(options, (transaction) => {
         watch(transaction);
         return work(transaction);
@@ -79,7 +79,7 @@ export async function guardTransactions(
   };
 }
 
-function tookLock(purpose: Purpose, lock: string, hint: string): DatamigError {
+function tookLock(purpose: SandboxUse, lock: string, hint: string): DatamigError {
   const reason = `The ${purpose} was stopped: a function, a trigger or dynamic SQL took ${lock}`;
   return new DatamigError('SANDBOX_WRITE', reason, { hint });
 }

@@ -27,7 +27,7 @@ import {
   writesOf,
 } from './statement-kinds.js';
 
-export type Purpose = 'dry run' | 'test';
+export type SandboxUse = 'dry run' | 'test';
 
 /** Where a statement stands. One that may never run is left to read-only mode, if that stops it. */
 interface Site {
@@ -37,7 +37,8 @@ interface Site {
 }
 
 export const useCopies =
-  "Declare the table in the migration's tables, and name it by its key in db or by tables.KEY.ref in raw SQL, never with its schema.";
+  "Declare the table in the migration's tables, and name it by its table key in db or by " +
+  'tables.KEY.ref in raw SQL, never with its schema.';
 export const skipInDryRun = 'Leave it out where ctx.dryRun is true.';
 
 /** Decides before a statement is sent whether a sandbox may run it, with all that it calls. */
@@ -46,11 +47,11 @@ export class StatementJudge {
   unreadable = 0;
   readonly #db: Queryable;
   readonly #parser: SqlParser;
-  readonly #purpose: Purpose;
+  readonly #purpose: SandboxUse;
   /** The calls and writes that are judged already, which also ends a recursion. */
   readonly #seen = new Set<string>();
 
-  constructor(db: Queryable, parser: SqlParser, purpose: Purpose) {
+  constructor(db: Queryable, parser: SqlParser, purpose: SandboxUse) {
     this.#db = db;
     this.#parser = parser;
     this.#purpose = purpose;
@@ -95,7 +96,10 @@ export class StatementJudge {
     }
     if (!isHarmless(statement)) {
       if (!site.certain && !passesReadOnly(statement)) return;
-      const hint = `A ${this.#purpose} is a read-only transaction, which allows only what is known to be harmless. Move DDL to a schema migration, and use delete() for TRUNCATE. Leave anything else out where ctx.dryRun is true.`;
+      const hint =
+        `A ${this.#purpose} is a read-only transaction, which allows only what is known to be ` +
+        'harmless. Move DDL to a schema migration, and use delete() for TRUNCATE. ' +
+        'Leave anything else out where ctx.dryRun is true.';
       throw this.#refusal(commandOf(tokens), site, hint);
     }
     for (const write of writesOf(statement)) await this.#write(write, site);
@@ -169,7 +173,8 @@ export class StatementJudge {
 
   #refusal(act: string, { routine, trigger }: Site, hint: string): DatamigError {
     const inRoutine = routine === undefined ? '' : ` in function ${routine}`;
-    const reason = `The ${this.#purpose} refused ${act}${inRoutine}: it can work on its temp tables only`;
+    const refused = `The ${this.#purpose} refused ${act}${inRoutine}`;
+    const reason = `${refused}: it can work on its temp tables only`;
     if (trigger === undefined) return new DatamigError('SANDBOX_WRITE', reason, { hint });
     return new DatamigError('SANDBOX_WRITE', reason, {
       hint: `Trigger ${trigger} leads to it. Leave the trigger out with --skip-trigger ${trigger}.`,

@@ -3,7 +3,7 @@ import { columnOfType } from '../../schema/column-of-type.js';
 import { sampleValue } from '../../schema/generate/sample-value.js';
 import type { BoundColumn } from '../../tables/bound-table.js';
 
-/** Texts to offer the server for a type whose syntax we do not know: geometry, ranges, composites and the like. */
+/** Texts to offer the server for a type of unknown syntax, such as a range or a composite. */
 const guesses = [
   '0',
   'empty',
@@ -19,7 +19,10 @@ const guesses = [
 
 const accepted = new WeakMap<BoundColumn, string>();
 
-/** A value for a required column, or undefined where none can be found. A query on `db` must be able to fail alone. */
+/**
+ * A value for a required column, or undefined where none can be found. A query on `db` must be able
+ * to fail without failing the transaction.
+ */
 export async function madeUpValue(db: Queryable, column: BoundColumn, n: number): Promise<unknown> {
   const { name, spec, live } = column;
   const value = sampleValue(name, spec, n);
@@ -35,5 +38,6 @@ export async function madeUpValue(db: Queryable, column: BoundColumn, n: number)
       () => undefined,
     );
   }
-  return accepted.has(column) ? spec.codec.decode(accepted.get(column) as string) : undefined;
+  const text = accepted.get(column);
+  return text === undefined ? undefined : spec.codec.decode(text);
 }

@@ -25,7 +25,7 @@ const rowsAtOnce = 2000;
 /** Rounds that may add nothing before we accept that the unique columns have no more values. */
 const barrenRounds = 20;
 
-/** Tables made from one migration's row schemas, each with `count` generated rows. No real table need exist. */
+/** Makes tables from one migration's row schemas, each with `count` generated rows. */
 export async function openSyntheticSandbox(
   transaction: Transaction,
   plan: Plan,
@@ -36,10 +36,11 @@ export async function openSyntheticSandbox(
   const tables = new Map<string, Tracked>();
   const filled = new Map<string, Tracked>();
   for (const [key, { label, live }] of await createFrozenTables(transaction, plan.tables, names)) {
-    if (!filled.has(label)) {
-      const table = plan.tables[key] as Table;
+    const table = plan.tables[key];
+    let tracked = filled.get(label);
+    if (!tracked) {
       // The real run would find a table that the migration creates empty, and a down would not.
-      if (!table.create || plan.direction === 'down') {
+      if (table && (!table.create || plan.direction === 'down')) {
         await generateRows(
           transaction,
           table,
@@ -53,9 +54,10 @@ export async function openSyntheticSandbox(
         baselineStatement(baseline, quoteTable(live)),
         `analyze ${quoteTable(live)}`,
       ]);
-      filled.set(label, { label, live, tracker: new ChangeTracker(live, baseline), scale: 1 });
+      tracked = { label, live, tracker: new ChangeTracker(live, baseline), scale: 1 };
+      filled.set(label, tracked);
     }
-    tables.set(key, filled.get(label) as Tracked);
+    tables.set(key, tracked);
   }
   return {
     transactions: await raiseGuard(transaction, 'dry run'),
@@ -63,7 +65,9 @@ export async function openSyntheticSandbox(
     stage: async () => ({ tables, others: [], review: async () => [] }),
     explain(error) {
       reword(error, { reason: names.translate(error.reason) });
-      error.hint += ` The rows were generated: repeat with --synthetic ${count} --seed ${seed}, or narrow the columns with min, max or oneOf.`;
+      error.hint +=
+        ` The rows were generated: repeat with --synthetic ${count} --seed ${seed}, ` +
+        'or narrow the columns with min, max or oneOf.';
       return explainRefusal(error, 'dry run');
     },
   };
@@ -78,12 +82,14 @@ async function generateRows(
 ): Promise<void> {
   const scope = new Scope(transaction, new Map(), () => undefined);
   const rows = arbitrary(schema, await standInsForUnknownTypes(transaction, table));
-  for (let [made, round, barren] = [0, 0, 0]; made < count && barren < barrenRounds; round += 1) {
-    const sample = fc.sample(rows, {
+  let made = 0;
+  let barren = 0;
+  for (let round = 0; made < count && barren < barrenRounds; round += 1) {
+    const examples = fc.sample(rows, {
       numRuns: Math.min(count - made, rowsAtOnce),
       seed: seed + round,
     });
-    const added = await insertNew(scope, table, sample);
+    const added = await insertNew(scope, table, examples);
     made += added;
     barren = added === 0 ? barren + 1 : 0;
   }
