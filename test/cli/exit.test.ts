@@ -3,23 +3,6 @@ import { counters, incrementSource, tally } from '../support/counters.js';
 import { database } from '../support/database.js';
 import { project } from '../support/project.js';
 
-
-
-
-
-
-
-
-
-
-
-
-
-
-
-
-
-
 describe('the process always exits', () => {
   test('with large output whole, though a migration leaves a timer', async () => {
     const { json } = project(await database(counters(1000)), {
@@ -32,7 +15,8 @@ describe('the process always exits', () => {
 
   test.for([
     [
-      'Promise.reject(new Error("stray")); await new Promise((resolve) => setTimeout(resolve, 5000));',
+      'Promise.reject(new Error("stray")); ' +
+        'await new Promise((resolve) => setTimeout(resolve, 5000));',
       'Uncaught: stray',
     ],
     ['process.exit(0);', 'process.exit'],
@@ -49,6 +33,7 @@ describe('the process always exits', () => {
     const { code, stderr } = await project(await database(), {
       '1_hang': 'await new Promise(() => {});',
     }).cli('up');
-    expect([code, stderr]).toEqual([1, expect.stringContaining('never settles')]);
+    expect(code).toBe(1);
+    expect(stderr).toContain('never settles');
   });
 });

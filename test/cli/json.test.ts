@@ -3,11 +3,6 @@ import { counters, incrementSource, tally } from '../support/counters.js';
 import { database } from '../support/database.js';
 import { project } from '../support/project.js';
 
-
-
-
-
-
 test('--json is one document on stdout, whatever a migration prints', async () => {
   const db = await database(counters(3));
   const { cli } = project(db, {
@@ -66,13 +61,3 @@ test.for([
   });
   expect(await db.lines(tally())).toEqual(['0|1']);
 });
-
-
-
-
-
-
-
-
-
-

@@ -3,15 +3,6 @@ import { counters, incrementSource } from '../support/counters.js';
 import { database } from '../support/database.js';
 import { project } from '../support/project.js';
 
-
-
-
-
-
-
-
-
-
 test('the commands of a life cycle, with their exit codes', async () => {
   const db = await database(counters(2));
   const { cli } = project(db, {
@@ -34,7 +25,8 @@ test('the commands of a life cycle, with their exit codes', async () => {
   }
   expect(transcript).toEqual([
     '3 pending     1_count\n1 pending.',
-    '0 Paused 1_count. Its runners stop after their current batch; a single transaction rolls back.',
+    '0 Paused 1_count. Its runners stop after their current batch; ' +
+      'a single transaction rolls back.',
     '5',
     '0 1_count is not paused now. Run datamig up to go on; a job queue goes on by itself.',
     '0 applied 1_count\n  public.counters: 2 updated\nApplied 1 migration.',
@@ -44,11 +36,3 @@ test('the commands of a life cycle, with their exit codes', async () => {
     '0 Checked 1 migration: no problems.',
   ]);
 });
-
-
-
-
-
-
-
-

@@ -3,21 +3,6 @@ import { counters, incrementSource } from '../support/counters.js';
 import { database } from '../support/database.js';
 import { project } from '../support/project.js';
 
-
-
-
-
-
-
-
-
-
-
-
-
-
-
-
 test('a pipe gets plain progress lines, and the reason for a wait', async () => {
   const { cli } = project(await database(counters(10)), {
     '1_count': incrementSource("transaction: 'per-batch', batchSize: 5"),
@@ -26,5 +11,3 @@ test('a pipe gets plain progress lines, and the reason for a wait', async () => 
     /^1_count: 5\/10 rows \(50%\), [\d,]+ rows\/s, \w+ left, waiting for the sleep of 10ms between batches$/m,
   );
 });
-
-

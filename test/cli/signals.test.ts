@@ -6,18 +6,7 @@ import { database } from '../support/database.js';
 import { project } from '../support/project.js';
 import { hasScript, onTerminal } from './terminal.js';
 
-
 const gated = incrementSource("transaction: 'per-batch', batchSize: 5, lockTimeout: 0", gateAt(12));
-
-
-
-
-
-
-
-
-
-
 
 describe('signals', () => {
   test.for([
@@ -36,11 +25,9 @@ describe('signals', () => {
       await db.exec('select pg_advisory_unlock(1)');
 
       const { code, stdout, stderr } = await done;
-      expect([code, JSON.parse(stdout), stderr]).toMatchObject([
-        exitCode,
-        { migrations: [{ status: 'interrupted' }] },
-        expect.stringContaining('Run the same command again'),
-      ]);
+      expect(code).toBe(exitCode);
+      expect(JSON.parse(stdout)).toMatchObject({ migrations: [{ status: 'interrupted' }] });
+      expect(stderr).toContain('Run the same command again');
       expect(await db.lines(tally())).toEqual(['0|5', '1|15']);
       expect((await json('status')).migrations[0].status).toBe('interrupted');
       await cli('up');
@@ -61,7 +48,8 @@ describe('signals', () => {
     expect((await done).code).toBe(143);
     expect(
       await db.lines(
-        'select n, count(*) from (select n from counters for update nowait) as free group by n order by n',
+        `select n, count(*) from (select n from counters for update nowait) as free group by n
+          order by n`,
       ),
     ).toEqual(['0|10', '1|10']);
   });
@@ -84,12 +72,9 @@ describe('signals', () => {
       await db.exec('select pg_advisory_unlock(1)');
 
       const { code, stdout } = await done;
-      expect([code, await db.lines(tally())]).toEqual([130, ['0|5', '1|15']]);
+      expect(code).toBe(130);
+      expect(await db.lines(tally())).toEqual(['0|5', '1|15']);
       expect(stdout.lastIndexOf('\u001b[?25h')).toBeGreaterThan(stdout.lastIndexOf('\u001b[?25l'));
     },
   );
 });
-
-
-
-

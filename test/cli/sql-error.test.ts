@@ -5,17 +5,6 @@ import { database } from '../support/database.js';
 import { project } from '../support/project.js';
 import { hasScript, onTerminal } from './terminal.js';
 
-
-
-
-
-
-
-
-
-
-
-
 describe('a SQL error', () => {
   const broken = {
     '1_broken': incrementSource('', 'await sql`select "\u001b[2Jnope"`.execute(db);'),
@@ -25,7 +14,8 @@ describe('a SQL error', () => {
     const { code, stdout, stderr } = await project(await database(counters(1)), broken).cli('up', {
       FORCE_COLOR: '1',
     });
-    expect([code, stdout]).toEqual([1, '']);
+    expect(code).toBe(1);
+    expect(stdout).toBe('');
     expect(stderr).toMatch(
       /error SQL_ERROR: 1_broken, step 1, .*column "\\u001b\[2Jnope" does not exist\n.*\n.*\^\n {2}at data-migrations\/1_broken.ts:8\n/,
     );
@@ -37,16 +27,8 @@ describe('a SQL error', () => {
     const { code, stdout } = await onTerminal(project(db, broken).cwd, db.url, 'up', '/dev/null')
       .done;
     const text = stripVTControlCharacters(stdout);
-    expect([code, text.replace(/\s+/g, ' ')]).toEqual([
-      1,
-      expect.stringMatching(/1_broken, step 1.*does not exist/),
-    ]);
+    expect(code).toBe(1);
+    expect(text.replace(/\s+/g, ' ')).toMatch(/1_broken, step 1.*does not exist/);
     expect(text.split('\r\n').filter((line) => line.length > 80)).toEqual([]);
   });
 });
-
-
-
-
-
-

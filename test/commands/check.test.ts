@@ -30,7 +30,9 @@ test('lists all problems at once, and exits with 3', async () => {
 
   const { code, ok, problems, error } = await json('check');
 
-  expect([code, ok, error.code]).toEqual([3, false, 'CHECK_FAILED']);
+  expect(code).toBe(3);
+  expect(ok).toBe(false);
+  expect(error.code).toBe('CHECK_FAILED');
   expect(found(problems)).toEqual([
     'DUPLICATE_VERSION',
     'INVALID_FILE 5_broken',
@@ -50,11 +52,9 @@ test('with no database it checks the files, and says so', async () => {
     '1_a': source('a'),
     '2_b': 'const = 1',
   }).cli('check');
-  expect([code, stdout, stderr]).toEqual([
-    3,
-    expect.stringContaining('Checked 2 migrations: 1 problem.'),
-    expect.stringContaining('No database is configured'),
-  ]);
+  expect(code).toBe(3);
+  expect(stdout).toContain('Checked 2 migrations: 1 problem.');
+  expect(stderr).toContain('No database is configured');
 });
 
 test('tells imports of the application from packages, comments and text', async () => {

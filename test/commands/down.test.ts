@@ -2,19 +2,8 @@ import { down, up } from 'datamig';
 import { describe, expect, test } from 'vitest';
 import { counters, increment, tally } from '../support/counters.js';
 import { database } from '../support/database.js';
+import { failAt, names, source, states } from '../support/history.js';
 import { failure, project } from '../support/project.js';
-import { names, source, states, failAt } from '../support/history.js';
-
-
-
-
-
-
-
-
-
-
-
 
 describe('down', () => {
   test('reverts the last, or all after --to, and up applies them again', async () => {
@@ -100,9 +89,3 @@ describe('down', () => {
     },
   );
 });
-
-
-
-
-
-

@@ -3,20 +3,8 @@ import { init } from 'datamig';
 import { expect, test } from 'vitest';
 import { database } from '../support/database.js';
 import { project } from '../support/project.js';
-import { passed, typeCheck } from '../support/tools.js';
 import { read } from '../support/read.js';
-
-
-
-
-
-
-
-
-
-
-
-
+import { passed, typeCheck } from '../support/tools.js';
 
 test('init writes a config and an example that compiles but does not run, and overwrites nothing', async () => {
   const made = project(await database());

@@ -1,21 +1,8 @@
 import { mark } from 'datamig';
 import { expect, test } from 'vitest';
 import { database } from '../support/database.js';
-import { failure, project } from '../support/project.js';
 import { states } from '../support/history.js';
-
-
-
-
-
-
-
-
-
-
-
-
-
+import { failure, project } from '../support/project.js';
 
 test('mark baselines a fresh database without loading or running anything', async () => {
   const db = await database();
@@ -24,7 +11,3 @@ test('mark baselines a fresh database without loading or running anything', asyn
   await mark({ ...options, all: true, as: 'applied' });
   expect(await states(options)).toEqual(['1_a applied', '2_b applied']);
 });
-
-
-
-

@@ -7,16 +7,6 @@ import { database } from '../support/database.js';
 import { failure, project } from '../support/project.js';
 import { read } from '../support/read.js';
 
-
-
-
-
-
-
-
-
-
-
 describe('new', () => {
   test('narrows to --columns and the key, and takes several tables', async () => {
     const db = await database(`${counters(1)} create schema old; ${counters(1, 'old.counters')}`);
@@ -24,10 +14,12 @@ describe('new', () => {
       'new two --table counters --table old.counters --columns old.counters.note',
     );
     expect(read(created[0])).toContain(
-      'const Counters2Row = row({\n  id: col.integer().primaryKey(),\n  note: col.text().nullable(),\n});',
+      'const Counters2Row = row({\n  id: col.integer().primaryKey(),\n' +
+        '  note: col.text().nullable(),\n});',
     );
     expect(read(created[0])).toContain(
-      "    counters: table('counters', CountersRow),\n    counters2: table('old.counters', Counters2Row),",
+      "    counters: table('counters', CountersRow),\n" +
+        "    counters2: table('old.counters', Counters2Row),",
     );
     expect(read(created[0])).toContain('n: col.integer().default(0),');
   });
@@ -40,7 +32,8 @@ describe('new', () => {
       /transaction: '(.*)'/.exec(
         read((await newMigration({ ...options, name: table, table })).created[0]),
       )?.[1];
-    expect([await mode('large'), await mode('small')]).toEqual(['per-batch', 'single']);
+    expect(await mode('large')).toBe('per-batch');
+    expect(await mode('small')).toBe('single');
   });
 
   test('needs no database without --table, and comes after the latest version', async () => {
@@ -76,15 +69,11 @@ describe('new', () => {
 
     const { name, created } = await newMigration({ cwd, name: 'mine' });
 
-    expect([read(created[0]), read(created[1])]).toEqual([
-      `// ${name}\n`,
-      expect.stringContaining('@jest/globals'),
-    ]);
+    expect(read(created[0])).toBe(`// ${name}\n`);
+    expect(read(created[1])).toContain('@jest/globals');
     write('own/migration.tmpl', '{{schema}}');
     expect((await failure(newMigration({ cwd, name: 'bad' }))).message).toContain(
       'Did you mean schemas?',
     );
   });
 });
-
-

@@ -2,23 +2,8 @@ import { pause, resume, up } from 'datamig';
 import { describe, expect, test } from 'vitest';
 import { counters, increment, tally } from '../support/counters.js';
 import { database } from '../support/database.js';
-import { failure, project } from '../support/project.js';
 import { states } from '../support/history.js';
-
-
-
-
-
-
-
-
-
-
-
-
-
-
-
+import { failure, project } from '../support/project.js';
 
 describe('pause', () => {
   test.for([
@@ -48,7 +33,8 @@ describe('pause', () => {
       });
       isFirst = false;
       expect((await failure(up(options))).code).toBe('PAUSED');
-      expect([await states(options), await db.lines(tally())]).toEqual([['1_count paused'], left]);
+      expect(await states(options)).toEqual(['1_count paused']);
+      expect(await db.lines(tally())).toEqual(left);
 
       await resume(elsewhere);
       await up(options);
@@ -56,5 +42,3 @@ describe('pause', () => {
     },
   );
 });
-
-

@@ -5,17 +5,11 @@ import { counters, increment, tally } from '../support/counters.js';
 import { database } from '../support/database.js';
 import { failure } from '../support/project.js';
 
-
-
-
-
-
-
-
 describe('runMigration', () => {
   test('runs on injected names, and leaves no ledger and no setting', async () => {
     const db = await database(
-      `${counters(2)} create schema old; ${counters(3, 'old.counters')} set timezone = 'Asia/Tokyo'`,
+      `${counters(2)} create schema old;
+        ${counters(3, 'old.counters')} set timezone = 'Asia/Tokyo'`,
     );
 
     const { tables: counts } = await runMigration(increment(), {
@@ -26,10 +20,8 @@ describe('runMigration', () => {
     expect(counts).toEqual({
       counters: { table: 'old.counters', inserted: 0, updated: 3, deleted: 0 },
     });
-    expect([await db.lines(tally()), await db.lines(tally('old.counters'))]).toEqual([
-      ['0|2'],
-      ['1|3'],
-    ]);
+    expect(await db.lines(tally())).toEqual(['0|2']);
+    expect(await db.lines(tally('old.counters'))).toEqual(['1|3']);
     expect(await db.value(`select to_regnamespace('datamig'), current_setting('timezone')`)).toBe(
       '∅|Asia/Tokyo',
     );
@@ -45,7 +37,8 @@ describe('runMigration', () => {
   test("stays inside the caller's transaction, and leaves it usable after a failure", async () => {
     const db = await database();
     await db.exec(`begin; set local timezone = 'Asia/Tokyo';
-      create temp table scratch (id int primary key, n int check (n < 2)) on commit drop; insert into scratch values (1, 0), (2, 0)`);
+      create temp table scratch (id int primary key, n int check (n < 2)) on commit drop;
+      insert into scratch values (1, 0), (2, 0)`);
     const run = () =>
       runMigration(increment({ transaction: 'per-batch', batchSize: 1 }), {
         client: db.client,
@@ -102,15 +95,3 @@ describe('runMigration', () => {
     ]);
   });
 });
-
-
-
-
-
-
-
-
-
-
-
-

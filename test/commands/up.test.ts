@@ -2,25 +2,10 @@ import { up } from 'datamig';
 import { describe, expect, test } from 'vitest';
 import { counters, increment, tally } from '../support/counters.js';
 import { database } from '../support/database.js';
+import { failAt, names, source, states } from '../support/history.js';
 import { failure, project } from '../support/project.js';
-import { names, source, states, failAt } from '../support/history.js';
-
-
-
-
-
-
-
 
 describe('history', () => {
-  
-
-  
-
-  
-
-  
-
   test('a name or --to picks what runs', async () => {
     const { options } = project(await database(counters(1)), {
       '1_first': source('a'),
@@ -70,13 +55,3 @@ describe('history', () => {
     },
   );
 });
-
-
-
-
-
-
-
-
-
-

@@ -6,8 +6,6 @@ import { database } from '../support/database.js';
 import { failure, project } from '../support/project.js';
 import { signed } from '../support/settings.js';
 
-
-
 const logging = (name: string, fields = {}) =>
   increment({
     up: ({ once }) => [
@@ -101,7 +99,8 @@ describe('settings', () => {
     '%s changes no instant',
     async (timezone) => {
       const db = await database(`create table t (at timestamptz primary key, n int default 0);
-      insert into t values ('0001-01-01 00:00Z'), ('0044-03-15 23:59:59.5Z BC'), ('1900-01-01 00:00Z'), ('2026-03-29 00:59:59.999999Z'),
+      insert into t values ('0001-01-01 00:00Z'), ('0044-03-15 23:59:59.5Z BC'),
+        ('1900-01-01 00:00Z'), ('2026-03-29 00:59:59.999999Z'),
         ('9999-12-31 23:30Z'), ('200000-01-01 00:00Z'), ('infinity')`);
       const read = async (settings) => {
         const seen: string[] = [];
@@ -124,7 +123,3 @@ describe('settings', () => {
     },
   );
 });
-
-
-
-

@@ -2,35 +2,18 @@ import { mark, up } from 'datamig';
 import { describe, expect, test } from 'vitest';
 import { atGate, counters, incrementSource, tally } from '../support/counters.js';
 import { database } from '../support/database.js';
-import { failure, project } from '../support/project.js';
 import { gated, stateOf } from '../support/faults.js';
-
-
-
-
-
-
+import { failure, project } from '../support/project.js';
 
 describe('exactly once', () => {
-  
-
-  
-
-  
-
-  
-
-  
-
-  
-
   test.for(['single', 'per-batch'])(
     'when five runners start together with no ledger (%s)',
     async (transaction) => {
       const db = await database(`${counters(200)} create table calls (what text)`);
       const call = (what: string) =>
         `({ db }) => sql\`insert into calls values ('${what}')\`.execute(db)`;
-      const steps = `up: ({ over, once }) => [once(${call('once')}), over('counters').map(({ n }) => ({ n: n + 1 }))], verify: ${call('verify')}`;
+      const steps = `up: ({ over, once }) => [once(${call('once')}), over('counters').map(({ n }) =>
+        ({ n: n + 1 }))], verify: ${call('verify')}`;
       const { options } = project(db, {
         '1_a': incrementSource(`transaction: '${transaction}', batchSize: 5, ${steps}`),
         '2_b': incrementSource(),
@@ -38,10 +21,8 @@ describe('exactly once', () => {
 
       await Promise.all([1, 1, 2, 3, 1].map((workers) => up({ ...options, workers })));
 
-      expect([await db.lines(tally()), await db.lines('select * from calls')]).toEqual([
-        ['2|200'],
-        ['once', 'verify'],
-      ]);
+      expect(await db.lines(tally())).toEqual(['2|200']);
+      expect(await db.lines('select * from calls')).toEqual(['once', 'verify']);
     },
   );
 
@@ -81,8 +62,10 @@ describe('exactly once', () => {
     const throttle = async () => {
       if (++asked !== 2) return;
       expect((await failure(up(edited.options))).code).toBe('STILL_RUNNING');
-      await db.exec(`create function silence() returns trigger language plpgsql as 'begin new.heartbeat_at := null; return new; end';
-        create trigger silence before update on datamig.ledger_records for each row execute function silence();
+      await db.exec(`create function silence() returns trigger language plpgsql
+        as 'begin new.heartbeat_at := null; return new; end';
+        create trigger silence before update on datamig.ledger_records for each row
+          execute function silence();
         update datamig.ledger_records set heartbeat_at = null`);
       await failure(up(edited.options));
     };
@@ -93,11 +76,3 @@ describe('exactly once', () => {
     expect((await stateOf(old.options))?.error?.code).toBe('CALLBACK_FAILED');
   });
 });
-
-
-
-
-
-
-
-

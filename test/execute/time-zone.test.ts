@@ -5,15 +5,6 @@ import { database } from '../support/database.js';
 import { project } from '../support/project.js';
 import { codes } from '../support/settings.js';
 
-
-
-
-
-
-
-
-
-
 describe('in a database whose zone is not UTC', () => {
   const inTokyo = async (setup: string) => {
     const db = await database(`${counters(2)} ${setup}`);
@@ -21,7 +12,8 @@ describe('in a database whose zone is not UTC', () => {
     return db;
   };
   const stamping = (body: string) => `alter table counters add at timestamp;
-    create function stamp() returns trigger language plpgsql as $$ begin ${body}; return new; end $$;
+    create function stamp() returns trigger language plpgsql as $$ begin ${body}; return new;
+    end $$;
     create trigger stamp before update on counters for each row execute function stamp();`;
 
   test.for([
@@ -57,7 +49,8 @@ describe('in a database whose zone is not UTC', () => {
     ],
     [
       'a table that a trigger writes',
-      `create table log (day date); ${stamping('insert into log values (current_date)')} alter table counters drop at`,
+      `create table log (day date); ${stamping('insert into log values (current_date)')}
+        alter table counters drop at`,
       increment(),
     ],
   ] as const)('so is %s', async ([, setup, migration]) => {

@@ -29,7 +29,8 @@ describe('runSlice', () => {
 
     const ends = [];
     while (ends.at(-1) !== 'done') ends.push((await runSlice({ ...options, workers: 2 })).next);
-    expect([[...new Set(ends)], await db.lines(tally())]).toEqual([['more', 'done'], ['2|100']]);
+    expect([...new Set(ends)]).toEqual(['more', 'done']);
+    expect(await db.lines(tally())).toEqual(['2|100']);
   });
 
   test('says to wait while another has the only work', async () => {
@@ -39,11 +40,9 @@ describe('runSlice', () => {
       other = (await runSlice(options)).next;
     });
     const { options } = project(db, { '1_a': migration });
-    expect([(await runSlice(options)).next, other, await db.lines(tally())]).toEqual([
-      'done',
-      'wait',
-      ['1|1'],
-    ]);
+    expect((await runSlice(options)).next).toBe('done');
+    expect(other).toBe('wait');
+    expect(await db.lines(tally())).toEqual(['1|1']);
   });
 });
 
@@ -65,7 +64,8 @@ describe('graphile-worker', () => {
 
   test('applies all pending migrations on all targets once, though jobs are delivered twice', async () => {
     const db = await database(
-      `create schema a; create schema b; ${counters(200, 'a.counters')} ${counters(50, 'b.counters')}`,
+      `create schema a; create schema b;
+        ${counters(200, 'a.counters')} ${counters(50, 'b.counters')}`,
     );
     const runner = await pool(
       db.url,
@@ -76,10 +76,8 @@ describe('graphile-worker', () => {
     await runner.addJob('datamig', { lane: 0, workers: 3, schema: ['a', 'b'] });
 
     await expect.poll(() => db.value(jobs)).toBe('0');
-    expect([await db.lines(tally('a.counters')), await db.lines(tally('b.counters'))]).toEqual([
-      ['2|200'],
-      ['2|50'],
-    ]);
+    expect(await db.lines(tally('a.counters'))).toEqual(['2|200']);
+    expect(await db.lines(tally('b.counters'))).toEqual(['2|50']);
   });
 
   test('obeys pause and throttling, and goes on by itself after resume', async () => {
@@ -90,10 +88,8 @@ describe('graphile-worker', () => {
     await enqueueMigrations(await pool(db.url, { ...options, throttle }));
 
     await expect.poll(async () => (await status(options)).migrations[0]?.status).toBe('paused');
-    expect([
-      await db.lines(tally()),
-      await db.value('select max(last_error) from graphile_worker.jobs'),
-    ]).toEqual([['0|40', '1|10'], '∅']);
+    expect(await db.lines(tally())).toEqual(['0|40', '1|10']);
+    expect(await db.value('select max(last_error) from graphile_worker.jobs')).toBe('∅');
     await resume({ ...options, name: 'a' });
 
     await expect.poll(() => db.value(jobs)).toBe('0');

@@ -2,17 +2,8 @@ import { down, mark, up } from 'datamig';
 import { describe, expect, test } from 'vitest';
 import { counters, incrementSource, tally } from '../support/counters.js';
 import { database } from '../support/database.js';
-import { failure, project } from '../support/project.js';
 import { states } from '../support/history.js';
-
-
-
-
-
-
-
-
-
+import { failure, project } from '../support/project.js';
 
 describe('a half-finished migration', () => {
   const steps = (list: string) =>
@@ -71,11 +62,3 @@ describe('a half-finished migration', () => {
     expect(await states(options)).toEqual([]);
   });
 });
-
-
-
-
-
-
-
-

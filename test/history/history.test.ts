@@ -4,15 +4,8 @@ import { check, mark, status, up } from 'datamig';
 import { describe, expect, test } from 'vitest';
 import { counters } from '../support/counters.js';
 import { database } from '../support/database.js';
-import { failure, project } from '../support/project.js';
 import { names, source } from '../support/history.js';
-
-
-
-
-
-
-
+import { failure, project } from '../support/project.js';
 
 describe('history', () => {
   test('a migration merged behind an applied one is refused by name, until it is allowed', async () => {
@@ -70,20 +63,4 @@ describe('history', () => {
       migrations: [{ name: '2_b' }],
     });
   });
-
-  
-
-  
-
-  
 });
-
-
-
-
-
-
-
-
-
-

@@ -3,15 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { counters, increment } from '../support/counters.js';
 import { database } from '../support/database.js';
 import { failure, project } from '../support/project.js';
-import { tenant, sums } from './tenants.js';
-
-
-
-
-
-
-
-
+import { sums, tenant } from './tenants.js';
 
 describe('two ways to one table', () => {
   const onPath = (url: string) => `${url}?options=${encodeURIComponent('-c search_path=t_1')}`;
@@ -20,7 +12,8 @@ describe('two ways to one table', () => {
     'do not migrate it twice, nor half of it (dry run: %s)',
     async (dryRun) => {
       const db = await database(
-        `${counters(1)} ${tenant('t_1', 4)} ${tenant('t_2', 4)} alter table t_2.counters add check (n = 0 or id < 3)`,
+        `${counters(1)} ${tenant('t_1', 4)} ${tenant('t_2', 4)}
+          alter table t_2.counters add check (n = 0 or id < 3)`,
       );
       const { options } = project(db, {
         '1_a': increment({ transaction: 'per-batch', batchSize: 2 }),

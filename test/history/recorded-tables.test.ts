@@ -1,21 +1,7 @@
 import { check, status, up } from 'datamig';
 import { describe, expect, test } from 'vitest';
 import { failure } from '../support/project.js';
-import { prepare, onPath, qualified } from './url-schemas.js';
-
-
-
-
-
-
-
-
-
-
-
-
-
-
+import { onPath, prepare, qualified } from './url-schemas.js';
 
 describe("a search path that leads to other tables than the record's", () => {
   test.for([

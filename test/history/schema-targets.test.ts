@@ -4,11 +4,7 @@ import { counters, increment, tables } from '../support/counters.js';
 import { database } from '../support/database.js';
 import { compareRuns } from '../support/differential.js';
 import { failure, project } from '../support/project.js';
-import { tenant, listed, sums } from './tenants.js';
-
-
-
-
+import { listed, sums, tenant } from './tenants.js';
 
 describe('--schema', () => {
   const setup = `${counters(1)} ${tenant('t_2')} ${tenant('t_10', 3)} ${tenant('"Odd one"')}`;
@@ -91,10 +87,8 @@ describe('--schema', () => {
     const { options } = project(db, { '1_a': increment() });
     await failure(up({ ...options, schema: 't_*' }));
     const result = await status(options);
-    expect([listed(result), result.warnings]).toMatchObject([
-      ['/1_a pending', 't_10/1_a failed'],
-      [{ code: 'OTHER_TARGETS' }],
-    ]);
+    expect(listed(result)).toMatchObject(['/1_a pending', 't_10/1_a failed']);
+    expect(result.warnings).toMatchObject([{ code: 'OTHER_TARGETS' }]);
   });
 
   test('a migration that would hit the same rows for every tenant is refused', async () => {
@@ -110,7 +104,3 @@ describe('--schema', () => {
     ).toContain('same rows for every target');
   });
 });
-
-
-
-

@@ -2,19 +2,7 @@ import { down, mark, status, table, up } from 'datamig';
 import { describe, expect, test } from 'vitest';
 import { Counter, increment } from '../support/counters.js';
 import { failure } from '../support/project.js';
-import { times, prepare, onPath, qualified } from './url-schemas.js';
-
-
-
-
-
-
-
-
-
-
-
-
+import { onPath, prepare, qualified, times } from './url-schemas.js';
 
 describe('URLs that share a ledger', () => {
   test('each migrate their own schema', async () => {
@@ -87,5 +75,3 @@ describe('URLs that share a ledger', () => {
     );
   });
 });
-
-

@@ -4,17 +4,13 @@ import { counters, increment, tables } from '../support/counters.js';
 import { database } from '../support/database.js';
 import { compareRuns } from '../support/differential.js';
 import { failure, project } from '../support/project.js';
-import { tenant, listed, sums } from './tenants.js';
-
-
-
-
-
-
+import { listed, sums, tenant } from './tenants.js';
 
 describe('--table', () => {
-  const setup = `${counters(1)} ${counters(2, 'counters_a')} create table counters_b (id int primary key, n int) partition by range (id);
-    create table counters_b_all partition of counters_b default; insert into counters_b values (1, 0);`;
+  const setup = `${counters(1)} ${counters(2, 'counters_a')}
+    create table counters_b (id int primary key, n int) partition by range (id);
+    create table counters_b_all partition of counters_b default;
+    insert into counters_b values (1, 0);`;
 
   test('runs one migration once on each table, partitions and the default included', async () => {
     const db = await database(setup);
@@ -79,5 +75,3 @@ describe('--table', () => {
     });
   });
 });
-
-

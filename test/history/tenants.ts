@@ -1,5 +1,5 @@
 import { counters } from '../support/counters.js';
-import { type TestDatabase } from '../support/database.js';
+import type { TestDatabase } from '../support/database.js';
 
 export const tenant = (name: string, rows = 2) =>
   `create schema ${name}; ${counters(rows, `${name}.counters`)}`;
@@ -10,9 +10,3 @@ export const listed = ({
 }) => migrations.map(({ name, target, status }) => `${target}/${name} ${status}`);
 export const sums = (db: TestDatabase, ...names: string[]) =>
   db.value(`select ${names.map((name) => `(select max(n) from ${name})`)}`);
-
-
-
-
-
-

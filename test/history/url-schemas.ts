@@ -19,11 +19,5 @@ export async function prepare(migrations: Record<string, object> = { '1_a': incr
 }
 
 export const onPath = (path: string) => `options=${encodeURIComponent(`-c search_path=${path}`)}`;
-export const qualified = (name: string) => increment({ tables: { counters: table(name, Counter) } });
-
-
-
-
-
-
-
+export const qualified = (name: string) =>
+  increment({ tables: { counters: table(name, Counter) } });

@@ -5,15 +5,7 @@ import { describe, expect, test } from 'vitest';
 import { Counter, increment } from '../support/counters.js';
 import { pgbouncer, pooled } from '../support/pgbouncer.js';
 import { failure } from '../support/project.js';
-import { times, prepare, onPath } from './url-schemas.js';
-
-
-
-
-
-
-
-
+import { onPath, prepare, times } from './url-schemas.js';
 
 const rawSql = defineMigration({
   tables: {},
@@ -126,7 +118,8 @@ describe('a schema in the URL', () => {
   test("schema=public keeps the rest of the server's path", async () => {
     const { db, at } = await prepare({ '1_a': rawSql });
     await db.exec(
-      `alter table counters set schema bare; alter database ${db.name} set search_path = public, bare`,
+      `alter table counters set schema bare;
+        alter database ${db.name} set search_path = public, bare`,
     );
     await up(at('schema=public'));
     expect(await db.value('select n from bare.counters')).toBe('1');
@@ -142,7 +135,3 @@ describe('a schema in the URL', () => {
     expect(await times(db)).toBe('1|1|1');
   });
 });
-
-
-
-

@@ -14,7 +14,9 @@ export interface Point {
   allowsLedger?: boolean;
 }
 
-/** With neither `heldAt` nor `gate`, the application's transaction is open before the run starts. */
+/**
+ * With neither `heldAt` nor `gate`, the application's transaction is open before the run starts.
+ */
 export const points: Record<string, Point> = {
   'before the batch locks': { id: 60, heldAt: 20 },
   'while the batch waits for an earlier row': { id: 70, heldAt: 50 },
@@ -85,7 +87,8 @@ export async function stage(kind: StepKind, transaction: 'single' | 'per-batch')
   function gateTrigger({ gate, id }: Point) {
     const action = `for each row when (old.place = ${id}) execute function gate()`;
     if (gate === 'commit') {
-      return `create constraint trigger gate after update or delete on items initially deferred ${action}`;
+      return `create constraint trigger gate after update or delete on items initially deferred
+        ${action}`;
     }
     if (gate === 'read' && !kind.hasCallback) {
       return `create trigger gate before update or delete on items ${action}`;
@@ -93,7 +96,10 @@ export async function stage(kind: StepKind, transaction: 'single' | 'per-batch')
     return '';
   }
 
-  /** Plays the two against each other, and says whether the application committed before the row was locked. */
+  /**
+   * Plays the two against each other, and says whether the application committed before the row was
+   * locked.
+   */
   async function play(point: Point, change: Change) {
     const statement = change.statement(point.id);
     const isHeld = point.gate !== undefined || point.heldAt !== undefined;

@@ -8,14 +8,16 @@ const columns = `id int primary key, place int not null, n int not null default 
 
 // Where a step has no callback, a trigger holds it at a gate. The test holds the gate's lock.
 const gateFunction = `create function gate() returns trigger language plpgsql as $$ begin
-  if current_setting('application_name') <> 'application' then perform pg_advisory_xact_lock_shared(1); end if;
+  if current_setting('application_name') <> 'application' then perform
+  pg_advisory_xact_lock_shared(1); end if;
   return coalesce(new, old);
 end $$;`;
 
 export const setup = `${gateFunction}
   create schema plain;
   create table plain.items (${columns});
-  create table plain.children (parent int references plain.items on update cascade on delete cascade);
+  create table plain.children (parent int references plain.items on update cascade
+    on delete cascade);
   create schema parted;
   create table parted.items (${columns}) partition by list (id);
   create table parted.others partition of parted.items for values in (15, 65, 105);
@@ -24,7 +26,8 @@ export const setup = `${gateFunction}
 
 /** The rows lie in key order, so that a scan of the heap meets them in the order of the index. */
 export const fill = `truncate items, children;
-  insert into items (id, place, wanted) select g * 10, g * 10, g <> 10 from generate_series(1, 12) as g;
+  insert into items (id, place, wanted) select g * 10, g * 10, g <> 10
+    from generate_series(1, 12) as g;
   insert into children values (30), (90), (90);`;
 
 export const contents = `select concat_ws(' ', id, place, n, wanted, kids) from items

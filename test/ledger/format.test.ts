@@ -4,35 +4,16 @@ import { check, down, mark, pause, resume, status, up } from 'datamig';
 import { describe, expect, test } from 'vitest';
 import { counters, increment, tally } from '../support/counters.js';
 import { database } from '../support/database.js';
-import { failure, project } from '../support/project.js';
 import { source } from '../support/history.js';
-
-
-
-
-
-
-
-
-
-
-
-
-
-
-
-
-
+import { failure, project } from '../support/project.js';
 
 describe('the ledger', () => {
   test('is not made by status or check', async () => {
     const db = await database(counters(1));
     const { options } = project(db, { '1_a': source('a') });
     const before = await db.dump();
-    expect([(await status({ ...options, check: true })).ok, (await check(options)).ok]).toEqual([
-      false,
-      true,
-    ]);
+    expect((await status({ ...options, check: true })).ok).toBe(false);
+    expect((await check(options)).ok).toBe(true);
     expect(await db.dump()).toEqual(before);
   });
 
@@ -40,7 +21,8 @@ describe('the ledger', () => {
     const db = await database(`${counters(2)} create schema "Ops Data"`);
     const { options } = project(
       await db.role(
-        'grant select, update on counters to ROLE; grant usage, create on schema "Ops Data" to ROLE',
+        `grant select, update on counters to ROLE;
+          grant usage, create on schema "Ops Data" to ROLE`,
       ),
       { '1_a': increment({ transaction: 'per-batch' }) },
     );
@@ -112,10 +94,8 @@ describe('the ledger', () => {
     await resume({ databaseUrl: db.url, cwd: options.cwd, name: '4_paused' });
     expect((await up(options)).warnings).toEqual([]);
 
-    expect([await db.lines(tally()), await db.lines(tally('tenant.counters'))]).toEqual([
-      ['11111|40'],
-      ['11111|40'],
-    ]);
+    expect(await db.lines(tally())).toEqual(['11111|40']);
+    expect(await db.lines(tally('tenant.counters'))).toEqual(['11111|40']);
     expect((await status({ ...options, check: true })).ok).toBe(true);
   });
 });

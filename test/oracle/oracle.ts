@@ -8,7 +8,10 @@ import { type Case, generateCase, migrationOf } from './cases.js';
 import { contents, runPlainSql, stillReferredTo } from './plain-sql.js';
 import { createTables } from './tables.js';
 
-/** Runs the cases of `count` seeds in a row, each through datamig and as plain SQL. It empties the database. */
+/**
+ * Runs the cases of `count` seeds in a row, each through datamig and as plain SQL. It empties the
+ * database.
+ */
 export async function oracle(url: string, firstSeed: number, count: number) {
   const client = await new pg.Client(url).connect();
   const report = { equal: 0, refused: 0, wrong: [] as string[] };
@@ -64,7 +67,10 @@ function differenceOf(actual: string[], expected: string[]) {
   if (actual.join('\n') === expected.join('\n')) return undefined;
   const extra = actual.filter((line) => !expected.includes(line)).slice(0, 2);
   const missing = expected.filter((line) => !actual.includes(line)).slice(0, 2);
-  return `left ${actual.length} rows with [${extra}], in place of ${expected.length} with [${missing}]`;
+  return (
+    `left ${actual.length} rows with [${extra}], ` +
+    `in place of ${expected.length} with [${missing}]`
+  );
 }
 
 async function migrate(client: pg.Client, databaseUrl: string, chosen: Case) {

@@ -12,7 +12,8 @@ async function column(client: pg.Client, text: string, values?: unknown[]) {
 export function contents(client: pg.Client): Promise<string[]> {
   return column(
     client,
-    `select items::text from items union all select 'visit ' || visits::text from visits order by 1`,
+    `select items::text from items union all select 'visit ' || visits::text from visits
+      order by 1`,
   );
 }
 

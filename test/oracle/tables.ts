@@ -1,6 +1,8 @@
 import { col, row, table } from 'datamig';
 
-/** Each `of` turns a whole number into a key of its own, mostly in an order other than the numbers'. */
+/**
+ * Each `of` turns a whole number into a key of its own, mostly in an order other than the numbers'.
+ */
 export const keys = {
   integer: { type: 'int', column: col.integer(), of: (g: string) => `${g} * 37 % 2003 - 900` },
   ascending: { type: 'int', column: col.integer(), of: (g: string) => g },
@@ -124,7 +126,8 @@ export function createTables(shape: Shape) {
   const foreignKey = `alter table items add unique (place),
     add foreign key (parent) references items (place) on delete ${shape.foreignKey};`;
   return `
-    create collation case_blind (provider = icu, locale = '@colStrength=secondary', deterministic = false);
+    create collation case_blind (provider = icu, locale = '@colStrength=secondary',
+      deterministic = false);
     create table visits (place int not null, n int not null);
     create table items (
       place int not null, a ${key.type}, b int not null, name text not null, n int not null,

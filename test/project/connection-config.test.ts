@@ -6,10 +6,6 @@ import { database } from '../support/database.js';
 import { project } from '../support/project.js';
 import { withParts } from '../support/server.js';
 
-
-
-
-
 describe('the database', () => {
   test('is the flag, else the config, else DATABASE_URL, else .env, else the PG* variables', async () => {
     const db = await database();
@@ -85,12 +81,13 @@ describe('the database', () => {
       { url: `postgres://me:secret@127.0.0.1:${port}/shop` },
       { '1_a': incrementSource() },
     ).cli('up');
-    expect([code, stderr]).toEqual([
-      4,
+    expect(code).toBe(4);
+    expect(stderr).toEqual(
       expect.stringContaining(
-        `error CONNECTION_FAILED: Cannot connect to me@127.0.0.1:${port}/shop: connect ECONNREFUSED`,
+        `error CONNECTION_FAILED: Cannot connect to me@127.0.0.1:${port}/shop: ` +
+          'connect ECONNREFUSED',
       ),
-    ]);
+    );
     expect(stderr).not.toContain('secret');
   });
 });

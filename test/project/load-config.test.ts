@@ -17,7 +17,8 @@ describe('config files', () => {
       write('package.json', JSON.stringify({ type }));
       write(
         'datamig.config.ts',
-        `import { defineConfig } from 'datamig'; const dir: string = 'db'; export default defineConfig({ dir, databaseUrl: '${db.url}' });`,
+        `import { defineConfig } from 'datamig'; const dir: string = 'db';
+          export default defineConfig({ dir, databaseUrl: '${db.url}' });`,
       );
       write('db/1_a.ts', incrementSource());
       chmodSync(cwd, 0o555);
@@ -25,7 +26,8 @@ describe('config files', () => {
       const { code } = await cli('up');
 
       chmodSync(cwd, 0o755);
-      expect([code, await db.lines(tally())]).toEqual([0, ['1|1']]);
+      expect(code).toBe(0);
+      expect(await db.lines(tally())).toEqual(['1|1']);
     },
   );
 
@@ -57,7 +59,8 @@ describe('config files', () => {
     const { write, cwd } = project(undefined);
     write(
       'datamig.config.js',
-      `export default { databseUrl: 'postgres://u:secret@h/d', timeout: '5 fortnights', workers: 0, dryRun: { maxCopySize: 5 }, connection: { hots: 'x' } }`,
+      `export default { databseUrl: 'postgres://u:secret@h/d', timeout: '5 fortnights', workers: 0,
+        dryRun: { maxCopySize: 5 }, connection: { hots: 'x' } }`,
     );
 
     const error = await failure(status({ cwd }));
@@ -89,10 +92,9 @@ describe('config files', () => {
       const { write, cli } = project(undefined);
       write(name, content);
       const { code, stdout, stderr } = await cli('status --json');
-      expect([code, stderr]).toEqual([2, expect.stringContaining(message)]);
+      expect(code).toBe(2);
+      expect(stderr).toContain(message);
       expect(stdout + stderr).not.toContain('secret');
     },
   );
 });
-
-

@@ -3,16 +3,10 @@ import pg from 'pg';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { atGate, counters, increment, tally } from '../support/counters.js';
 import { database } from '../support/database.js';
+import { firstTime, gated, perBatch, recorder, stateOf } from '../support/faults.js';
 import { project } from '../support/project.js';
 import { startProxy } from '../support/proxy.js';
 import { startServer } from '../support/server.js';
-import { gated, stateOf, perBatch, recorder, firstTime } from '../support/faults.js';
-
-
-
-
-
-
 
 describe('exactly once', () => {
   test('after SIGKILL in a batch, with no unlock step', async () => {
@@ -78,7 +72,8 @@ describe('exactly once', () => {
         project(proxy, { '1_count': increment({ ...perBatch, transaction }) }).options,
       );
 
-      expect([proxy.cuts(), await db.lines(tally())]).toEqual([1, ['1|20']]);
+      expect(proxy.cuts()).toBe(1);
+      expect(await db.lines(tally())).toEqual(['1|20']);
       expect(migrations).toMatchObject([
         { status: 'applied', tables: { counters: { updated: 20 } } },
       ]);
@@ -105,7 +100,8 @@ describe('exactly once', () => {
     expect(seen.at(-1)).toMatch(
       /terminating connection due to administrator command; retry [2-8] of 8 in/,
     );
-    expect([proxy.cuts(), await db.lines(tally())]).toEqual([1, ['1|20']]);
+    expect(proxy.cuts()).toBe(1);
+    expect(await db.lines(tally())).toEqual(['1|20']);
   });
 
   test("when that backend is from the caller's pool, the call fails and the next one works", async () => {
@@ -144,18 +140,4 @@ describe('exactly once', () => {
     await restarted;
     expect((await query(tally())).rows).toEqual([{ n: 1, count: '20' }]);
   });
-
-  
-
-  
-
-  
 });
-
-
-
-
-
-
-
-

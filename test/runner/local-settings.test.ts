@@ -3,14 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { increment } from '../support/counters.js';
 import { database } from '../support/database.js';
 import { project } from '../support/project.js';
-import { signed, codes } from '../support/settings.js';
-
-
-
-
-
-
-
+import { codes, signed } from '../support/settings.js';
 
 describe('a setting that a once step makes', () => {
   test.for([
@@ -31,5 +24,3 @@ describe('a setting that a once step makes', () => {
     ).toEqual(expected);
   });
 });
-
-

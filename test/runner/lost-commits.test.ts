@@ -33,7 +33,8 @@ describe('after the server has lost commits', () => {
     const onEvent = (event: DatamigEvent) => {
       if (event.type !== 'progress' || event.step !== 1 || event.rowsDone < 10) return;
       reports += 1;
-      // The first report is the last batch's, and the second comes once the ledger has shown the step as done.
+      // The first report is the last batch's, and the second comes once the ledger has shown the
+      // step as done.
       if (reports === 2) db.execSync(loseCommits);
     };
 
@@ -58,10 +59,12 @@ test("a migration's last commit waits for the disk, whatever synchronous_commit 
   const db = await database(counters(2));
   const { options, add } = project(db, { '1_count': increment() });
   await up(options);
-  await db.exec(`alter database ${db.name} set synchronous_commit = off; create table seen (setting text);
+  await db.exec(`alter database ${db.name} set synchronous_commit = off;
+    create table seen (setting text);
     create function note() returns trigger language plpgsql as $$
       begin insert into seen values (current_setting('synchronous_commit')); return null; end $$;
-    create trigger note after update on datamig.ledger_records for each row when (new.state = 'applied') execute function note()`);
+    create trigger note after update on datamig.ledger_records for each row
+      when (new.state = 'applied') execute function note()`);
   add('2_count', increment());
 
   await up(options);

@@ -2,16 +2,8 @@ import { up } from 'datamig';
 import { describe, expect, test } from 'vitest';
 import { counters, increment } from '../support/counters.js';
 import { database } from '../support/database.js';
+import { perBatch, recorder, stateOf } from '../support/faults.js';
 import { failure, project } from '../support/project.js';
-import { stateOf, perBatch, recorder } from '../support/faults.js';
-
-
-
-
-
-
-
-
 
 describe('retries', () => {
   test('a deadlock is retried', async () => {
@@ -46,13 +38,15 @@ describe('retries', () => {
     expect(error).toMatchObject({ code: 'LOCK_TIMEOUT', exitCode: 1 });
     expect(error.message).toMatch(
       new RegExp(
-        `batch after id=5 up to id=10: .*backend ${pid} \\(.*application shop, idle in transaction.*lockTimeout is 600ms`,
+        `batch after id=5 up to id=10: .*backend ${pid} ` +
+          `\\(.*application shop, idle in transaction.*lockTimeout is 600ms`,
       ),
     );
     const [first = 0, second = 0, ...more] = seen.map((message) =>
       Number(/in (\d+)ms$/.exec(message)?.[1]),
     );
-    expect([first < second, more]).toEqual([true, []]);
+    expect(first).toBeLessThan(second);
+    expect(more).toEqual([]);
     expect((await stateOf(options))?.error?.message).toBe(error.message);
   });
 
@@ -78,9 +72,3 @@ describe('retries', () => {
     expect(calls).toBe(1);
   });
 });
-
-
-
-
-
-

@@ -4,20 +4,9 @@ import { counters, increment, tally } from '../support/counters.js';
 import { database } from '../support/database.js';
 import { failure, project } from '../support/project.js';
 
-
-
-
-
-
-
-
-
-
-
-
-
 describe('row security', () => {
-  const setup = `${counters(4)} alter table counters enable row level security, force row level security;
+  const setup = `${counters(4)}
+    alter table counters enable row level security, force row level security;
     create policy half on counters using (id > 2);`;
   const grants = (name: string) =>
     `alter table counters owner to ROLE; grant create on database ${name} to ROLE`;
@@ -52,13 +41,3 @@ describe('row security', () => {
     expect(await db.lines(tally())).toEqual(['0|2', '1|2']);
   });
 });
-
-
-
-
-
-
-
-
-
-

@@ -22,13 +22,15 @@ describe.for([false, true])('rows with ids of their own (dry run: %s)', (dryRun)
     ],
     [
       'a shared sequence',
-      `create schema s; create sequence s."Ids"; create table "Items" (id int primary key default nextval('s."Ids"'))`,
+      `create schema s; create sequence s."Ids";
+        create table "Items" (id int primary key default nextval('s."Ids"'))`,
       1,
       '3',
     ],
     [
       'a descending sequence',
-      `create sequence ids increment -1; create table "Items" (id int primary key default nextval('ids'))`,
+      `create sequence ids increment -1;
+        create table "Items" (id int primary key default nextval('ids'))`,
       -1,
       '-3',
     ],

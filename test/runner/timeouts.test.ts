@@ -3,18 +3,8 @@ import { sql, up } from 'datamig';
 import { describe, expect, test } from 'vitest';
 import { counters, increment, incrementSource, tally } from '../support/counters.js';
 import { database } from '../support/database.js';
-import { failure, project } from '../support/project.js';
 import { recorder } from '../support/faults.js';
-
-
-
-
-
-
-
-
-
-
+import { failure, project } from '../support/project.js';
 
 describe('timeouts', () => {
   test('a slow statement is cancelled in the server and rolled back', async () => {
@@ -34,7 +24,8 @@ describe('timeouts', () => {
     );
     expect(
       await db.value(
-        `select count(*) from pg_stat_activity where datname = current_database() and wait_event = 'PgSleep'`,
+        `select count(*) from pg_stat_activity where datname = current_database()
+          and wait_event = 'PgSleep'`,
       ),
     ).toBe('0');
     expect(await db.lines(tally())).toEqual(['0|3']);
@@ -79,7 +70,3 @@ describe('timeouts', () => {
     expect(await db.lines(tally())).toEqual(['1|20']);
   });
 });
-
-
-
-

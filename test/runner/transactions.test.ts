@@ -6,31 +6,18 @@ import { database } from '../support/database.js';
 import { failure, project } from '../support/project.js';
 import { runSteps } from '../support/run.js';
 
-
-
-
-
-
-
-
-
-
-
-
-
-
-
-
-
-
-
 describe('transactions', () => {
   const failAt = (target: number) => (id: number) =>
     id === target && Promise.reject(new Error('broken'));
 
   test('single is all or nothing', async () => {
     const db = await database(counters(10));
-    await failure(up(project(db, { '1_count': increment({ batchSize: 2 }, failAt(7)) }).options));
+    const { options } = project(db, { '1_count': increment({ batchSize: 2 }, failAt(7)) });
+
+    const error = await failure(up(options));
+
+    expect(error.code).toBe('CALLBACK_FAILED');
+    expect(error.message).toMatch(/row id=7: .*broken/);
     expect(await db.lines(tally())).toEqual(['0|10']);
   });
 
@@ -118,7 +105,3 @@ describe('transactions', () => {
     expect(await db.lines('select n from counters for update nowait')).toEqual(['0', '0']);
   });
 });
-
-
-
-

@@ -4,16 +4,8 @@ import { describe, expect, test } from 'vitest';
 import { counters } from '../support/counters.js';
 import { database } from '../support/database.js';
 import { project } from '../support/project.js';
-import { passed, tools } from '../support/tools.js';
 import { read } from '../support/read.js';
-
-
-
-
-
-
-
-
+import { passed, tools } from '../support/tools.js';
 
 describe('the generated test', () => {
   test.for([
@@ -50,11 +42,8 @@ describe('the generated test', () => {
         read(migration).replace('return undefined', 'return { n: 41 }'),
       );
       const { code, stdout, stderr } = await node([...command, testFile]);
-      expect([code, stdout + stderr]).toEqual([1, expect.stringMatching(/n"?: 41/)]);
+      expect(code).toBe(1);
+      expect(stdout + stderr).toMatch(/n"?: 41/);
     },
   );
 });
-
-
-
-

@@ -6,11 +6,15 @@ import { runSteps } from '../support/run.js';
 
 const setup = `create domain label as name; create domain labels as label[];
   create domain codes as varchar(2)[]; create domain price as numeric(6,2);
-  create domain years as interval year; create type line_item as (note text, cost price, term years);
+  create domain years as interval year;
+  create type line_item as (note text, cost price, term years);
   create type basket as (owner name, items line_item[]);`;
 const long = 'x'.repeat(70);
 
-/** The live type, its column, a value that the server would change, and the nearest one that it keeps. */
+/**
+ * The live type, its column, a value that the server would change, and the nearest one that it
+ * keeps.
+ */
 const cases: [string, { nullable(): unknown }, unknown, unknown][] = [
   ['name', col.text(), long, 'x'.repeat(63)],
   ['name', col.text(), 'é'.repeat(32), 'é'.repeat(31)],

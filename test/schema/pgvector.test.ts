@@ -51,7 +51,8 @@ test('a custom column carries pgvector through a nearest-neighbour query', async
   });
   await client.query(`create extension vector;
     create table items (id int primary key, name text, embedding vector(3), nearest text);
-    create index on items using hnsw (embedding vector_l2_ops); insert into items values (1, 'cat'), (2, 'dog'), (3, 'car')`);
+    create index on items using hnsw (embedding vector_l2_ops);
+    insert into items values (1, 'cat'), (2, 'dog'), (3, 'car')`);
 
   await runMigration(migration, { client });
 

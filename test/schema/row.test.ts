@@ -4,12 +4,6 @@ import { database } from '../support/database.js';
 import { failure } from '../support/project.js';
 import { User } from './user.js';
 
-
-
-
-
-
-
 describe('building schemas', () => {
   test('modifiers and narrowing leave the original as it is', () => {
     const text = col.text();
@@ -37,7 +31,8 @@ describe('building schemas', () => {
 
   test('from a live table', async () => {
     const db = await database(`create type mood as enum ('ok', 'sad'); create domain year as int;
-      create table t (id serial primary key, mood mood not null default 'ok', made year, tags varchar(3)[] not null)`);
+      create table t (id serial primary key, mood mood not null default 'ok', made year,
+        tags varchar(3)[] not null)`);
     const Live = await inferRow(db.client, 't');
     expect(Live.validate({ tags: ['abc'] }).ok).toBe(true);
     expect(
@@ -68,5 +63,3 @@ describe('building schemas', () => {
     expect(make).toThrow(message);
   });
 });
-
-

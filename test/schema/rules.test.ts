@@ -4,10 +4,6 @@ import { database } from '../support/database.js';
 import { failure } from '../support/project.js';
 import { runSteps } from '../support/run.js';
 
-
-
-
-
 describe('rules', () => {
   const setup = `create table t (id int primary key, age int, level int, levels int[]);
     insert into t values (1, -5, 50, '{-1,null,50}'), (2, 10, null, null), (3, 149, 3, '{}')`;
@@ -66,7 +62,3 @@ describe('rules', () => {
     expect((await failure(onArray)).hint).toContain('map()');
   });
 });
-
-
-
-

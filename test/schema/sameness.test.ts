@@ -6,7 +6,10 @@ import { runSteps } from '../support/run.js';
 const id = 'a0eebc99-9c0b-4ef8-bb6d-6bb9bd380a11';
 const exact = (digits: string) => new JsonNumber(digits);
 
-/** The live type, its column, the stored text, and values of which some would change it and some would not. */
+/**
+ * The live type, its column, the stored text, and values of which some would change it and some
+ * would not.
+ */
 const cases: [string, unknown, string, unknown[]][] = [
   [
     'numeric(8,2)',
@@ -126,7 +129,8 @@ test.for(cases)(
   async ([type, column, stored, values]) => {
     const db =
       await database(`create table t (id int primary key, v ${type}, written boolean default false);
-    create function note() returns trigger language plpgsql as 'begin new.written = true; return new; end';
+    create function note() returns trigger language plpgsql
+      as 'begin new.written = true; return new; end';
     create trigger note before update on t for each row execute function note();
     create table forced (like t including all);`);
     for (const name of ['t', 'forced']) {

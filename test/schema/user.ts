@@ -13,11 +13,3 @@ export const User = row({
     .jsonb(z.object({ size: z.number().int().min(1), mail: z.email().optional() }))
     .nullable(),
 });
-
-
-
-
-
-
-
-

@@ -2,8 +2,6 @@ import { col, row } from 'datamig';
 import { describe, expect, test } from 'vitest';
 import { User } from './user.js';
 
-
-
 describe('validate', () => {
   test('returns all errors by column', () => {
     const given = {
@@ -71,9 +69,3 @@ describe('validate', () => {
     });
   });
 });
-
-
-
-
-
-

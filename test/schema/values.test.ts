@@ -7,32 +7,30 @@ import { logStatements, runOnce, runSteps, statements } from '../support/run.js'
 
 const id = col.integer().primaryKey();
 
-
-
-
-
-
-
-
-
 test.for(['UTC', 'Asia/Tokyo', 'America/New_York'])(
   'dates and timestamps are the same with TZ=%s',
   async (TZ) => {
     const db =
-      await database(`create table t (id int primary key, d date, ts timestamp, tz timestamptz, seen text);
-    insert into t values (1, '2026-03-08', '2026-03-08 02:30:00.123456', '2026-03-08 02:30:00.123456+00')`);
+      await database(`create table t (id int primary key, d date, ts timestamp, tz timestamptz,
+        seen text);
+    insert into t values (1, '2026-03-08', '2026-03-08 02:30:00.123456',
+      '2026-03-08 02:30:00.123456+00')`);
     await db.exec(`alter database ${db.name} set timezone = '${TZ}'`);
     const { cli } = project(db, {
       '1_times': `${imports}
-      const T = row({ id: col.integer().primaryKey(), d: col.date(), ts: col.timestamp(), tz: col.timestamptz(), seen: col.text().nullable() });
-      export default defineMigration({ tables: { t: table('t', T) }, up: ({ over }) => [over('t').eachBatch(([r], { tables }) =>
-        tables.t.insert([{ ...r, id: 2, seen: [r.d, r.ts, r.tz].join(' ') }, { ...r, id: 3, tz: new Date(Date.UTC(2026, 2, 8, 2, 30)) }]))] });`,
+      const T = row({ id: col.integer().primaryKey(), d: col.date(), ts: col.timestamp(),
+        tz: col.timestamptz(), seen: col.text().nullable() });
+      export default defineMigration({ tables: { t: table('t', T) }, up: ({ over }) =>
+        [over('t').eachBatch(([r], { tables }) =>
+        tables.t.insert([{ ...r, id: 2, seen: [r.d, r.ts, r.tz].join(' ') },
+        { ...r, id: 3, tz: new Date(Date.UTC(2026, 2, 8, 2, 30)) }]))] });`,
     });
 
     expect(await cli('up', { TZ })).toMatchObject({ code: 0 });
 
     expect(await db.lines('select * from t where id > 1 order by id')).toEqual([
-      '2|2026-03-08|2026-03-08 02:30:00.123456|2026-03-08 02:30:00.123456+00|2026-03-08 2026-03-08T02:30:00.123456 2026-03-08T02:30:00.123456Z',
+      '2|2026-03-08|2026-03-08 02:30:00.123456|2026-03-08 02:30:00.123456+00|' +
+        '2026-03-08 2026-03-08T02:30:00.123456 2026-03-08T02:30:00.123456Z',
       '3|2026-03-08|2026-03-08 02:30:00.123456|2026-03-08 02:30:00+00|∅',
     ]);
   },
@@ -55,8 +53,8 @@ test('7,000 rows of 10 columns go in one statement', async () => {
 });
 
 test('names stay names and text stays text', async () => {
-  const db =
-    await database(`create table "Order Items" ("select" text primary key, "a""b" text, "constructor" text);
+  const db = await database(`create table "Order Items" ("select" text primary key, "a""b" text,
+      "constructor" text);
     insert into "Order Items" values ('k''1; --', 'x'), ('k"2', 'x')`);
   const nasty = `'); drop table "Order Items"; -- $1 \\`;
   const Item = row({
@@ -163,5 +161,3 @@ test('NULL in a column that is not declared nullable is read, with a warning', a
   ]);
   expect(await db.value('select v from t')).toBe('x');
 });
-
-

@@ -16,7 +16,9 @@ export const createCounters = `
   insert into counters select md5(g::text)::uuid from generate_series(1, ${rows}) g;
   create table markers (id int primary key);`;
 
-/** Each step adds 1 to `n`, and hashes its own number into `trail`, which so depends on their order. */
+/**
+ * Each step adds 1 to `n`, and hashes its own number into `trail`, which so depends on their order.
+ */
 export const migration = (
   version: number,
 ) => `import { col, defineMigration, row, sql, table } from 'datamig';
@@ -51,7 +53,8 @@ export default defineMigration({
 /** Grows with each batch that commits. */
 export const stepsDone = `select sum(n - edits::bigint * ${edit}) from counters`;
 
-// Half of the edits go just past a cursor, where a batch is most likely to be between its read and its write.
+// Half of the edits go just past a cursor, where a batch is most likely to be between its read and
+// its write.
 const nearCursor = `(select id from counters where id > (
   select cursor[1]::uuid from datamig.ledger_checkpoints where not done order by random() limit 1
 ) order by id offset 5 limit 1)`;
@@ -87,7 +90,10 @@ export function startApplication(pool: pg.Pool) {
   return application;
 }
 
-/** Checks each row and the ledger's counts after that many migrations, and gives the number of edits. */
+/**
+ * Checks each row and the ledger's counts after that many migrations, and gives the number of
+ * edits.
+ */
 export async function assertCounters(pool: pg.Pool, versions: number, acknowledged: number) {
   const select = async (text: string) => (await pool.query(text)).rows;
   let trail = 0;

@@ -9,9 +9,13 @@ import type { Rig } from './rig.js';
 export type Outcome = 'missed' | 'hit' | 'lost';
 
 /** Backends whose transactions have written or locked a row. */
-const atWork = `from pg_stat_activity where application_name like 'runner%' and backend_xid is not null`;
+const atWork = `from pg_stat_activity where application_name like 'runner%'
+  and backend_xid is not null`;
 
-/** Stops a runner's process in the middle of a transaction, so that the fault is sure to meet it there. */
+/**
+ * Stops a runner's process in the middle of a transaction, so that the fault is sure to meet it
+ * there.
+ */
 async function freezeRunner(rig: Rig) {
   let child: ChildProcess | undefined;
   await rig.until(async () => {
@@ -23,7 +27,8 @@ async function freezeRunner(rig: Rig) {
     child.kill('SIGSTOP');
     // A COMMIT that was on its way ends the transaction even so.
     await setTimeout(5);
-    const waiting = `select count(*) ${atWork} and application_name = '${name}' and state <> 'active'`;
+    const waiting = `select count(*) ${atWork} and application_name = '${name}'
+      and state <> 'active'`;
     if ((await rig.count(waiting)) > 0 && rig.runners.has(name)) return true;
     child.kill('SIGCONT');
     return false;
@@ -62,8 +67,8 @@ async function cut(rig: Rig, when: 'before' | 'after'): Promise<Outcome> {
 }
 
 /**
- * Lets some batches commit, and then has `strike` end the server. A row is written before them, so that if it is gone
- * afterwards, they are too.
+ * Lets some batches commit, and then has `strike` end the server. A row is written before them, so
+ * that if it is gone afterwards, they are too.
  */
 async function loseBatches(rig: Rig, size: number, strike: () => Promise<void>): Promise<Outcome> {
   await rig.pool.query('set local synchronous_commit = off; insert into markers values (1)');
@@ -136,12 +141,14 @@ export const faults: Record<string, (rig: Rig, size: number) => Promise<Outcome>
     return 'hit';
   },
 
-  // The application rests during the last two. Its commits would flush the runners' too, or be lost with them.
+  // The application rests during the last two. Its commits would flush the runners' too, or be lost
+  // with them.
   async 'server crash with synchronous_commit off'(rig, size) {
     await rig.application.stop();
     await setSynchronousCommit(rig, 'off');
-    // A crash of the server alone spares what has been handed to the operating system. So the WAL writer is stopped
-    // first, and then killed, which makes the server end all its processes and recover.
+    // A crash of the server alone spares what has been handed to the operating system. So the WAL
+    // writer is stopped first, and then killed, which makes the server end all its processes and
+    // recover.
     const walWriter = await stopWalWriter(rig);
     const outcome = await loseBatches(rig, size, async () => {
       await whileFrozen(rig, () => process.kill(walWriter, 'SIGKILL'));

@@ -8,9 +8,10 @@ import { type Mode, startRig } from './rig.js';
 export { modes } from './rig.js';
 
 /**
- * Runs migrations of four steps through seeded faults, while an application edits the rows. A new migration is added
- * whenever the last has finished. A fault that hits no runner is struck again, and counts only when it does. The seed
- * fixes the faults and their order; where each lands is up to the scheduler.
+ * Runs migrations of four steps through seeded faults, while an application edits the rows. A new
+ * migration is added whenever the last has finished. A fault that hits no runner is struck again,
+ * and counts only when it does. The seed fixes the faults and their order; where each lands is up
+ * to the scheduler.
  */
 export async function soak(
   mode: Mode,

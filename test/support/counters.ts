@@ -29,10 +29,15 @@ export const increment = (
     ...fields,
   });
 
-/** The same as a file. `each` is code that runs in each batch after the update, with `rows` and `db` at hand. */
+const counterSource = 'row({ id: col.integer().primaryKey(), n: col.integer() })';
+
+/**
+ * The same as a file. `each` is code that runs in each batch after the update, with `rows` and `db`
+ * at hand.
+ */
 export const incrementSource = (fields = '', each = '') => `${imports}
 export default defineMigration({
-  tables: { counters: table('counters', row({ id: col.integer().primaryKey(), n: col.integer() })) },
+  tables: { counters: table('counters', ${counterSource}) },
   up: ({ over }) => [
     over('counters').eachBatch(async (rows, { tables, db, log }) => {
       await tables.counters.update(rows.map(({ id, n }) => ({ id, n: n + 1 })));
@@ -43,8 +48,12 @@ export default defineMigration({
 });
 `;
 
-/** Code for `incrementSource` that makes the batch with this id wait for advisory lock 1, which a test holds. */
+/**
+ * Code for `incrementSource` that makes the batch with this id wait for advisory lock 1, which a
+ * test holds.
+ */
 export const gateAt = (id: number) =>
-  `if (rows.some((row) => row.id === ${id})) await sql\`select pg_advisory_xact_lock_shared(1)\`.execute(db);`;
+  `if (rows.some((row) => row.id === ${id})) ` +
+  'await sql`select pg_advisory_xact_lock_shared(1)`.execute(db);';
 
 export const atGate = "wait_event = 'advisory'";

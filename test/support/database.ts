@@ -18,19 +18,30 @@ const hasPgDump = dumpVersion >= Math.floor(serverVersion / 10_000);
 if (process.env.DATAMIG_TEST_PG_DUMP && !hasPgDump)
   throw new Error('No pg_dump that can read this server is on the PATH');
 
+// Since PostgreSQL 15 a template is copied through the WAL by default, at three times the cost.
+const copyFiles = serverVersion >= 150_000 ? 'strategy file_copy' : '';
+
+// Starting a backend costs as much as making a database, so the shared server's is kept.
+const sharedAdmin = new pg.Pool({ connectionString: inject('serverUrl'), allowExitOnIdle: true });
+
+async function asAdmin(serverUrl: string, text: string) {
+  if (serverUrl === inject('serverUrl')) return sharedAdmin.query(text);
+  const admin = await new pg.Client(serverUrl).connect();
+  return admin.query(text).finally(() => admin.end());
+}
+
 export type TestDatabase = Awaited<ReturnType<typeof database>>;
 
-/** A database for one test, made with `setup`. The test fails if datamig leaves a connection to it. */
+/**
+ * A database for one test, made with `setup`. The test fails if datamig leaves a connection to it.
+ */
 export async function database(
   setup = '',
   { pagila = false, serverUrl = inject('serverUrl') } = {},
 ) {
   const name = uniqueName();
-  const asAdmin = async (text: string) => {
-    const admin = await new pg.Client(serverUrl).connect();
-    await admin.query(text).finally(() => admin.end());
-  };
-  await asAdmin(`create database ${name} ${pagila ? `template ${inject('prefix')}_pagila` : ''}`);
+  const template = pagila ? `${inject('prefix')}_pagila` : 'template1';
+  await asAdmin(serverUrl, `create database ${name} template ${template} ${copyFiles}`);
   const url = withParts(serverUrl, { pathname: name });
   const clients: pg.Client[] = [];
   const connect = async (connectionString = url) => {
@@ -52,7 +63,8 @@ export async function database(
     return rows.map((row) => row.map((cell) => cell ?? '∅').join('|'));
   };
   const value = async (text: string, values?: unknown[]) => (await lines(text, values))[0];
-  const ours = `from pg_stat_activity where datname = current_database() and application_name = 'datamig'`;
+  const ours = `from pg_stat_activity where datname = current_database()
+    and application_name = 'datamig'`;
 
   onTestFinished(async () => {
     await client.query('rollback');
@@ -63,7 +75,7 @@ export async function database(
       })
       .toBe('0');
     await Promise.all(clients.map((opened) => opened.end()));
-    await asAdmin(`drop database ${name} with (force)`);
+    await asAdmin(serverUrl, `drop database ${name} with (force)`);
   });
 
   return {
@@ -74,13 +86,19 @@ export async function database(
     lines,
     value,
     exec: (text: string) => client.query(text),
-    /** Runs statements while this process stands still, for use in a callback that nobody awaits. */
+    /**
+     * Runs statements while this process stands still, for use in a callback that nobody awaits.
+     */
     execSync(text: string) {
       const script = `const [url, text] = process.argv.slice(1);
-        new (require('pg').Client)(url).connect().then((client) => client.query(text).finally(() => client.end()))`;
+        new (require('pg').Client)(url).connect().then((client) => client.query(text).finally(() =>
+          client.end()))`;
       execFileSync(process.execPath, ['-e', script, url, text]);
     },
-    /** Waits until a connection of datamig's meets a condition on pg_stat_activity, and gives its pid. */
+    /**
+     * Waits until a connection of datamig's meets a condition on pg_stat_activity, and gives its
+     * pid.
+     */
     async backend(condition: string) {
       let pid: string | undefined;
       const look = async () => {
@@ -94,18 +112,23 @@ export async function database(
     async role(grants: string, password = 'role-password') {
       const role = uniqueName();
       await client.query(
-        `create role ${role} login password ${pg.escapeLiteral(password)}; ${grants.replaceAll('ROLE', role)}`,
+        `create role ${role} login password ${pg.escapeLiteral(password)};
+          ${grants.replaceAll('ROLE', role)}`,
       );
       return {
         name: role,
         url: withParts(url, { username: role, password: encodeURIComponent(password) }),
       };
     },
-    /** Every object, row version and sequence position; and pg_dump's output, where there is a pg_dump for this server. */
+    /**
+     * Every object, row version and sequence position; and pg_dump's output, where there is a
+     * pg_dump for this server.
+     */
     async dump() {
       const own = `nspname !~ '^pg_' and nspname <> 'information_schema'`;
       const relations = await lines(
-        `select relkind, c.oid::regclass from pg_class c join pg_namespace n on n.oid = relnamespace where ${own} order by c.oid`,
+        `select relkind, c.oid::regclass from pg_class c join pg_namespace n on n.oid = relnamespace
+          where ${own} order by c.oid`,
       );
       const parts = [
         ...relations,
@@ -121,7 +144,8 @@ export async function database(
         if (kind === 'r')
           parts.push(
             ...(await lines(
-              `select md5(string_agg(concat(xmin, xmax, t.*), '' order by ctid)) from only ${relation} t`,
+              `select md5(string_agg(concat(xmin, xmax, t.*), '' order by ctid))
+                from only ${relation} t`,
             )),
           );
       }

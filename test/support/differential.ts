@@ -22,8 +22,10 @@ async function outcomeOf(running: Promise<RunResult>) {
 }
 
 /**
- * Runs a dry run and then the real one. Expects the first to leave no trace and to end as the second does.
- * Gives that end: the SQLSTATE of a failure, or `table inserted/updated/deleted` for each migration.
+ * Runs a dry run and then the real one. Expects the first to leave no trace and to end as the
+ * second does.
+ * Gives that end: the SQLSTATE of a failure, or `table inserted/updated/deleted` for each
+ * migration.
  */
 export async function compareRuns(db: TestDatabase, options: UpOptions) {
   const before = await db.dump();

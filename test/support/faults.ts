@@ -19,13 +19,3 @@ export const firstTime = (id: number, act: () => unknown) => {
     await act();
   };
 };
-
-
-
-
-
-
-
-
-
-

@@ -10,17 +10,3 @@ export const failAt = (target: number, times = 1) => {
   let left = times;
   return (id: number) => id === target && left-- > 0 && Promise.reject(new Error('broken'));
 };
-
-
-
-
-
-
-
-
-
-
-
-
-
-

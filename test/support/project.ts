@@ -47,7 +47,8 @@ export function start(
 }
 
 /**
- * A project folder with migrations. One given as text is a file like any other, and can be run by the command line.
+ * A project folder with migrations. One given as text is a file like any other, and can be run by
+ * the command line.
  * One given as an object can close over the test's variables, and runs in this process only.
  */
 export function project(

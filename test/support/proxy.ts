@@ -49,7 +49,10 @@ export async function startProxy(url: string) {
     cutAtCommit(when: 'before' | 'after', marker: string) {
       armed = { when, marker };
     },
-    /** Has `end` terminate the next new backend, whose greeting and last words then reach the client in one packet. */
+    /**
+     * Has `end` terminate the next new backend, whose greeting and last words then reach the client
+     * in one packet.
+     */
     endAtStartUp(end: (pid: number) => unknown) {
       terminate = end;
     },

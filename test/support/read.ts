@@ -1,15 +1,3 @@
 import { readFileSync } from 'node:fs';
 
 export const read = (path: string | undefined) => readFileSync(path as string, 'utf8');
-
-
-
-
-
-
-
-
-
-
-
-

@@ -32,9 +32,13 @@ export async function runOnce<T extends Tables, Value>(
 export const logStatements = (name: string) => `
   create table statements (id serial, entry text);
   create function log_statement() returns trigger language plpgsql as $$
-    begin insert into statements (entry) select tg_op || ' ' || count(*) from changed; return null; end $$;
-  create trigger log_insert after insert on ${name} referencing new table as changed execute function log_statement();
-  create trigger log_update after update on ${name} referencing new table as changed execute function log_statement();
-  create trigger log_delete after delete on ${name} referencing old table as changed execute function log_statement();`;
+    begin insert into statements (entry) select tg_op || ' ' || count(*) from changed; return null;
+    end $$;
+  create trigger log_insert after insert on ${name} referencing new table as changed
+    execute function log_statement();
+  create trigger log_update after update on ${name} referencing new table as changed
+    execute function log_statement();
+  create trigger log_delete after delete on ${name} referencing old table as changed
+    execute function log_statement();`;
 
 export const statements = 'select entry from statements order by id';

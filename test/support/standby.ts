@@ -41,7 +41,10 @@ export async function startStandby(primary: EmbeddedServer) {
       }
       await server.control('stop');
     },
-    /** Takes the place and the address of the primary, which must be down. `inspect` sees it before anyone else can. */
+    /**
+     * Takes the place and the address of the primary, which must be down. `inspect` sees it before
+     * anyone else can.
+     */
     async promote(inspect?: (url: string) => Promise<void>): Promise<EmbeddedServer> {
       await server.control('start');
       await server.control('promote');

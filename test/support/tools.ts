@@ -16,7 +16,9 @@ export const tools = {
   biome: [resolve('node_modules/@biomejs/biome/bin/biome')],
 };
 
-/** Compiles a project's migrations and tests with the strictest options, against the built package. */
+/**
+ * Compiles a project's migrations and tests with the strictest options, against the built package.
+ */
 export function typeCheck({ write, node }: Project) {
   const strict = {
     strict: true,

@@ -1,4 +1,7 @@
-/** Input text for each base type, by its name in pg_type. Ranges, domains and composites are made from these. */
+/**
+ * Input text for each base type, by its name in pg_type. Ranges, domains and composites are made
+ * from these.
+ */
 export const samples: Record<string, string> = {
   aclitem: '=r/CURRENT_ROLE',
   bit: '1',

@@ -4,20 +4,6 @@ import { counters, increment } from '../support/counters.js';
 import { database } from '../support/database.js';
 import { failure, project } from '../support/project.js';
 
-
-
-
-
-
-
-
-
-
-
-
-
-
-
 describe('drift', () => {
   test('an extra live column is untouched', async () => {
     const db = await database(`${counters(2)} update counters set note = 'mine'`);
@@ -29,7 +15,8 @@ describe('drift', () => {
     'all differences are listed before any write (dry run: %s)',
     async (dryRun) => {
       const db = await database(
-        'create table t (id int, nmae text, a bigint, b real, c text[], d timestamp, e int4range[], fine smallint)',
+        `create table t (id int, nmae text, a bigint, b real, c text[], d timestamp, e int4range[],
+          fine smallint)`,
       );
       const T = row({
         id: col.integer().primaryKey(),
@@ -65,11 +52,3 @@ describe('drift', () => {
     },
   );
 });
-
-
-
-
-
-
-
-

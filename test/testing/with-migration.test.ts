@@ -8,10 +8,6 @@ import { counters, increment, tally } from '../support/counters.js';
 import { database } from '../support/database.js';
 import { failure, project, start } from '../support/project.js';
 
-
-
-
-
 describe('withMigration', () => {
   test('runs up and down', () =>
     withMigration(increment(), async ({ tables, run }) => {
@@ -108,7 +104,8 @@ describe('withMigration', () => {
     const mine = new RangeError('mine');
     const testing = withMigration(migration, async ({ tables, run }) => {
       await tables.a.create({ a: 'x' });
-      expect([(await run()).logs, await tables.b.all()]).toEqual([['1'], [{ id: 1, b: 'x' }]]);
+      expect((await run()).logs).toEqual(['1']);
+      expect(await tables.b.all()).toEqual([{ id: 1, b: 'x' }]);
       throw mine;
     });
     await expect(testing).rejects.toBe(mine);
@@ -121,10 +118,12 @@ describe('withMigration', () => {
       'test.cjs',
       `const { col, row, sql } = require('datamig');
        require('datamig/testing').withTempTables({ t: row({ n: col.integer() }) }, async ({ db }) =>
-         console.log((await sql\`show unix_socket_directories\`.execute(db)).rows[0].unix_socket_directories));`,
+         console.log((await sql\`show unix_socket_directories\`.execute(db))
+           .rows[0].unix_socket_directories));`,
     );
     const { code, stdout } = await node(['test.cjs']);
-    expect([code, stdout]).toEqual([0, expect.stringContaining('datamig-')]);
+    expect(code).toBe(0);
+    expect(stdout).toContain('datamig-');
     await expect.poll(() => existsSync(stdout.trim())).toBe(false);
   });
 });
@@ -133,7 +132,8 @@ test("the examples' tests still pass once their real tables are altered or dropp
   const db =
     await database(`${readFileSync('scripts/sample-tables.sql', 'utf8').replace('50000', '5')}
     alter table things drop data, add owner int not null default 0; drop table other_things;
-    alter table users rename settings to preferences; alter table users alter display_name type int using null;
+    alter table users rename settings to preferences;
+    alter table users alter display_name type int using null;
     drop table order_notes, orders; drop type order_state`);
   const { cwd, install } = project(db);
   install('vitest');
@@ -147,8 +147,8 @@ test("the examples' tests still pass once their real tables are altered or dropp
   ).done;
 
   const migrations = readdirSync('data-migrations').filter((name) => !name.includes('.test.'));
-  expect([
-    code,
-    JSON.parse(stdout).testResults.map(({ status }: { status: string }) => status),
-  ]).toEqual([0, migrations.map(() => 'passed')]);
+  expect(code).toBe(0);
+  expect(JSON.parse(stdout).testResults.map(({ status }: { status: string }) => status)).toEqual(
+    migrations.map(() => 'passed'),
+  );
 });

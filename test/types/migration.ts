@@ -1,4 +1,5 @@
-// Compiled by types.test.ts, and never run. Each @ts-expect-error fails the compilation if its line compiles.
+// Compiled by types.test.ts, and never run. Each @ts-expect-error fails the compilation if its
+// line compiles.
 import {
   col,
   defineMigration,

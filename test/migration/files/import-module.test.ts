@@ -11,7 +11,8 @@ test.for(['tmp', 'node_modules'])('loading leaves no copy of a file in %s', asyn
   write('password.ts', `export const password: string = 'sesame';`);
   write(
     'datamig.config.ts',
-    `import { password } from './password'; export default { dir: password && 'sesame' && 'data-migrations' };`,
+    `import { password } from './password';
+      export default { dir: password && 'sesame' && 'data-migrations' };`,
   );
   chmodSync(join(cwd, 'datamig.config.ts'), 0o600);
   for (const folder of new Set(['tmp', cache])) mkdirSync(join(cwd, folder));

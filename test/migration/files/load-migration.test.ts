@@ -2,13 +2,8 @@ import { up } from 'datamig';
 import { describe, expect, test } from 'vitest';
 import { counters, incrementSource, tally } from '../../support/counters.js';
 import { database } from '../../support/database.js';
-import { failure, imports, project } from '../../support/project.js';
 import { names, source } from '../../support/history.js';
-
-
-
-
-
+import { failure, imports, project } from '../../support/project.js';
 
 describe('files', () => {
   test('every kind of module loads with no build step, in the order of its number', async () => {
@@ -134,7 +129,8 @@ describe('files', () => {
     ],
     [
       incrementSource(
-        "up: ({ over }) => { const all = over('counters'); all.where('n', '=', 1); return [all.delete()]; }",
+        "up: ({ over }) => { const all = over('counters'); all.where('n', '=', 1); " +
+          'return [all.delete()]; }',
       ),
       'INVALID_MIGRATION',
       'drops its result',
@@ -181,15 +177,3 @@ describe('files', () => {
     expect((await failure(up(options))).code).toBe('DUPLICATE_VERSION');
   });
 });
-
-
-
-
-
-
-
-
-
-
-
-

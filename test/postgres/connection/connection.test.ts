@@ -6,17 +6,6 @@ import { database } from '../../support/database.js';
 import { failure } from '../../support/project.js';
 import { runOnce } from '../../support/run.js';
 
-
-
-
-
-
-
-
-
-
-
-
 test.for([
   'set local bytea_output = escape',
   `select set_config('extra_float_digits', '0', true)`,
@@ -57,13 +46,7 @@ test("a pool's client that is lost does not go back to the pool", async () => {
       once(({ db }) => sql`select pg_terminate_backend(pg_backend_pid())`.execute(db)),
     ],
   });
-  expect([(await failure(runMigration(suicide, { client: pool }))).code, pool.totalCount]).toEqual([
-    'CONNECTION_LOST',
-    0,
-  ]);
+  expect((await failure(runMigration(suicide, { client: pool }))).code).toBe('CONNECTION_LOST');
+  expect(pool.totalCount).toBe(0);
   await pool.end();
 });
-
-
-
-

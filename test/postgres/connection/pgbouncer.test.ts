@@ -12,10 +12,6 @@ import { database } from '../../support/database.js';
 import { pgbouncer, pooled } from '../../support/pgbouncer.js';
 import { failure, project } from '../../support/project.js';
 
-
-
-
-
 describe.skipIf(!pgbouncer)('through PgBouncer in transaction mode', () => {
   test.for([1, 3])(
     'two runners and then a third apply once, and leave no lock, setting or object (pool of %i)',
@@ -40,10 +36,12 @@ describe.skipIf(!pgbouncer)('through PgBouncer in transaction mode', () => {
       ]);
       expect(await db.lines(tally())).toEqual(['2|300']);
       const client = await db.connect(pool.url);
-      const leftovers = `select name from pg_settings where source = 'session' and name not in ('application_name', 'client_encoding')
+      const leftovers = `select name from pg_settings where source = 'session'
+        and name not in ('application_name', 'client_encoding')
       union all select name from pg_prepared_statements union all select name from pg_cursors
       union all select relname from pg_class where relpersistence = 't'
-      union all select locktype from pg_locks where locktype = 'advisory' and database = (select oid from pg_database where datname = current_database())`;
+      union all select locktype from pg_locks where locktype = 'advisory' and database = (select oid
+      from pg_database where datname = current_database())`;
       for (let backend = 0; backend < size; backend += 1)
         expect((await client.query(leftovers)).rows).toEqual([]);
     },
@@ -65,7 +63,8 @@ describe.skipIf(!pgbouncer)('through PgBouncer in transaction mode', () => {
 
     expect(
       await db.value(
-        `select count(*) from pg_stat_activity where datname = current_database() and wait_event = 'PgSleep'`,
+        `select count(*) from pg_stat_activity where datname = current_database()
+          and wait_event = 'PgSleep'`,
       ),
     ).toBe('0');
     expect(await db.lines(tally())).toEqual(['0|3']);
@@ -86,7 +85,3 @@ describe.skipIf(!pgbouncer)('through PgBouncer in transaction mode', () => {
     expect(await db.lines('select n from counters for update nowait')).toEqual(['0', '0', '0']);
   });
 });
-
-
-
-

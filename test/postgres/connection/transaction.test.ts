@@ -5,15 +5,6 @@ import { database } from '../../support/database.js';
 import { failure } from '../../support/project.js';
 import { runOnce, runSteps } from '../../support/run.js';
 
-
-
-
-
-
-
-
-
-
 describe('the transaction belongs to the runner', () => {
   test.for([
     'commit',
@@ -113,13 +104,3 @@ describe('the transaction belongs to the runner', () => {
     },
   );
 });
-
-
-
-
-
-
-
-
-
-

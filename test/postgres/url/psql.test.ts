@@ -13,7 +13,8 @@ import { startServer } from '../../support/server.js';
 
 const hasPsql = spawnSync('psql', ['--version']).status === 0;
 const home = mkdtempSync(join(tmpdir(), 'datamig-home-'));
-const whereAmI = `select concat_ws('|', current_setting('port'), host(inet_server_addr()), current_database(),
+const whereAmI = `select concat_ws('|', current_setting('port'), host(inet_server_addr()),
+  current_database(),
   current_user, current_setting('search_path'))`;
 
 let one: EmbeddedServer;
@@ -42,8 +43,10 @@ beforeAll(async () => {
   ]);
   mkdirSync(join(home, 'etc'));
   const files = {
-    '.pg_service.conf': `# note\n[shop]\n  host=127.0.0.1\nport=TWO\ndbname=b\ndbname=a\nuser=ann\n\n[part]\ndbname=b
-      [path]\noptions=-c search_path=x\n[spaced]\ndbname = b\n[nested]\nservice=shop\n[empty]\ndbname=\n`,
+    '.pg_service.conf': `# note\n[shop]\n  host=127.0.0.1\nport=TWO\ndbname=b\ndbname=a\nuser=ann\n
+[part]\ndbname=b
+      [path]\noptions=-c search_path=x
+[spaced]\ndbname = b\n[nested]\nservice=shop\n[empty]\ndbname=\n`,
     'other.conf': '[shop]\r\ndbname=a+b\r\n',
     'etc/pg_service.conf': '[shop]\ndbname=é\n[part]\nuser=ann\n[system]\ndbname=é\n',
   };
@@ -68,7 +71,9 @@ function fill(text: string) {
   return text.replace(/ONE|TWO|SOCKET|BASE|HOME/g, (name) => values[name] ?? name);
 }
 
-/** Whatever a case leaves out leads to the first server, and never to one that the machine may have. */
+/**
+ * Whatever a case leaves out leads to the first server, and never to one that the machine may have.
+ */
 function setEnvironment(variables: Record<string, string> = {}) {
   for (const name of Object.keys(process.env))
     if (/^PG|^DATABASE_URL$/.test(name)) vi.stubEnv(name, undefined);
@@ -157,7 +162,8 @@ describe.skipIf(!hasPsql)('the server, database, role and search path are those 
     ['BASE/b?target_session_attrs=primary'],
     ['BASE/a?target_session_attrs=prefer-standby'],
     [
-      'BASE/a?sslmode=disable&connect_timeout=20&application_name=x&keepalives=1&gssencmode=disable',
+      'BASE/a?sslmode=disable&connect_timeout=20&application_name=x' +
+        '&keepalives=1&gssencmode=disable',
     ],
   ])('%s %o', async ([url, variables]) => {
     setEnvironment(variables);
@@ -211,8 +217,10 @@ test.for<[string, ...Case]>([
 });
 
 test.for([
-  'BASE/a?schema=public&connection_limit=5&pool_timeout=2&pgbouncer=true&socket_timeout=3&statement_cache_size=0',
-  'BASE/a?ApplicationName=x&prepareThreshold=0&reWriteBatchedInserts=true&loadBalanceHosts=true&targetServerType=any',
+  'BASE/a?schema=public&connection_limit=5&pool_timeout=2&pgbouncer=true' +
+    '&socket_timeout=3&statement_cache_size=0',
+  'BASE/a?ApplicationName=x&prepareThreshold=0&reWriteBatchedInserts=true' +
+    '&loadBalanceHosts=true&targetServerType=any',
   'BASE/a?database=a&ssl=0&statement_timeout=5000&supa=base-pooler.x&schema=',
 ])('parameters that pick nothing else do no harm: %s', async (url) => {
   setEnvironment();

@@ -9,10 +9,6 @@ import { giveToServer } from '../../support/server-files.js';
 
 const hasOpenssl = spawnSync('openssl', ['version']).status === 0;
 
-
-
-
-
 test.skipIf(!hasOpenssl)('TLS with a private CA, and a Unix socket', async () => {
   const { cwd, cli } = project(undefined);
   const openssl = (args: string) =>
@@ -21,7 +17,8 @@ test.skipIf(!hasOpenssl)('TLS with a private CA, and a Unix socket', async () =>
   for (const name of ['ca', 'other'])
     openssl(`${newKey} -subj /CN=${name} -keyout ${name}.key -out ${name}.crt`);
   openssl(
-    `${newKey} -subj /CN=localhost -addext subjectAltName=DNS:localhost -CA ca.crt -CAkey ca.key -keyout server.key -out server.crt`,
+    `${newKey} -subj /CN=localhost -addext subjectAltName=DNS:localhost ` +
+      '-CA ca.crt -CAkey ca.key -keyout server.key -out server.crt',
   );
   const server = await startServer({
     settings: { ssl: 'on' },
@@ -65,10 +62,10 @@ test.skipIf(!hasOpenssl)('TLS with a private CA, and a Unix socket', async () =>
     (await failure(connect('?hostaddr=127.0.0.1&host=127.0.0.1', 'ca.crt'))).message,
   ).toContain('altnames');
 
-  const socket = `postgres://postgres:${new URL(url).password}@/postgres?host=${server.folder}&port=${server.port}`;
+  const socket =
+    `postgres://postgres:${new URL(url).password}@/postgres` +
+    `?host=${server.folder}&port=${server.port}`;
   expect((await status({ cwd, databaseUrl: socket })).database).toBe(
     `postgres@${server.folder}:${server.port}/postgres`,
   );
 });
-
-

@@ -5,7 +5,8 @@ import { database } from '../../support/database.js';
 import { project } from '../../support/project.js';
 import { runSteps } from '../../support/run.js';
 
-const comments = `${counters(3)} create table comments (counter_id int references counters on delete cascade);
+const comments = `${counters(3)}
+  create table comments (counter_id int references counters on delete cascade);
   insert into comments values (2), (2);
   create function comments_of(int) returns int language plpgsql as $$
     begin return (select count(*) from comments where counter_id = $1); end $$ stable;`;

@@ -5,22 +5,6 @@ import { database } from '../../support/database.js';
 import { failure, project } from '../../support/project.js';
 import { logStatements, runSteps, statements } from '../../support/run.js';
 
-
-
-
-
-
-
-
-
-
-
-
-
-
-
-
-
 describe('steps', () => {
   test('write one statement for each batch, and map only what changed', async () => {
     const db = await database(`${counters(10)} ${logStatements('counters')}`);
@@ -52,7 +36,8 @@ describe('steps', () => {
 
   test('a change made in place to a JSON value is written', async () => {
     const db = await database(
-      `create table t (id int primary key, doc json); insert into t values (1, '{"a":  []}'), (2, '{"a":  []}')`,
+      `create table t (id int primary key, doc json);
+        insert into t values (1, '{"a":  []}'), (2, '{"a":  []}')`,
     );
     const t = table('t', row({ id: col.integer().primaryKey(), doc: col.json<{ a: number[] }>() }));
     await runSteps(db, { t }, ({ over }) => [
@@ -122,9 +107,3 @@ describe('steps', () => {
     ]);
   });
 });
-
-
-
-
-
-

@@ -2,25 +2,15 @@ import { check, type DatamigEvent, sql, up } from 'datamig';
 import { describe, expect, test } from 'vitest';
 import { database } from '../../support/database.js';
 import { failure, project } from '../../support/project.js';
-import { pairs, isRepeated, notesLeft, perBatch, clear, codes } from './clearing.js';
-
-
-
-
-
-
-
-
-
-
-
+import { clear, codes, isRepeated, notesLeft, pairs, perBatch } from './clearing.js';
 
 describe('with no choice made', () => {
   describe.for([
     ['a view', isRepeated],
     [
       'raw SQL',
-      sql<boolean>`exists (select from public.counters c where c.note = counters.note and c.id <> counters.id)`,
+      sql<boolean>`exists (select from public.counters c
+        where c.note = counters.note and c.id <> counters.id)`,
     ],
     ['a function', sql<boolean>`is_repeated(note)`],
     ['the builder', (eb) => eb('note', 'in', eb.selectFrom('counters').select('note'))],
@@ -48,7 +38,8 @@ describe('with no choice made', () => {
 
   test('a filter on the row itself, or on another table, gets none', async () => {
     const db = await database(`${pairs} create table other (id int references counters)`);
-    const filter = sql<boolean>`lower(counters.note) <> '' and not exists (select from other where other.id = counters.id)`;
+    const filter = sql<boolean>`lower(counters.note) <> ''
+      and not exists (select from other where other.id = counters.id)`;
     expect(codes(await up(project(db, { '1_clear': clear(undefined, filter) }).options))).toEqual(
       [],
     );
@@ -79,7 +70,8 @@ describe('with no choice made', () => {
   });
 
   test('a dry run passes where the two agree', async () => {
-    const isLater = sql<boolean>`exists (select from counters c where c.note = counters.note and c.id < counters.id)`;
+    const isLater = sql<boolean>`exists (select from counters c
+      where c.note = counters.note and c.id < counters.id)`;
     const migration = perBatch(({ over }) => [over('counters').where(isLater).delete()]);
     const { migrations } = await up({
       ...project(await database(pairs), { '1_clear': migration }).options,
@@ -88,9 +80,3 @@ describe('with no choice made', () => {
     expect(migrations[0]?.tables.counters?.deleted).toBe(30);
   });
 });
-
-
-
-
-
-

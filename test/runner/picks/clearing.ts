@@ -8,7 +8,8 @@ export const Noted = row({
 });
 export const tables = { counters: table('counters', Noted) };
 /** Rows 1 to 60 make 30 pairs, and rows 61 to 70 have a note each to themselves. */
-export const pairs = `${counters(70)} update counters set note = case when id > 60 then id else id % 30 end;
+export const pairs = `${counters(70)}
+  update counters set note = case when id > 60 then id else id % 30 end;
   create view repeated as select note from counters group by note having count(*) > 1;
   create function is_repeated(text) returns boolean language plpgsql as $$
     begin return (select count(*) from counters where note = $1) > 1; end $$;`;
@@ -21,11 +22,3 @@ export const clear = (pick?: 'first' | 'each-batch', filter = isRepeated) =>
   perBatch(({ over }) => [over('counters', { pick }).where(filter).set({ note: null })]);
 
 export const codes = ({ warnings }) => warnings.map(({ code }) => code);
-
-
-
-
-
-
-
-

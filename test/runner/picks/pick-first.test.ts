@@ -4,15 +4,7 @@ import { describe, expect, test } from 'vitest';
 import { counters } from '../../support/counters.js';
 import { database } from '../../support/database.js';
 import { failure, project } from '../../support/project.js';
-import { pairs, isRepeated, notesLeft, perBatch, clear } from './clearing.js';
-
-
-
-
-
-
-
-
+import { clear, isRepeated, notesLeft, pairs, perBatch } from './clearing.js';
 
 const clearByMap = (before: (id: number) => unknown, filter = isRepeated) =>
   perBatch(({ over }) => [
@@ -24,11 +16,6 @@ const clearByMap = (before: (id: number) => unknown, filter = isRepeated) =>
       }),
   ]);
 
-
-
-
-
-
 describe("pick: 'first'", () => {
   test.for([1, 3])('gives what one statement does, with %s worker(s)', async (workers) => {
     const db = await database(pairs);
@@ -39,7 +26,8 @@ describe("pick: 'first'", () => {
 
   test('works on more keys than one row of the ledger holds', async () => {
     const db = await database(`${counters(5000)} update counters set note = id % 2500`);
-    const filter = sql<boolean>`note in (select note from counters group by note having count(*) > 1)`;
+    const filter = sql<boolean>`note in (select note from counters
+      group by note having count(*) > 1)`;
     await up({
       ...project(db, { '1_clear': clearByMap(() => {}, filter) }).options,
       batchSize: 1700,
@@ -160,5 +148,3 @@ describe("pick: 'first'", () => {
     expect(await db.value('select version from datamig.ledger_format')).toBe(format);
   });
 });
-
-

@@ -2,20 +2,7 @@ import { up } from 'datamig';
 import { describe, expect, test } from 'vitest';
 import { database } from '../../support/database.js';
 import { failure, project } from '../../support/project.js';
-import { pairs, perBatch, clear, codes } from './clearing.js';
-
-
-
-
-
-
-
-
-
-
-
-
-
+import { clear, codes, pairs, perBatch } from './clearing.js';
 
 describe("pick: 'each-batch'", () => {
   test('is accepted without a word', async () => {
@@ -30,8 +17,6 @@ describe("pick: 'each-batch'", () => {
     ).toEqual(['SINGLE_TRANSACTION']);
   });
 });
-
-
 
 test.for([{ pick: 'last' }, { pik: 'first' }, 'first'])(
   'other options are refused: %j',

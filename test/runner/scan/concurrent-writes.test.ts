@@ -4,10 +4,6 @@ import { counters, increment, tally } from '../../support/counters.js';
 import { database } from '../../support/database.js';
 import { project } from '../../support/project.js';
 
-
-
-
-
 test.for(['single', 'per-batch'] as const)(
   "the application's write between our read and our write survives (%s)",
   async (transaction) => {
@@ -20,7 +16,8 @@ test.for(['single', 'per-batch'] as const)(
       await expect
         .poll(() =>
           db.value(
-            `select count(*) from pg_stat_activity where datname = current_database() and wait_event_type = 'Lock'`,
+            `select count(*) from pg_stat_activity where datname = current_database()
+              and wait_event_type = 'Lock'`,
           ),
         )
         .toBe('1');
@@ -44,19 +41,3 @@ test('a write that is under way when we come to read is waited for, whatever the
   await running;
   expect(await db.lines(tally())).toEqual(['1|1', '11|1']);
 });
-
-
-
-
-
-
-
-
-
-
-
-
-
-
-
-

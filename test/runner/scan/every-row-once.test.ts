@@ -14,7 +14,8 @@ describe('every row is visited once', () => {
       'timestamps inside one millisecond',
       'timestamptz',
       col.timestamptz(),
-      `select '2026-01-01'::timestamptz + g * interval '1 microsecond' from generate_series(1, 10) g`,
+      `select '2026-01-01'::timestamptz + g * interval '1 microsecond'
+        from generate_series(1, 10) g`,
     ],
     [
       'negative, zero and huge integers',
@@ -26,7 +27,8 @@ describe('every row is visited once', () => {
       'uuids with the nil one',
       'uuid',
       col.uuid(),
-      `select md5(g::text)::uuid from generate_series(1, 6) g union select '00000000-0000-0000-0000-000000000000'`,
+      `select md5(g::text)::uuid from generate_series(1, 6) g
+        union select '00000000-0000-0000-0000-000000000000'`,
     ],
     [
       'text in a linguistic order',
@@ -62,7 +64,8 @@ describe('every row is visited once', () => {
     ],
   ] as const)('with keys of %s', async ([, type, column, keys]) => {
     const db = await database(`create type size as enum ('small', 'medium', 'large');
-      create table t (id ${type} primary key, n int not null default 0); insert into t (id) ${keys}`);
+      create table t (id ${type} primary key, n int not null default 0);
+      insert into t (id) ${keys}`);
     const migration = defineMigration({
       tables: { t: table('t', row({ id: column.primaryKey(), n })) },
       transaction: 'per-batch',
@@ -109,7 +112,8 @@ describe('every row is visited once', () => {
         async (rows, batchSize, floor, workers) => {
           await db.exec('truncate t; drop schema if exists datamig cascade');
           await db.client.query(
-            'insert into t (a, b, c) select (k->>0)::int, k->>1, (k->>2)::int from jsonb_array_elements($1) k',
+            `insert into t (a, b, c) select (k->>0)::int, k->>1, (k->>2)::int
+              from jsonb_array_elements($1) k`,
             [JSON.stringify(rows)],
           );
           const migration = defineMigration({
@@ -153,23 +157,3 @@ describe('every row is visited once', () => {
     expect(await db.lines(tally())).toEqual(['0|4', '1|4']);
   });
 });
-
-
-
-
-
-
-
-
-
-
-
-
-
-
-
-
-
-
-
-

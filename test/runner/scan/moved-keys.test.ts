@@ -5,10 +5,6 @@ import { database } from '../../support/database.js';
 import { failure } from '../../support/project.js';
 import { runSteps } from '../../support/run.js';
 
-
-
-
-
 describe.for(['single', 'per-batch'] as const)(
   'a key that a write moves is refused (%s)',
   (transaction) => {
@@ -18,8 +14,8 @@ describe.for(['single', 'per-batch'] as const)(
     create trigger move ${when} update of n on counters for each row execute function move();`;
 
     test.for(['map', 'set'])('by a generated column, in %s', async (kind) => {
-      const db =
-        await database(`create table t (name text not null, id text generated always as (lower(name)) stored primary key);
+      const db = await database(`create table t (name text not null,
+          id text generated always as (lower(name)) stored primary key);
       insert into t (name) select 'n' || g from generate_series(100, 200) g`);
       const T = row({ id: col.text().primaryKey().generated(), name: col.text() });
       const running = runSteps(
@@ -63,12 +59,14 @@ describe.for(['single', 'per-batch'] as const)(
       [
         'a table with partitions',
         `create table counters (id int primary key, n int default 0) partition by range (id);
-       create table low partition of counters for values from (0) to (100); create table high partition of counters default;
+       create table low partition of counters for values from (0) to (100);
+       create table high partition of counters default;
        insert into counters select generate_series(1, 10)`,
       ],
     ])('by a function, on %s', async ([, setup]) => {
       const db = await database(`${setup};
-      create function move(int) returns void language sql as 'update counters set id = id + 100 where id = $1'`);
+      create function move(int) returns void language sql
+        as 'update counters set id = id + 100 where id = $1'`);
       const running = runSteps(
         db,
         tables,
@@ -84,7 +82,8 @@ describe.for(['single', 'per-batch'] as const)(
 
     test.for([
       'update counters set id = -9 where id = 9',
-      'with moved as (update public.counters c set (n, "id") = (1, -9) where id = 9 returning 1) select',
+      'with moved as (update public.counters c set (n, "id") = (1, -9) where id = 9 ' +
+        'returning 1) select',
     ])('by raw SQL, for a row outside the batch: %s', async (statement) => {
       const db = await database(counters(10));
       const steps = ({ over }) => [
@@ -96,7 +95,8 @@ describe.for(['single', 'per-batch'] as const)(
     test('by a cascade', async () => {
       const db = await database(`create table parents (id int primary key, code int unique);
       insert into parents select g, g from generate_series(1, 10) g;
-      ${counters(10)} alter table counters add foreign key (id) references parents (code) on update cascade`);
+      ${counters(10)}
+        alter table counters add foreign key (id) references parents (code) on update cascade`);
       const parents = table(
         'parents',
         row({ id: col.integer().primaryKey(), code: col.integer() }),
@@ -138,9 +138,3 @@ test('raw SQL may assign the key its own value', async () => {
   ]);
   expect(await db.lines(tally())).toEqual(['1|2']);
 });
-
-
-
-
-
-

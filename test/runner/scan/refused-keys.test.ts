@@ -5,26 +5,6 @@ import { database } from '../../support/database.js';
 import { failure, project } from '../../support/project.js';
 import { runSteps } from '../../support/run.js';
 
-
-
-
-
-
-
-
-
-
-
-
-
-
-
-
-
-
-
-
-
 test('rows of inheriting tables that share a key are refused, not mixed up', async () => {
   const db = await database(
     `${counters(1)} create table kid () inherits (counters); insert into kid values (1, 500)`,

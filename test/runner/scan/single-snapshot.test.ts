@@ -111,8 +111,8 @@ describe.for([1, 7, undefined])('in a single migration with batch size %s', (bat
   });
 
   test("a filter does not see what the step's cascades write", async () => {
-    const db =
-      await database(`${counters(50)} alter table counters add before int references counters on delete set null;
+    const db = await database(`${counters(50)}
+        alter table counters add before int references counters on delete set null;
       update counters set before = nullif(id - 1, 0)`);
     await runSteps(
       db,

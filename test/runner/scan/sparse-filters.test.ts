@@ -5,18 +5,12 @@ import { database } from '../../support/database.js';
 import { project } from '../../support/project.js';
 import { runSteps } from '../../support/run.js';
 
-
-
-
-
-
-
-
-
 test('a filter that matches only the last rows finishes under a short timeout, saving progress on the way', async () => {
-  // Each row costs a millisecond or more to look at, so one scan of the table could not fit in the timeout.
+  // Each row costs a millisecond or more to look at, so one scan of the table could not fit in the
+  // timeout.
   const db = await database(
-    `${counters(1500)} create function slow(id int) returns int language sql as 'select id from pg_sleep(0.001)'`,
+    `${counters(1500)}
+      create function slow(id int) returns int language sql as 'select id from pg_sleep(0.001)'`,
   );
   let saved: string | undefined;
   const migration = defineMigration({
@@ -59,15 +53,3 @@ test('a batch stays small where a sparse filter turns dense, or rows turn large'
   expect(batches[0]?.rows).toBeLessThanOrEqual(20);
   expect(Math.max(...batches.map(({ bytes }) => bytes))).toBeLessThan(4_500_000);
 });
-
-
-
-
-
-
-
-
-
-
-
-

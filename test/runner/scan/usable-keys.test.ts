@@ -10,14 +10,9 @@ const n = col.integer();
 const named = { t: table('t', row({ id: col.text().primaryKey(), n })) };
 const addOne = ({ over }) => [over('t').map((read) => ({ n: read.n + 1 }))];
 
-
-
-
-
-
-
 describe('a unique index', () => {
-  const blind = `create collation blind (provider = icu, locale = 'und-u-ks-level2', deterministic = false)`;
+  const blind = `create collation blind (provider = icu, locale = 'und-u-ks-level2',
+    deterministic = false)`;
 
   test.for([
     [blind, 'text collate blind', 'id collate "C"'],
@@ -26,8 +21,8 @@ describe('a unique index', () => {
   ])(
     'that tells more apart than its column does is no key (%s, %s, %s)',
     async ([setup, type, index]) => {
-      const db =
-        await database(`${setup}; create table t (id ${type} not null, n int); create unique index on t (${index});
+      const db = await database(`${setup}; create table t (id ${type} not null, n int);
+          create unique index on t (${index});
       insert into t values ('bob', 1), ('Bob', 2)`);
       expect(await failure(runSteps(db, named, addOne))).toMatchObject({
         code: 'DRIFT',
@@ -42,8 +37,8 @@ describe('a unique index', () => {
     ['varchar(9)', 'id varchar_pattern_ops'],
     ['text', 'id desc'],
   ])('with the same equality is one (%s, %s)', async ([type, index]) => {
-    const db =
-      await database(`create table t (id ${type} not null, n int); create unique index on t (${index});
+    const db = await database(`create table t (id ${type} not null, n int);
+        create unique index on t (${index});
       insert into t values ('bob', 1), ('Bob', 2)`);
     await runSteps(db, named, addOne);
     expect(await db.lines('select n from t order by n')).toEqual(['2', '3']);
@@ -51,7 +46,8 @@ describe('a unique index', () => {
 });
 
 describe('a key column that is declared NOT NULL', () => {
-  const unvalidated = `create table t (id text unique, n int); insert into t values ('a', 0), (null, 0);
+  const unvalidated = `create table t (id text unique, n int);
+    insert into t values ('a', 0), (null, 0);
     alter table t add not null id not valid;`;
 
   test.runIf(serverVersion >= 180_000)('but not validated must hold no NULL', async () => {
@@ -85,7 +81,8 @@ describe('in an EUC_JP database', () => {
     const client = await new (await import('pg')).default.Client(url).connect();
     onTestFinished(() => client.end());
     await client.query(`create table t (id text primary key, n int default 0);
-      insert into t (id) select convert_from(bytes::bytea, 'EUC_JP') from unnest(array[${keys}]) as bytes`);
+      insert into t (id) select convert_from(bytes::bytea, 'EUC_JP')
+        from unnest(array[${keys}]) as bytes`);
     const { options } = project(
       { url },
       { '1_count': defineMigration({ tables: named, batchSize: 2, up: addOne }) },

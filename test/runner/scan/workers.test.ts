@@ -2,20 +2,8 @@ import { sql, up } from 'datamig';
 import { describe, expect, test } from 'vitest';
 import { counters, increment, incrementSource, tally } from '../../support/counters.js';
 import { database } from '../../support/database.js';
+import { firstTime, perBatch, stateOf } from '../../support/faults.js';
 import { failure, project } from '../../support/project.js';
-import { stateOf, perBatch, firstTime } from '../../support/faults.js';
-
-
-
-
-
-
-
-
-
-
-
-
 
 describe('workers', () => {
   const keys = {
@@ -41,10 +29,12 @@ describe('workers', () => {
     'split %s keys evenly, and their number may change between resumes',
     async ([, [columns, values, declared = '']]) => {
       const db = await database(
-        `create table counters (${columns}, n int default 0); insert into counters select ${values} from generate_series(1, 2000) g`,
+        `create table counters (${columns}, n int default 0);
+          insert into counters select ${values} from generate_series(1, 2000) g`,
       );
       const source = incrementSource(
-        "transaction: 'per-batch', batchSize: 50, up: ({ over }) => [over('counters').map(({ n }) => ({ n: n + 1 }))]",
+        "transaction: 'per-batch', batchSize: 50, " +
+          "up: ({ over }) => [over('counters').map(({ n }) => ({ n: n + 1 }))]",
       );
       const { options } = project(db, {
         '1_count': source.replace('id: col.integer().primaryKey()', declared),
@@ -120,5 +110,3 @@ describe('workers', () => {
     expect(await db.lines(tally())).toEqual(['1|400']);
   });
 });
-
-

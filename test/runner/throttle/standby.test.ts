@@ -9,14 +9,6 @@ import { failure, project } from '../../support/project.js';
 import { startServer, withParts } from '../../support/server.js';
 import { giveToServer } from '../../support/server-files.js';
 
-
-
-
-
-
-
-
-
 test('with a streaming standby', async () => {
   const primary = await startServer();
   onTestFinished(primary.stop);
@@ -64,17 +56,16 @@ test('with a streaming standby', async () => {
   await expect.poll(() => waits.length).toBeGreaterThan(0);
   const held = await db.lines(tally());
   await expect.poll(() => waits.length).toBeGreaterThan(2);
-  expect([waits[0], await db.lines(tally())]).toEqual([
-    expect.stringMatching(/^replica standby, which is .* behind \(limit 200ms\)/),
-    held,
-  ]);
+  expect(waits[0]).toMatch(/^replica standby, which is .* behind \(limit 200ms\)/);
+  expect(await db.lines(tally())).toEqual(held);
   await replica.query('select pg_wal_replay_resume()');
   expect((await running).warnings).toEqual([]);
   expect(await db.lines(tally())).toEqual(['1|100']);
 
   // Lag that the role cannot see is a warning.
   const role = await db.role(
-    'grant usage on schema datamig to ROLE; grant all on all tables in schema public, datamig to ROLE',
+    `grant usage on schema datamig to ROLE;
+      grant all on all tables in schema public, datamig to ROLE`,
   );
   add('2_b', increment({ transaction: 'per-batch' }));
   expect((await up({ ...options, databaseUrl: role.url, maxReplicaLag: '1s' })).warnings).toEqual([

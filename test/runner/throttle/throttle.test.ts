@@ -2,22 +2,8 @@ import { type DatamigEvent, up } from 'datamig';
 import { describe, expect, test } from 'vitest';
 import { counters, increment, tally } from '../../support/counters.js';
 import { database } from '../../support/database.js';
+import { perBatch, stateOf } from '../../support/faults.js';
 import { failure, project } from '../../support/project.js';
-import { stateOf, perBatch } from '../../support/faults.js';
-
-
-
-
-
-
-
-
-
-
-
-
-
-
 
 describe('throttling', () => {
   test('a sleep or a rate cap waits between batches, outside any transaction, and says why', async () => {
@@ -63,10 +49,8 @@ describe('throttling', () => {
     reason = undefined;
     await running;
 
-    expect([asked[0], await db.lines(tally())]).toEqual([
-      { name: '1_count', target: '' },
-      ['1|10'],
-    ]);
+    expect(asked[0]).toEqual({ name: '1_count', target: '' });
+    expect(await db.lines(tally())).toEqual(['1|10']);
   });
 
   test('a stop is heard during a long wait', async () => {
@@ -81,7 +65,8 @@ describe('throttling', () => {
         onEvent: ({ type }) => type === 'wait' && stop.abort(),
       }),
     );
-    expect([error.code, await db.lines(tally())]).toEqual(['INTERRUPTED', ['0|5', '1|5']]);
+    expect(error.code).toBe('INTERRUPTED');
+    expect(await db.lines(tally())).toEqual(['0|5', '1|5']);
   });
 
   test('a single transaction is never made to wait, and says so', async () => {

@@ -4,8 +4,8 @@ import { database, type TestDatabase } from '../../support/database.js';
 import { runSteps } from '../../support/run.js';
 import { samples, userTypes } from '../../support/type-samples.js';
 
-// Left out are arrays, which come with their elements; the row types of the system's tables, for which
-// `parcel` stands; and the types that the server keeps for itself and takes no input for.
+// Left out are arrays, which come with their elements; the row types of the system's tables, for
+// which `parcel` stands; and the types that the server keeps for itself and takes no input for.
 const columnTypes = `select typname, format_type(oid, -1) from pg_type as t
   where typtype <> 'p' and not exists (select from pg_type where typarray = t.oid)
     and (typtype <> 'c' or typnamespace = 'public'::regnamespace)
@@ -27,13 +27,16 @@ test('every type in the catalog reaches the callback as its elements, and is wri
   for (const [name, type] of types) {
     if (!(await takes(db, type))) continue;
     await db.exec(`drop table if exists source, copy;
-      create table source (id int primary key, one ${type}, flat ${type}[], shifted ${type}[], square ${type}[]);
+      create table source (id int primary key, one ${type}, flat ${type}[], shifted ${type}[],
+        square ${type}[]);
       create table copy (like source including all);`);
     await db.client.query('insert into source (id, one) values (1, $1)', [
       samples[name]?.replace('CURRENT_ROLE', role),
     ]);
-    // Elements are assigned one by one, since `array[…]` would merge those that are arrays themselves.
-    await db.exec(`update source set flat[1] = one, flat[3] = one, shifted[-1] = one, shifted[0] = one,
+    // Elements are assigned one by one, since `array[…]` would merge those that are arrays
+    // themselves.
+    await db.exec(`update source set flat[1] = one, flat[3] = one, shifted[-1] = one,
+      shifted[0] = one,
         square = array_fill(one, '{2,2}'); insert into copy (id) values (1);`);
     const inferred = await inferRow(db.client, 'source');
     const asText = col.custom(type);

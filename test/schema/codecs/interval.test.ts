@@ -35,7 +35,8 @@ test('an interval that we can read has the months, days and time that the server
     begin
       v = $1::interval;
       return concat_ws(' ', extract(year from v) * 12 + extract(month from v), extract(day from v),
-        ((extract(hour from v) * 60 + extract(minute from v)) * 60000000 + extract(microseconds from v))::bigint);
+        ((extract(hour from v) * 60 + extract(minute from v)) * 60000000 + extract(microseconds
+        from v))::bigint);
     exception when data_exception then return 'refused';
     end $$`);
   const texts = [

@@ -8,7 +8,8 @@ const id = col.integer().primaryKey();
 
 test('a map that adds one key keeps every digit of the others', async () => {
   const db = await database(`create table t (id int primary key, doc jsonb);
-    insert into t select generate_series(1, 2), '{"n": 9007199254740993, "p": 0.1000000000000000055, "z": 1.50}'`);
+    insert into t select generate_series(1, 2),
+      '{"n": 9007199254740993, "p": 0.1000000000000000055, "z": 1.50}'`);
   const tables = { t: table('t', row({ id, doc: col.jsonb<Record<string, unknown>>() })) };
 
   await runSteps(db, tables, ({ over }) => [
@@ -68,18 +69,6 @@ test('SQL NULL, JSON null and the string "null" stay three values', async () => 
   expect(seen).toEqual([null, jsonNull, 'null']);
   expect(await db.lines('select b from t order by id')).toEqual(['∅', 'null', '"null"']);
 });
-
-
-
-
-
-
-
-
-
-
-
-
 
 test('a JSON number goes to a numeric column exactly, and cannot be spread into an object', async () => {
   const db =

@@ -4,7 +4,8 @@ import { expect, test } from 'vitest';
 import { database } from '../../support/database.js';
 import { runSteps } from '../../support/run.js';
 
-// The generators make the server's input text, so that none of our own encoding is on both sides of the comparison.
+// The generators make the server's input text, so that none of our own encoding is on both sides of
+// the comparison.
 const digits = (min: number, max: number) => fc.stringMatching(new RegExp(`^\\d{${min},${max}}$`));
 const text = fc.oneof(
   fc.string({ unit: 'binary' }).map((value) => value.replaceAll('\0', '')),
@@ -135,7 +136,8 @@ const setup = `
   create type mood as enum ('a,b', 'NULL', '', 'é"');
   create type pair as (a int, b int);
   create domain short as varchar(8);`;
-const awkwardSettings = `set timezone = 'Asia/Kathmandu'; set datestyle = 'SQL, DMY'; set intervalstyle = sql_standard;
+const awkwardSettings = `set timezone = 'Asia/Kathmandu'; set datestyle = 'SQL, DMY';
+  set intervalstyle = sql_standard;
   set extra_float_digits = -5; set bytea_output = escape; set array_nulls = off;`;
 
 test.for(types)(
@@ -207,7 +209,8 @@ test.for(types)(
 test('arrays keep their dimensions and bounds', async () => {
   const db =
     await database(`create table t (id int primary key, a int[], b int[], j jsonb[], k jsonb[]);
-    insert into t (id, a, j) values (1, '[0:1]={1,2}', '{{1,2},{3,4}}'), (2, '{{1,2},{3,null}}', '{"[1,2]","[3,4]"}')`);
+    insert into t (id, a, j) values (1, '[0:1]={1,2}', '{{1,2},{3,4}}'), (2, '{{1,2},{3,null}}',
+      '{"[1,2]","[3,4]"}')`);
   const [ints, docs] = [col.integer().array().nullable(), col.jsonb().array().nullable()];
   const tables = {
     t: table('t', row({ id: col.integer().primaryKey(), a: ints, b: ints, j: docs, k: docs })),

@@ -4,14 +4,6 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { User } from '../user.js';
 
-
-
-
-
-
-
-
-
 describe('arbitrary', () => {
   const Everything = User.omit('id').extend({
     id: col.integer().primaryKey().generated(),

@@ -37,7 +37,8 @@ const doubtsOf = ({ warnings }: RunResult) =>
 const audit = `create table audit (id serial primary key, n int not null);
   create function record() returns trigger language plpgsql as
     'begin insert into audit (n) values (1); return null; end';`;
-const audited = `${audit} create trigger keep after update on counters for each row execute function record();`;
+const audited = `${audit}
+  create trigger keep after update on counters for each row execute function record();`;
 const deferred = (
   timing: string,
 ) => `${audit} create constraint trigger keep after update on counters
@@ -48,8 +49,10 @@ describe.for([false, true])('with dryRun %s', (dryRun) => {
   test.for([
     [
       'nested savepoints',
-      `update counters set n = 1 where id = 1; savepoint a; delete from counters where id = 2; savepoint A;
-       insert into counters values (4); release a; rollback to a; update counters set n = 2; rollback to a;
+      `update counters set n = 1 where id = 1; savepoint a; delete from counters where id = 2;
+        savepoint A;
+       insert into counters values (4); release a; rollback to a; update counters set n = 2;
+       rollback to a;
        savepoint b; insert into counters values (5); release b`,
       '1/1/0',
     ],
@@ -84,7 +87,8 @@ describe.for([false, true])('with dryRun %s', (dryRun) => {
     ],
     [
       'an EXCEPTION clause in function attempt',
-      `create function attempt() returns trigger language plpgsql as $$ begin ${undoing}; return null; end $$;
+      `create function attempt() returns trigger language plpgsql as $$ begin ${undoing};
+        return null; end $$;
        create trigger try after delete on counters execute function attempt()`,
       ['delete from counters where id = 1'],
     ],
@@ -100,7 +104,9 @@ describe.for([false, true])('with dryRun %s', (dryRun) => {
     ],
     [
       'track_counts is off',
-      `do $$ begin execute format('alter database %I set track_counts = off', current_database()); end $$`,
+      `do $$ begin
+        execute format('alter database %I set track_counts = off', current_database());
+      end $$`,
       ['update counters set n = 1'],
     ],
   ] as const)('counts are marked for %s (%#)', async ([why, setup, statements]) => {
@@ -141,7 +147,8 @@ test("an undeclared table's counts leave out the client's earlier transactions",
 
 test('partitions of an undeclared table go by its name, and temp tables are left out', async () => {
   const db = await database(`${counters(1)} create table log (n int) partition by list (n);
-    create table log_1 partition of log for values in (1); create table log_rest partition of log default`);
+    create table log_1 partition of log for values in (1);
+    create table log_rest partition of log default`);
   const migration = running([
     'insert into log values (1), (2)',
     'create temp table datamig_keys on commit drop as select 1',
@@ -164,8 +171,10 @@ test.for([
   const { hostname, port, username, password, searchParams } = new URL(db.url);
   await db.exec(`create table far (n int);
     create server loop foreign data wrapper postgres_fdw
-      options (host '${searchParams.get('host') ?? hostname}', port '${searchParams.get('port') ?? port}', dbname '${db.name}');
-    create user mapping for current_user server loop options (user '${username}', password '${password}');
+      options (host '${searchParams.get('host') ?? hostname}',
+      port '${searchParams.get('port') ?? port}', dbname '${db.name}');
+    create user mapping for current_user server loop options (user '${username}',
+      password '${password}');
     create foreign table remote (n int) server loop options (table_name 'far')`);
   const result = await up(project(db, { '1_raw': running([...statements]) }).options);
   expect(doubtsOf(result)).toEqual([expect.stringContaining(why)]);
@@ -188,8 +197,10 @@ test('a rollback to the savepoint of an earlier step is marked', async () => {
 test('code that catches or is deferred, but writes nothing, leaves the counts exact', async () => {
   const db = await database(`${counters(3)}
     create function look() returns trigger language plpgsql as $$
-      begin perform from counters for update; return null; exception when others then return null; end $$;
-    create constraint trigger look after update on counters initially deferred for each row execute function look()`);
+      begin perform from counters for update; return null; exception when others then return null;
+      end $$;
+    create constraint trigger look after update on counters initially deferred for each row
+      execute function look()`);
   expect(countsOf(await up(project(db, { '1_count': increment() }).options))).toEqual([
     'public.counters 0/3/0',
   ]);

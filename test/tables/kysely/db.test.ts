@@ -6,8 +6,10 @@ import { failure } from '../../support/project.js';
 import { runOnce, runSteps } from '../../support/run.js';
 
 const setup = `create schema "odd.schema"; create type mood as enum ('ok', 'sad');
-  create table "odd.schema"."a.b" (id bigint primary key, doc jsonb, moods mood[], at timestamptz, span int4range);
-  insert into "odd.schema"."a.b" values (1, '[1]', '{ok}', '2026-01-01 00:00:00.000001+00', '[1,3)'), (2, '"x"', '{sad,null}', null, null);
+  create table "odd.schema"."a.b" (id bigint primary key, doc jsonb, moods mood[], at timestamptz,
+    span int4range);
+  insert into "odd.schema"."a.b" values (1, '[1]', '{ok}', '2026-01-01 00:00:00.000001+00',
+    '[1,3)'), (2, '"x"', '{sad,null}', null, null);
   ${counters(3, 'real_counters')}`;
 const span = col.custom('int4range', {
   parse: (text) => ({ text }),
@@ -53,9 +55,8 @@ describe('db', () => {
       expect(await shadowed.execute()).toEqual([{ n: 6, doc: [1] }]);
       expect(
         (
-          await sql`select count(*), ${tables.docs.name}::regclass::text as name from ${tables.docs.ref}`.execute(
-            db,
-          )
+          await sql`select count(*), ${tables.docs.name}::regclass::text as name
+            from ${tables.docs.ref}`.execute(db)
         ).rows,
       ).toEqual([{ count: 2n, name: '"odd.schema"."a.b"' }]);
     });
@@ -76,9 +77,8 @@ describe('db', () => {
       expect(await db.selectFrom('docs').selectAll().orderBy('id').execute()).toEqual(all);
       expect(
         (
-          await sql`select max(at) as at, (array_agg(span))[1] as span from ${tables.docs.ref}`.execute(
-            db,
-          )
+          await sql`select max(at) as at, (array_agg(span))[1] as span
+            from ${tables.docs.ref}`.execute(db)
         ).rows,
       ).toEqual([{ at: all[0]?.at, span: all[0]?.span }]);
       const streamed = [];
@@ -134,16 +134,6 @@ describe('db', () => {
     });
   });
 });
-
-
-
-
-
-
-
-
-
-
 
 test('an array in an expression is a SQL array, and never turns into a JSON object', async () => {
   const db = await database(`${setup} update "odd.schema"."a.b" set doc = '{"a": 1}' where id = 2`);

@@ -4,20 +4,10 @@ import { database } from '../../support/database.js';
 import { runOnce } from '../../support/run.js';
 import { setup, tables } from './users.js';
 
-
-
-
-
-
-
-
-
-
-
-
 test('delete takes bare keys or rows, of one column or several', async () => {
   const db = await database(
-    `${setup} create table pairs (a int, b text, primary key (a, b)); insert into pairs values (1, 'x'), (1, 'y'), (2, 'x')`,
+    `${setup} create table pairs (a int, b text, primary key (a, b));
+      insert into pairs values (1, 'x'), (1, 'y'), (2, 'x')`,
   );
   const pairs = table('pairs', row({ a: col.integer().primaryKey(), b: col.text().primaryKey() }));
 
@@ -34,11 +24,3 @@ test('delete takes bare keys or rows, of one column or several', async () => {
     await db.lines('select email from users union all select a || b from pairs order by 1'),
   ).toEqual(['1x', '2x', 'c']);
 });
-
-
-
-
-
-
-
-

@@ -4,7 +4,8 @@ import { database } from '../../support/database.js';
 import { failure } from '../../support/project.js';
 import { runOnce } from '../../support/run.js';
 
-const setup = `create table t (name text primary key, note text, rank int default 0) partition by hash (name);
+const setup = `create table t (name text primary key, note text, rank int default 0)
+  partition by hash (name);
   create table t0 partition of t for values with (modulus 2, remainder 0);
   create table t1 partition of t for values with (modulus 2, remainder 1);
   create function screen() returns trigger language plpgsql as $$

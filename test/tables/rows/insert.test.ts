@@ -5,11 +5,6 @@ import { failure } from '../../support/project.js';
 import { runOnce } from '../../support/run.js';
 import { setup, tables, users } from './users.js';
 
-
-
-
-
-
 describe('insert', () => {
   test("uses the table's defaults for what a row leaves out, and returns rows in the order given", async () => {
     const db = await database(setup);
@@ -88,17 +83,3 @@ describe('insert', () => {
     expect(error).toMatchObject({ code, message: expect.stringContaining(message) });
   });
 });
-
-
-
-
-
-
-
-
-
-
-
-
-
-

@@ -37,7 +37,8 @@ describe('a write to locked rows', () => {
     create function skip() returns trigger language plpgsql as $$
       begin if old.id = 2 then return null; end if; return coalesce(new, old); end $$;
     create trigger skip before ${event} on counters for each row execute function skip();`;
-  const prices = `create table t (id numeric primary key, n int not null default 0); insert into t (id) values (1), (2.5)`;
+  const prices = `create table t (id numeric primary key, n int not null default 0);
+    insert into t (id) values (1), (2.5)`;
   const rounded = col.custom('numeric', {
     parse: (text) => Math.trunc(Number(text)),
     serialize: String,
@@ -106,7 +107,8 @@ describe('keys that are equal to the server alone', () => {
   ] as const)('cannot have a patch each (%s)', async ([type, column, first, second]) => {
     const db = await database(`create extension citext;
       create collation blind (provider = icu, locale = 'und-u-ks-level2', deterministic = false);
-      create table t (id ${type} primary key, n int not null default 0); insert into t values ('${first}')`);
+      create table t (id ${type} primary key, n int not null default 0);
+      insert into t values ('${first}')`);
     const running = runOnce(
       db,
       { t: table('t', row({ id: column.primaryKey(), n })) },
@@ -133,8 +135,8 @@ describe('keys that are equal to the server alone', () => {
   });
 
   test('are refused in tables that inherit', async () => {
-    const db =
-      await database(`create table t (id numeric primary key, n int); create table kid () inherits (t);
+    const db = await database(`create table t (id numeric primary key, n int);
+        create table kid () inherits (t);
       insert into t values (1.0, 1); insert into kid values (1.00, 2)`);
     const T = row({ id: col.numeric().primaryKey(), n });
     const running = runSteps(db, { t: table('t', T) }, ({ over }) => [
@@ -145,7 +147,8 @@ describe('keys that are equal to the server alone', () => {
 });
 
 describe('an identity that is generated always, outside the key', () => {
-  const setup = `create table t (id int primary key, serial int generated always as identity, n int);
+  const setup = `create table t (id int primary key, serial int generated always as identity,
+    n int);
     insert into t (id, n) values (1, 0), (2, 0)`;
   const numbered = {
     t: table('t', row({ id: col.integer().primaryKey(), serial: col.integer().generated(), n })),

@@ -5,19 +5,6 @@ import { database } from '../../support/database.js';
 import { failure } from '../../support/project.js';
 import { runOnce } from '../../support/run.js';
 
-
-
-
-
-
-
-
-
-
-
-
-
-
 test('findAllBy and stream lock what they read, unless told not to', async () => {
   const db = await database(counters(3));
   const other = await db.connect();

@@ -6,13 +6,6 @@ import { failure } from '../../support/project.js';
 import { logStatements, runOnce, runSteps, statements } from '../../support/run.js';
 import { setup, tables, users } from './users.js';
 
-
-
-
-
-
-
-
 describe('update', () => {
   test('sets different columns of each row in one statement, and keeps versions and times current', async () => {
     const db = await database(`${setup} ${logStatements('users')}`);
@@ -33,7 +26,8 @@ describe('update', () => {
 
   test('fires an UPDATE OF trigger only for rows that set its column', async () => {
     const db = await database(`${setup}
-      create function mark() returns trigger language plpgsql as $$ begin new.name := 'fired'; return new; end $$;
+      create function mark() returns trigger language plpgsql as $$ begin new.name := 'fired';
+      return new; end $$;
       create trigger mark before update of plan on users for each row execute function mark()`);
     await runOnce(db, tables, ({ tables }) =>
       tables.users.update([
@@ -104,15 +98,3 @@ describe('update', () => {
     ]);
   });
 });
-
-
-
-
-
-
-
-
-
-
-
-

@@ -5,15 +5,6 @@ import { failure } from '../../support/project.js';
 import { runOnce } from '../../support/run.js';
 import { setup, tables, users } from './users.js';
 
-
-
-
-
-
-
-
-
-
 describe('upsert', () => {
   const rows = [
     { email: 'a', name: 'new', plan: 'pro' },
@@ -76,13 +67,3 @@ describe('upsert', () => {
     ).toContain('either `replace` or');
   });
 });
-
-
-
-
-
-
-
-
-
-
