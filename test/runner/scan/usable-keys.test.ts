@@ -11,8 +11,9 @@ const named = { t: table('t', row({ id: col.text().primaryKey(), n })) };
 const addOne = ({ over }) => [over('t').map((read) => ({ n: read.n + 1 }))];
 
 describe('a unique index', () => {
-  const blind = `create collation blind (provider = icu, locale = 'und-u-ks-level2',
-    deterministic = false)`;
+  const blind =
+    `create collation blind (provider = icu, locale = 'und-u-ks-level2', ` +
+    'deterministic = false)';
 
   test.for([
     [blind, 'text collate blind', 'id collate "C"'],
