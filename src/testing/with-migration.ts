@@ -5,6 +5,7 @@ import type { ColumnsOf, KyselyTables } from '../migration/context.js';
 import { defineMigration, type Migration } from '../migration/define-migration.js';
 import { type Direction, planOf } from '../migration/plan.js';
 import { type Table, type Tables, table } from '../migration/table.js';
+import { saveSettings } from '../postgres/connection/nested-transactions.js';
 import { housekeeping } from '../postgres/connection/settings.js';
 import { bindingOf } from '../runner/bind-plan.js';
 import { createFrozenTables } from '../sandbox/frozen-tables.js';
@@ -84,9 +85,10 @@ export async function withMigration<T extends Tables, Result>(
       inTurn(async () => {
         const logs: string[] = [];
         const plan = planOf(checked, direction, {}, { batchSize, settings: config?.settings });
+        const restore = await saveSettings(transaction.connection, { ...plan.settings });
         const result = await runUnrecorded(plan, transactions, binding, {
           onEvent: (event) => event.type === 'log' && logs.push(event.message),
-        });
+        }).finally(restore);
         return { ...result, logs };
       });
     const tables = byTableKey(

@@ -58,6 +58,13 @@ describe('settings', () => {
       },
     ));
 
+  test("do not reach a test's own queries after the run", () =>
+    withMigration(increment({ settings: { 'app.actor': 'backfill' } }), async ({ run, db }) => {
+      await run();
+      const { rows } = await sql`select current_setting('app.actor') as actor`.execute(db);
+      expect(rows).toEqual([{ actor: '' }]);
+    }));
+
   test("are put back in a caller's transaction", async () => {
     const db = await database(signed);
     await db.exec(`begin; set local app.actor = 'caller'`);

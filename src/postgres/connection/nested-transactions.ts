@@ -3,6 +3,7 @@ import type { Connection } from './connection.js';
 import { BorrowedConnection } from './database.js';
 import {
   housekeeping,
+  type Settings,
   serverLimits,
   setLocal,
   settingsFor,
@@ -84,6 +85,23 @@ export class NestedTransactions implements Transactions {
   }
 }
 
+/**
+ * Gives a function that puts these settings back as they are now. SET LOCAL would last until the
+ * outer transaction ends.
+ */
+export async function saveSettings(
+  connection: Connection,
+  settings: Settings,
+): Promise<() => Promise<void>> {
+  const { rows } = await connection.send({
+    text: `select name, coalesce(current_setting(name, true), '') from unnest($1::text[]) as name`,
+    values: [Object.keys(settings)],
+  });
+  return async () => {
+    if (!connection.lost) await connection.send({ text: setLocal(Object.fromEntries(rows)) });
+  };
+}
+
 /** Real transactions on a caller's connection, or nested ones where the caller has one open. */
 export async function withTransactions<T>(
   connection: Connection,
@@ -92,14 +110,9 @@ export async function withTransactions<T>(
   custom?: TransactionOptions['custom'],
 ): Promise<T> {
   if (!inTransaction) return use(new BorrowedConnection(connection));
-  // SET LOCAL lasts until the caller's transaction ends, so their settings are put back by hand.
-  const names = Object.keys({
+  const restore = await saveSettings(connection, {
     ...settingsFor({ ...housekeeping, custom }),
     ...serverLimits(undefined),
-  });
-  const { rows } = await connection.send({
-    text: `select name, coalesce(current_setting(name, true), '') from unnest($1::text[]) as name`,
-    values: [names],
   });
   const transactions = new NestedTransactions(connection, { savepoints: false, checks: [] });
   try {
@@ -107,7 +120,7 @@ export async function withTransactions<T>(
   } finally {
     if (!connection.lost) {
       await transactions.release();
-      await connection.send({ text: setLocal(Object.fromEntries(rows)) });
+      await restore();
     }
   }
 }
