@@ -57,7 +57,7 @@ export async function createTable(
   else await db.query(`create temp table ${quoteName(name.name)} (${body}) on commit drop`);
 }
 
-async function typeOf(
+export async function typeOf(
   db: Queryable,
   { kind, pgType }: ColumnSpec,
   purpose: TablePurpose,
@@ -80,7 +80,7 @@ async function typeOf(
   return type ?? undefined;
 }
 
-function columnDefinition(
+export function columnDefinition(
   name: string,
   type: string,
   spec: ColumnSpec,
@@ -102,7 +102,7 @@ function columnDefinition(
   return parts.join(' ');
 }
 
-function fillingOf(spec: ColumnSpec): string | undefined {
+export function fillingOf(spec: ColumnSpec): string | undefined {
   if (spec.defaultSql) return `default (${compileInline(spec.defaultSql)})`;
   if (spec.defaultValue !== undefined) {
     const text = encoderFor(spec)(spec.defaultValue);

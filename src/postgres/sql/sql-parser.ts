@@ -5,6 +5,8 @@ export interface SqlParser {
   statements(text: string): Node[] | undefined;
   /** Leaves comments out, and also reads PL/pgSQL. Offsets are in bytes. */
   tokens(text: string): ScanToken[] | undefined;
+  /** The first syntax error, with the number of characters before it. */
+  mistake(text: string): { message: string; position: number } | undefined;
 }
 
 let loading: Promise<SqlParser> | undefined;
@@ -16,7 +18,7 @@ export function loadParser(): Promise<SqlParser> {
 }
 
 async function load(): Promise<SqlParser> {
-  const { loadModule, parseSync, scanSync } = await import('libpg-query');
+  const { hasSqlDetails, loadModule, parseSync, scanSync } = await import('libpg-query');
   await loadModule();
   return {
     statements: (text) =>
@@ -25,6 +27,15 @@ async function load(): Promise<SqlParser> {
       attempt(() =>
         scanSync(text).tokens.filter(({ tokenName }) => !tokenName.endsWith('_COMMENT')),
       ),
+    mistake(text) {
+      try {
+        if (text.trim() !== '') parseSync(text);
+        return undefined;
+      } catch (error) {
+        if (!hasSqlDetails(error)) throw error;
+        return { message: error.message, position: error.sqlDetails?.cursorPosition ?? 0 };
+      }
+    },
   };
 }
 
