@@ -27,36 +27,67 @@ export function detectFlavour(
   wishes: { testRunner?: TestRunner | undefined; language?: 'ts' | 'js' | undefined },
 ): Flavour {
   const path = join(root, 'package.json');
-  const manifest = existsSync(path) ? (JSON.parse(readText(path)) as Manifest) : undefined;
-  const has = (...names: string[]): boolean =>
-    names.some((name) => name in { ...manifest?.dependencies, ...manifest?.devDependencies });
-  const scripted = /\b(vitest|jest)\b|--test\b/.exec(manifest?.scripts?.test ?? '');
-  const installed = has('vitest') ? 'vitest' : has('jest') ? 'jest' : 'node';
-  const testRunner =
-    wishes.testRunner ?? (scripted ? ((scripted[1] ?? 'node') as TestRunner) : installed);
-  const usesTypeScript =
-    testRunner === 'jest'
-      ? has('ts-jest', '@swc/jest', '@babel/preset-typescript', 'next')
-      : testRunner === 'vitest' ||
-        !manifest ||
-        has('typescript', 'tsx') ||
-        existsSync(join(root, 'tsconfig.json'));
-  const isTypeScript = (wishes.language ?? (usesTypeScript ? 'ts' : 'js')) === 'ts';
+  let manifest: Manifest | undefined;
+  if (existsSync(path)) manifest = JSON.parse(readText(path));
+  const testRunner = wishes.testRunner ?? testRunnerOf(manifest);
+  let isTypeScript = usesTypeScript(root, manifest, testRunner);
+  if (wishes.language) isTypeScript = wishes.language === 'ts';
   const isModule = manifest?.type === 'module';
   // Jest runs CommonJS unless the package says otherwise, and does not take .js to mean .ts.
   const isClassicJest = testRunner === 'jest' && !isModule;
-  const extension = isTypeScript ? '.ts' : isModule || isClassicJest ? '.js' : '.mjs';
-  const nodeCommand = !isTypeScript
-    ? 'node --test'
-    : has('tsx')
-      ? 'node --import tsx --test'
-      : 'npx jiti';
-  const jestCommand = isModule ? 'NODE_OPTIONS=--experimental-vm-modules npx jest' : 'npx jest';
+  let extension: Flavour['extension'] = '.mjs';
+  if (isTypeScript) extension = '.ts';
+  else if (isModule || isClassicJest) extension = '.js';
   return {
     testRunner,
     extension,
     commonJs: isClassicJest && !isTypeScript,
     importExtension: isClassicJest ? '' : extension.replace('.ts', '.js'),
-    testCommand: { vitest: 'npx vitest run', jest: jestCommand, node: nodeCommand }[testRunner],
+    testCommand: testCommandOf(manifest, testRunner, isTypeScript),
   };
+}
+
+function dependsOn(manifest: Manifest | undefined, ...anyOf: string[]): boolean {
+  const dependencies = { ...manifest?.dependencies, ...manifest?.devDependencies };
+  return anyOf.some((name) => name in dependencies);
+}
+
+/** The one that the `test` script names, or else the one that is installed. */
+function testRunnerOf(manifest: Manifest | undefined): TestRunner {
+  const [scripted] = /\b(vitest|jest)\b|--test\b/.exec(manifest?.scripts?.test ?? '') ?? [];
+  if (scripted === 'vitest' || scripted === 'jest') return scripted;
+  if (scripted === '--test') return 'node';
+  if (dependsOn(manifest, 'vitest')) return 'vitest';
+  if (dependsOn(manifest, 'jest')) return 'jest';
+  return 'node';
+}
+
+function usesTypeScript(
+  root: string,
+  manifest: Manifest | undefined,
+  testRunner: TestRunner,
+): boolean {
+  if (testRunner === 'jest') {
+    return dependsOn(manifest, 'ts-jest', '@swc/jest', '@babel/preset-typescript', 'next');
+  }
+  if (testRunner === 'vitest' || !manifest) return true;
+  return dependsOn(manifest, 'typescript', 'tsx') || existsSync(join(root, 'tsconfig.json'));
+}
+
+function testCommandOf(
+  manifest: Manifest | undefined,
+  testRunner: TestRunner,
+  isTypeScript: boolean,
+): string {
+  switch (testRunner) {
+    case 'vitest':
+      return 'npx vitest run';
+    case 'jest':
+      if (manifest?.type === 'module') return 'NODE_OPTIONS=--experimental-vm-modules npx jest';
+      return 'npx jest';
+    case 'node':
+      if (!isTypeScript) return 'node --test';
+      if (dependsOn(manifest, 'tsx')) return 'node --import tsx --test';
+      return 'npx jiti';
+  }
 }

@@ -16,18 +16,20 @@ export function literal(value: unknown): string {
     const members = Object.entries(value).map(
       ([name, member]) => `${propertyName(name)}: ${literal(member)}`,
     );
-    return members.length === 0 ? '{}' : `{ ${members.join(', ')} }`;
+    if (members.length === 0) return '{}';
+    return `{ ${members.join(', ')} }`;
   }
   if (typeof value !== 'string') return String(value);
   const quote = value.split("'").length > value.split('"').length ? '"' : "'";
-  return `${quote}${escapeUnprintable(value.replaceAll('\\', '\\\\').replaceAll(quote, `\\${quote}`))}${quote}`;
+  const escaped = value.replaceAll('\\', '\\\\').replaceAll(quote, `\\${quote}`);
+  return `${quote}${escapeUnprintable(escaped)}${quote}`;
 }
 
 export function propertyName(name: string): string {
   // Letters beyond the basic plane are identifiers only for some compile targets.
-  return name.length === [...name].length && /^[\p{L}_$][\p{L}\d_$]*$/u.test(name)
-    ? name
-    : literal(name);
+  const isInBasicPlane = name.length === [...name].length;
+  if (isInBasicPlane && /^[\p{L}_$][\p{L}\d_$]*$/u.test(name)) return name;
+  return literal(name);
 }
 
 export function lineComment(text: string): string {
@@ -41,13 +43,11 @@ export function identifierFor(name: string, taken: readonly string[]): string {
       .normalize('NFKD')
       .replace(/\p{M}/gu, '')
       .match(/[A-Z]?[a-z\d]+|[A-Z]+(?![a-z])/g) ?? [];
-  const camel = words
-    .map((word, index) => (index === 0 ? word.toLowerCase() : capitalise(word.toLowerCase())))
-    .join('');
-  const base =
-    /^[a-z]/.test(camel) && !(camel in {}) && camel !== 'then'
-      ? camel
-      : `table${capitalise(camel)}`;
+  const [first = '', ...others] = words.map((word) => word.toLowerCase());
+  const camel = first + others.map(capitalise).join('');
+  // Every object has properties such as `constructor`, and one with `then` passes for a promise.
+  const isReserved = camel in {} || camel === 'then';
+  const base = /^[a-z]/.test(camel) && !isReserved ? camel : `table${capitalise(camel)}`;
   let identifier = base;
   for (let number = 2; taken.includes(identifier); number += 1) identifier = `${base}${number}`;
   return identifier;

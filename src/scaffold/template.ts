@@ -12,37 +12,45 @@ function invalid(reason: string): DatamigError {
   });
 }
 
-/** Fills in a template: the project's own of that name, or else ours. Templates are ES modules with no type annotations. */
+/**
+ * Fills in a template: the project's own of that name, or else ours. Templates are ES modules with
+ * no type annotations.
+ */
 export function render(
   name: string,
   values: Record<string, string>,
   flavour: Flavour,
   ownFolder: string | undefined,
 ): string {
-  if (ownFolder !== undefined && !existsSync(ownFolder))
-    throw invalid(`There is no folder of templates ${ownFolder}`);
-  const own = ownFolder === undefined ? undefined : join(ownFolder, `${name}.tmpl`);
-  const path = own && existsSync(own) ? own : packageFile(`templates/${name}.tmpl`);
+  const path = templatePath(name, ownFolder);
   let template: string;
   try {
     template = readText(path);
   } catch (error) {
     throw invalid(`Cannot read ${path}: ${messageOf(error)}`);
   }
+  if (flavour.commonJs) template = toCommonJs(template);
   // One pass, so that a value which looks like a placeholder stays as it is.
-  return (flavour.commonJs ? toCommonJs(template) : template).replace(
-    /\{\{ *(\w+) *\}\}/g,
-    (_, key: string) => {
-      if (Object.hasOwn(values, key)) return values[key] as string;
-      throw invalid(
-        `${path} uses {{${key}}}, which has no value.${suggest(key, Object.keys(values))}`,
-      );
-    },
-  );
+  return template.replace(/\{\{ *(\w+) *\}\}/g, (_, key: string) => {
+    const value = values[key];
+    if (value !== undefined && Object.hasOwn(values, key)) return value;
+    throw invalid(
+      `${path} uses {{${key}}}, which has no value.${suggest(key, Object.keys(values))}`,
+    );
+  });
 }
 
 function toCommonJs(template: string): string {
   return template
     .replace(/^import (.+) from (.+);$/gm, 'const $1 = require($2);')
     .replace(/^export default /m, 'module.exports = ');
+}
+
+function templatePath(name: string, ownFolder: string | undefined): string {
+  if (ownFolder !== undefined) {
+    if (!existsSync(ownFolder)) throw invalid(`There is no folder of templates ${ownFolder}`);
+    const own = join(ownFolder, `${name}.tmpl`);
+    if (existsSync(own)) return own;
+  }
+  return packageFile(`templates/${name}.tmpl`);
 }

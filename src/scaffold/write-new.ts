@@ -9,7 +9,7 @@ export function writeNew(path: string, text: string): boolean {
     writeFileSync(path, text, { flag: 'wx' });
     return true;
   } catch (cause) {
-    const { code, syscall } = cause as NodeJS.ErrnoException;
+    const { code, syscall }: NodeJS.ErrnoException = Object(cause);
     if (code === 'EEXIST' && syscall === 'open') return false;
     throw new DatamigError('INVALID_FILE', `Cannot write ${path}: ${messageOf(cause)}`, {
       hint: 'Check that the folder can be written to.',

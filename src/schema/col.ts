@@ -35,12 +35,14 @@ function plain<Read, Write = Read>(
 function sized(type: string, ...sizes: (number | undefined)[]): string {
   const given = sizes.filter((size) => size !== undefined);
   if (!given.every(Number.isInteger)) throw misuse(`col.${type}() takes whole numbers`);
-  return given.length > 0 ? `${type}(${given.join(',')})` : type;
+  if (given.length === 0) return type;
+  return `${type}(${given.join(',')})`;
 }
 
 function json<T>(kind: Kind, jsonSchema: StandardSchemaV1 | undefined): JsonColumn<T> {
-  if (jsonSchema !== undefined && !jsonSchema?.['~standard'])
+  if (jsonSchema !== undefined && !jsonSchema?.['~standard']) {
     throw misuse(`col.${kind}() takes a Standard Schema`);
+  }
   return plain(kind, { jsonSchema }) as JsonColumn<T>;
 }
 
@@ -61,8 +63,9 @@ export const col = {
     plain('varchar', { pgType: sized('varchar', length), length }),
   uuid: (): Column<string> => plain('uuid'),
   enum<const Label extends string>(pgType: string, labels: readonly Label[]): Column<Label> {
-    if (typeof pgType !== 'string' || !Array.isArray(labels))
+    if (typeof pgType !== 'string' || !Array.isArray(labels)) {
       throw misuse('col.enum() takes a type and its labels');
+    }
     return plain('enum', { pgType, labels: [...labels] });
   },
   smallint: (): Column<number> => plain('smallint'),
@@ -96,7 +99,8 @@ export const col = {
   ): Column<T> {
     if (typeof pgType !== 'string' || !isTypeName(pgType)) {
       throw misuse(
-        `col.custom() takes a SQL type such as 'vector(3)', and ${JSON.stringify(pgType)} is not one`,
+        `col.custom() takes a SQL type such as 'vector(3)', ` +
+          `and ${JSON.stringify(pgType)} is not one`,
       );
     }
     if (!convert) return plain('custom', { pgType });

@@ -1,6 +1,8 @@
 import { col } from './col.js';
 import type { Column } from './column.js';
 
+type AnyColumn = Column<unknown, unknown, boolean, boolean>;
+
 const columns = new Map<string, (...sizes: number[]) => unknown>(
   Object.entries({
     text: col.text,
@@ -24,23 +26,17 @@ const columns = new Map<string, (...sizes: number[]) => unknown>(
   }).flatMap(([names, make]) => names.split('|').map((name) => [name, make] as const)),
 );
 
-/** The column for a SQL type such as `numeric(5,2)` or `text[]`. A type that `col` lacks becomes `custom`. */
-export function columnOfType(type: string): Column<unknown, unknown, boolean, boolean> {
+/**
+ * The column for a SQL type such as `numeric(5,2)` or `text[]`. A type that `col` lacks becomes
+ * `custom`.
+ */
+export function columnOfType(type: string): AnyColumn {
   const element = type.trim().replace(/(\[\])+$/, '');
   const name = element.replace(/ ?\(.*\)/, '').toLowerCase();
   const sizes = /\((.*)\)/.exec(element)?.[1]?.split(',').map(Number) ?? [];
   const make = columns.get(name);
-  const base = (make?.(...sizes) ?? col.custom(element)) as Column<
-    unknown,
-    unknown,
-    boolean,
-    boolean
-  >;
-  const column = make && name.endsWith('serial') ? base.generated() : base;
-  return (element === type.trim() ? column : column.array()) as Column<
-    unknown,
-    unknown,
-    boolean,
-    boolean
-  >;
+  let column = (make?.(...sizes) ?? col.custom(element)) as AnyColumn;
+  if (make && name.endsWith('serial')) column = column.generated();
+  if (element === type.trim()) return column;
+  return column.array() as AnyColumn;
 }

@@ -38,7 +38,9 @@ export interface ColumnSpec {
   readonly clamp?: readonly [Limit, Limit];
   /** Once bound to a live column: what the server would drop from a text without a word. */
   readonly findLoss?: ((text: string) => string | undefined) | undefined;
-  /** Once bound to a live column: whether the server would store a text as it has stored another. */
+  /**
+   * Once bound to a live column: whether the server would store a text as it has stored another.
+   */
   readonly isStoredAs?: ((text: string, stored: string) => boolean) | undefined;
 }
 

@@ -62,10 +62,8 @@ export class Column<
 
   /** The value, or `sql` expression, for an insert that leaves the column out. */
   default(value: Write | Expression<unknown>): Column<Read, Write, true, Key> {
-    return new Column({
-      ...this.spec,
-      ...(isExpression(value) ? { defaultSql: value } : { defaultValue: value }),
-    });
+    if (isExpression(value)) return new Column({ ...this.spec, defaultSql: value });
+    return new Column({ ...this.spec, defaultValue: value });
   }
 
   /** Calls `make` for each inserted row that leaves the column out. */
@@ -73,15 +71,19 @@ export class Column<
     return new Column({ ...this.spec, autogenerate: make });
   }
 
-  /** Gives it a unique constraint in tables that are made from the schema. */
+  /** Gives it a unique constraint in tables that are made from the row schema. */
   unique(): Column<Read, Write, Optional, Key> {
     return new Column({ ...this.spec, unique: true });
   }
 
-  /** Raises it by one on each update, so that the application's optimistic locking notices the change. */
+  /**
+   * Raises it by one on each update, so that the application's optimistic locking notices the
+   * change.
+   */
   lockVersion(): Column<Read, Write, true, Key> {
-    if (!['smallint', 'integer', 'bigint'].includes(this.spec.kind))
+    if (!['smallint', 'integer', 'bigint'].includes(this.spec.kind)) {
       throw misuse('lockVersion() needs an integer');
+    }
     return new Column({ ...this.spec, lockVersion: true });
   }
 
@@ -106,8 +108,9 @@ export class Column<
 
   /** Refuses to write any other value. */
   oneOf(values: readonly Element<Write>[]): Column<Read, Write, Optional, Key> {
-    if (!Array.isArray(values) || values.length === 0)
+    if (!Array.isArray(values) || values.length === 0) {
       throw misuse('oneOf() needs a list of values');
+    }
     return new Column({ ...this.spec, oneOf: [...values] });
   }
 
@@ -132,7 +135,8 @@ function checkedLimit({ kind }: ColumnSpec, rule: string, limit: Limit): Limit {
     if (measure === 'time') kinds[kind].codec.encode(limit);
     else kinds.numeric.codec.encode(String(limit));
   } catch {
-    throw misuse(`${rule}() on a ${kind} column needs a ${measure === 'time' ? kind : 'number'}`);
+    const needed = measure === 'time' ? kind : 'number';
+    throw misuse(`${rule}() on a ${kind} column needs a ${needed}`);
   }
   return limit;
 }

@@ -7,7 +7,9 @@ import { brokenRules, clampValue, hasRules } from './rules.js';
 /** Turns a value into the text to write, or null for SQL NULL. Throws {@link InvalidValue}. */
 export type Encoder = (value: unknown) => string | null;
 
-/** The encoder for writes to a column: it clamps, and enforces the type, nullability and the rules. */
+/**
+ * The encoder for writes to a column: it clamps, and enforces the type, nullability and the rules.
+ */
 export function encoderFor(spec: ColumnSpec): Encoder {
   const { codec, nullable, clamp, findLoss } = spec;
   const ruled = hasRules(spec);
@@ -16,11 +18,14 @@ export function encoderFor(spec: ColumnSpec): Encoder {
       if (nullable) return null;
       throw new InvalidValue('must not be null, as the column is not declared nullable()');
     }
-    const plain = typeof given === 'object' ? fromJsonNumber(spec, given) : given;
-    const value = clamp ? clampValue(spec, plain) : plain;
+    let value: unknown = given;
+    if (typeof given === 'object') value = fromJsonNumber(spec, given);
+    if (clamp) value = clampValue(spec, value);
     const text = codec.encode(value);
-    const broken = ruled ? brokenRules(spec, value) : undefined;
-    if (broken?.length) throw new InvalidValue(broken.join(', and '));
+    if (ruled) {
+      const broken = brokenRules(spec, value);
+      if (broken.length > 0) throw new InvalidValue(broken.join(', and '));
+    }
     const loss = findLoss?.(text);
     if (loss) throw new InvalidValue(loss);
     return text;
@@ -29,14 +34,17 @@ export function encoderFor(spec: ColumnSpec): Encoder {
 
 /** A number out of a JSON document may go to a numeric column, whichever form it was read in. */
 function fromJsonNumber({ kind }: ColumnSpec, value: object): unknown {
-  const digits = kinds[kind].measure === 'number' ? digitsOf(value) : undefined;
-  if (digits === undefined || kind === 'numeric') return digits ?? value;
-  return kind === 'bigint' && /^-?\d+$/.test(digits)
-    ? BigInt(digits)
-    : new JsonNumber(digits).valueOf();
+  if (kinds[kind].measure !== 'number') return value;
+  const digits = digitsOf(value);
+  if (digits === undefined) return value;
+  if (kind === 'numeric') return digits;
+  if (kind === 'bigint' && /^-?\d+$/.test(digits)) return BigInt(digits);
+  return new JsonNumber(digits).valueOf();
 }
 
-/** Whether writing `value` would leave a cell that reads as `stored` as it is. Rules are not asked. */
+/**
+ * Whether writing `value` would leave a cell that reads as `stored` as it is. Rules are not asked.
+ */
 export function isUnchanged(spec: ColumnSpec, value: unknown, stored: string | null): boolean {
   if (value === null || stored === null) return value === stored;
   const { codec, findLoss, isStoredAs } = spec;

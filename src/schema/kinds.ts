@@ -15,7 +15,10 @@ import { dateCodec, timeCodec, timestampCodec, timestamptzCodec } from './codecs
 
 export interface KindTraits {
   codec: Codec;
-  /** The `pg_type` names whose values this kind reads and writes back unchanged. The first is its own. */
+  /**
+   * The `pg_type` names whose values this kind reads and writes back unchanged. The first is its
+   * own.
+   */
   reads: readonly string[];
   /** The fixed OIDs of its own type and of the array of it. */
   oids?: readonly [number, number];

@@ -4,7 +4,10 @@ import type { LiveType } from './live-type.js';
 import { type LossCheck, lossCheckFor } from './losses.js';
 import { type Sameness, samenessFor } from './sameness.js';
 
-/** Adds what only the live column knows. The server goes by that, whatever the schema declares. */
+/**
+ * Adds what only the live column knows. The server goes by the live type, whatever the row schema
+ * declares.
+ */
 export function withLiveType(spec: ColumnSpec, live: LiveType): ColumnSpec {
   const bound = { ...spec, findLoss: lossCheckOf(live), isStoredAs: samenessOf(live) };
   if (!spec.array || live.delimiter === ',') return bound;
@@ -22,7 +25,8 @@ function elementOf(live: LiveType): LiveType {
 }
 
 function lossCheckOf(live: LiveType): LossCheck | undefined {
-  if (!live.array) return live.fields ? fieldsCheck(live.fields) : lossCheckFor(live);
+  if (!live.array && live.fields) return fieldsCheck(live.fields);
+  if (!live.array) return lossCheckFor(live);
   const check = lossCheckOf(elementOf(live));
   if (!check) return undefined;
   return (text) => {
@@ -39,7 +43,8 @@ function fieldsCheck(fields: readonly LiveType[]): LossCheck | undefined {
   if (checks.every((check) => check === undefined)) return undefined;
   return (text) => {
     for (const [index, field] of fieldsOf(text).entries()) {
-      const loss = field === '' ? undefined : checks[index]?.(field);
+      if (field === '') continue;
+      const loss = checks[index]?.(field);
       if (loss) return `has a field ${index + 1} that ${loss}`;
     }
     return undefined;
@@ -76,8 +81,9 @@ function samenessOf(live: LiveType): Sameness | undefined {
   const isSameItem = (given: unknown, stored: unknown): boolean => {
     if (given === stored) return true;
     if (typeof given === 'string' && typeof stored === 'string') return isSame(given, stored);
-    if (!Array.isArray(given) || !Array.isArray(stored) || given.length !== stored.length)
+    if (!Array.isArray(given) || !Array.isArray(stored) || given.length !== stored.length) {
       return false;
+    }
     return given.every((item, index) => isSameItem(item, stored[index]));
   };
   const boundsOf = (text: string): string => text.slice(0, text.indexOf('{'));

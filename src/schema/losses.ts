@@ -2,7 +2,9 @@ import { fitsScale, scaleOfType } from './codecs/decimal.js';
 import { hour, type Interval, minute, parseInterval } from './codecs/interval.js';
 import type { LiveType } from './live-type.js';
 
-/** Says what the server would drop from a text without a word. The answer completes "the value …". */
+/**
+ * Says what the server would drop from a text without a word. The answer completes "the value …".
+ */
 export type LossCheck = (text: string) => string | undefined;
 
 const nameBytes = 63;
@@ -10,7 +12,10 @@ const timeOfDay = /(\d\d?:\d[\d:.]*(?: ?[ap]m)?)(?: ?[+-][\d:]+)?/gi;
 const zoneAfterTime = /\d:\d[\d:.]*(?: ?[ap]m)? *([+-][\d:]+|[a-z][\w/+-]*)?/gi;
 const harmlessSuffix = /^([+-][0:]+|z|utc|gmt|bc|ad)$/i;
 
-/** Values that the server refuses by itself, such as a `bit(n)` of another length, need no check here. */
+/**
+ * Values that the server refuses by itself, such as a `bit(n)` of another length, need no check
+ * here.
+ */
 export function lossCheckFor({
   elementName,
   elementType,
@@ -110,7 +115,9 @@ function moneyCheck(thousand: string): LossCheck | undefined {
   return scaleCheck(zeros.length, (text) => `0.${fraction.exec(text)?.[1] ?? ''}`);
 }
 
-/** For the last field of a type such as `interval day to hour`, whether a value has nothing smaller. */
+/**
+ * For the last field of a type such as `interval day to hour`, whether a value has nothing smaller.
+ */
 const fitsField: Readonly<Record<string, (interval: Interval) => boolean>> = {
   year: ({ months, days, microseconds }) => months % 12 === 0 && days === 0 && microseconds === 0n,
   month: ({ days, microseconds }) => days === 0 && microseconds === 0n,
@@ -129,10 +136,10 @@ function intervalCheck(type: string): LossCheck {
       return 'has a part of a year that is no whole number of months, which the server would round';
     }
     if (!fits || /^[+-]?infinity$/i.test(text)) return undefined;
-    if (!interval)
+    if (!interval) {
       return `must be in whole units, such as 'P1Y' or '3 days', to be checked against ${type}`;
-    return fits(interval)
-      ? undefined
-      : `must be whole ${field}s, or the server would cut it to fit ${type}`;
+    }
+    if (fits(interval)) return undefined;
+    return `must be whole ${field}s, or the server would cut it to fit ${type}`;
   };
 }

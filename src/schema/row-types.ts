@@ -33,7 +33,10 @@ type ExtraNames<T, C extends Columns> = T extends object
     : Exclude<keyof T, keyof C>
   : never;
 
-/** TypeScript looks for extra properties only in fresh object literals. Joined to an argument, this finds them in any `T`. */
+/**
+ * TypeScript looks for extra properties only in fresh object literals. Joined to an argument, this
+ * finds them in any `T`.
+ */
 export type OnlyColumns<T, C extends Columns> = [ExtraNames<T, C>] extends [never]
   ? unknown
   : { 'the row schema has no column named': ExtraNames<T, C> };

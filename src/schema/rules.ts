@@ -4,7 +4,7 @@ import { InvalidValue } from './codecs/codec.js';
 import { compareDecimals, fitsScale } from './codecs/decimal.js';
 import { jsonbCodec } from './codecs/json-codec.js';
 import { timeOrdinal } from './codecs/time-codecs.js';
-import type { ColumnSpec, Limit } from './column-spec.js';
+import type { ColumnSpec } from './column-spec.js';
 import { kinds } from './kinds.js';
 
 /** Whether values of the column can break something other than their type. */
@@ -13,17 +13,16 @@ export function hasRules(spec: ColumnSpec): boolean {
   return (min ?? max ?? oneOf ?? labels ?? length ?? scale ?? jsonSchema) !== undefined;
 }
 
-function compare(spec: ColumnSpec, value: unknown, limit: Limit): number {
+function compare(spec: ColumnSpec, value: unknown, limit: unknown): number {
   const { measure } = kinds[spec.kind];
   if (measure === 'length') return [...String(value)].length - Number(limit);
-  const ordinal = measure === 'time' ? timeOrdinal : String;
-  return compareDecimals(ordinal(value), ordinal(limit));
+  if (measure === 'time') return compareDecimals(timeOrdinal(value), timeOrdinal(limit));
+  return compareDecimals(String(value), String(limit));
 }
 
 function isSame(spec: ColumnSpec, value: unknown, allowed: unknown): boolean {
   const { measure } = kinds[spec.kind];
-  if (measure === 'number' || measure === 'time')
-    return compare(spec, value, allowed as Limit) === 0;
+  if (measure === 'number' || measure === 'time') return compare(spec, value, allowed) === 0;
   return (
     value === allowed ||
     (typeof value === 'object' && jsonbCodec.encode(value) === jsonbCodec.encode(allowed))
@@ -36,7 +35,8 @@ export function clampValue(spec: ColumnSpec, value: unknown): unknown {
   if (spec.array && Array.isArray(value)) return value.map((element) => clampValue(spec, element));
   const [low, high] = spec.clamp;
   if (compare(spec, value, low) < 0) return low;
-  return compare(spec, value, high) > 0 ? high : value;
+  if (compare(spec, value, high) > 0) return high;
+  return value;
 }
 
 /** The rules that a value of the right type breaks. In an array, they apply to each element. */
@@ -52,12 +52,15 @@ function brokenByElement(spec: ColumnSpec, value: unknown): string[] {
   const { min, max, length, scale, jsonSchema } = spec;
   const unit = kinds[spec.kind].measure === 'length' ? ' characters long' : '';
   const broken: string[] = [];
-  // Negated, so that NaN breaks both limits.
-  if (min !== undefined && !(compare(spec, value, min) >= 0))
+  // A comparison with NaN is always false, so these tests are negated to make NaN break both
+  // limits.
+  if (min !== undefined && !(compare(spec, value, min) >= 0)) {
     broken.push(`must be at least ${show(min)}${unit}`);
+  }
   for (const limit of [max, length]) {
-    if (limit !== undefined && !(compare(spec, value, limit) <= 0))
+    if (limit !== undefined && !(compare(spec, value, limit) <= 0)) {
       broken.push(`must be at most ${show(limit)}${unit}`);
+    }
   }
   for (const allowed of [spec.oneOf, spec.labels]) {
     if (allowed && !allowed.some((candidate) => isSame(spec, value, candidate))) {
@@ -67,21 +70,26 @@ function brokenByElement(spec: ColumnSpec, value: unknown): string[] {
   if (scale !== undefined && !fitsScale(String(value), scale)) {
     broken.push(`must have at most ${scale} decimal places, or the server would round it`);
   }
-  return jsonSchema ? [...broken, ...jsonIssues(spec, jsonSchema, value)] : broken;
+  if (jsonSchema) return [...broken, ...jsonIssues(spec, jsonSchema, value)];
+  return broken;
 }
 
 function show(limit: unknown): string {
-  return typeof limit === 'object' ? jsonbCodec.encode(limit) : String(limit);
+  if (typeof limit === 'object') return jsonbCodec.encode(limit);
+  return String(limit);
 }
 
-// Only the verdict is used. A validator's output may have lost digits, or keys that it does not know.
+// Only the verdict is used. A validator's output may have lost digits, or keys that it does not
+// know.
 function jsonIssues(spec: ColumnSpec, schema: StandardSchemaV1, value: unknown): string[] {
   const result = schema['~standard'].validate(JSON.parse(jsonbCodec.encode(value)));
-  if ('then' in result)
+  if ('then' in result) {
     throw new InvalidValue('has an async JSON schema; only synchronous ones are supported');
+  }
   return (result.issues ?? []).map(({ path = [], message }) => {
     if (spec.sensitive) return 'does not match its JSON schema';
     const keys = path.map((segment) => String(typeof segment === 'object' ? segment.key : segment));
-    return `does not match its JSON schema${keys.length > 0 ? ` at ${keys.join('.')}` : ''}: ${message}`;
+    if (keys.length === 0) return `does not match its JSON schema: ${message}`;
+    return `does not match its JSON schema at ${keys.join('.')}: ${message}`;
   });
 }

@@ -19,9 +19,11 @@ export function samenessFor({ elementName, elementType }: LiveType): Sameness | 
       return (text, stored) =>
         text.toLowerCase().replaceAll('-', '') === stored.replaceAll('-', '');
     case 'bpchar':
-      return elementType.includes('(') ? isSameWhenPadded : undefined;
+      if (!elementType.includes('(')) return undefined;
+      return isSameWhenPadded;
     case 'numeric':
-      return scaleOfType(elementType) === undefined ? isSameWithPlaces : isSameNumber;
+      if (scaleOfType(elementType) === undefined) return isSameWithPlaces;
+      return isSameNumber;
     case 'float4':
       return isSameReal;
     case 'date':
@@ -62,7 +64,8 @@ function isSameReal(text: string, stored: string): boolean {
   const real = Math.fround(Number(stored));
   // Zero and its sign are exact, and the server refuses a number that is too small to tell from it.
   if (real === 0) return Object.is(Number(text), real);
-  // We round twice and the server once, so a number that is nearly halfway between two reals is in doubt.
+  // We round twice and the server once, so a number that is nearly halfway between two reals is in
+  // doubt.
   const roundsTo = (number: number): boolean =>
     Math.fround(number * (1 - 1e-12)) === real && Math.fround(number * (1 + 1e-12)) === real;
   return roundsTo(Number(text)) && roundsTo(Number(stored));
@@ -80,9 +83,11 @@ function sameTime(kind: 'date' | 'time' | 'timestamp' | 'timestamptz', type: str
   return (text, stored) => {
     // Without an offset, the instant depends on the session's time zone.
     if (kind === 'timestamptz' && !/:[\d.]+(Z|[+-][\d:]+)$/.test(text)) return false;
-    const [given, held] = [timeOrdinal(text), timeOrdinal(codec.decode(stored))];
-    if (!isDecimal(given) || !isDecimal(held) || !isLost(BigInt(given) - BigInt(held)))
+    const given = timeOrdinal(text);
+    const held = timeOrdinal(codec.decode(stored));
+    if (!isDecimal(given) || !isDecimal(held) || !isLost(BigInt(given) - BigInt(held))) {
       return false;
+    }
     // This throws for a day such as February 30, which has the ordinal of one in March.
     codec.encode(text);
     return true;
@@ -92,7 +97,8 @@ function sameTime(kind: 'date' | 'time' | 'timestamp' | 'timestamptz', type: str
 function sameInterval(type: string): Sameness {
   const isLost = roundsAway(type);
   return (text, stored) => {
-    const [given, held] = [parseInterval(text), parseInterval(stored)];
+    const given = parseInterval(text);
+    const held = parseInterval(stored);
     if (!given || !held) return false;
     return (
       given.months === held.months &&
@@ -104,19 +110,23 @@ function sameInterval(type: string): Sameness {
 
 /** `jsonb` forgets the order of keys, and keeps a number as `numeric` does. */
 function isSameJsonb(text: string, stored: string): boolean {
-  // Most changes alter the length, which spares the parsing. Only an exponent makes an equal value shorter.
-  if (lengthWithoutSpaces(text) !== lengthWithoutSpaces(stored) && !/\de[+-]\d/i.test(text))
+  // Most changes alter the length, which spares the parsing. Only an exponent makes an equal value
+  // shorter.
+  if (lengthWithoutSpaces(text) !== lengthWithoutSpaces(stored) && !/\de[+-]\d/i.test(text)) {
     return false;
+  }
   const pending: [unknown, unknown][] = [[parseJson(text), parseJson(stored)]];
   for (const [given, held] of pending) {
     if (given === held) continue;
-    const [givenDigits, heldDigits] = [numberText(given), numberText(held)];
+    const givenDigits = numberText(given);
+    const heldDigits = numberText(held);
     if (givenDigits !== undefined || heldDigits !== undefined) {
       if (isSameWithPlaces(givenDigits ?? '', heldDigits ?? '')) continue;
       return false;
     }
-    if (!isObject(given) || !isObject(held) || Array.isArray(given) !== Array.isArray(held))
+    if (!isObject(given) || !isObject(held) || Array.isArray(given) !== Array.isArray(held)) {
       return false;
+    }
     const keys = Object.keys(given);
     if (keys.length !== Object.keys(held).length) return false;
     for (const key of keys) {
@@ -139,5 +149,6 @@ function isObject(value: unknown): value is Record<string, unknown> {
 
 function numberText(value: unknown): string | undefined {
   if (typeof value === 'number') return String(value);
-  return isObject(value) ? digitsOf(value) : undefined;
+  if (!isObject(value)) return undefined;
+  return digitsOf(value);
 }

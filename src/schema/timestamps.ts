@@ -7,8 +7,8 @@ type Stamp<Name, Type> = Record<
 >;
 
 /**
- * Two columns that the table handles and steps keep current: one on insert, one on insert and update.
- * `false` leaves one out.
+ * Two columns that the table handles and steps keep current: one on insert, one on insert and
+ * update. `false` leaves one out.
  *
  * @example
  * const User = row({ id: col.uuid().primaryKey(), ...timestamps({ insertedAt: 'created_at' }) });
@@ -21,8 +21,9 @@ export function timestamps<
   options: { insertedAt?: InsertedAt; updatedAt?: UpdatedAt; type?: Type } = {},
 ): NoInfer<Stamp<InsertedAt | UpdatedAt, Type>> {
   const { insertedAt = 'inserted_at', updatedAt = 'updated_at', type = 'timestamptz' } = options;
-  if (type !== 'timestamptz' && type !== 'timestamp')
+  if (type !== 'timestamptz' && type !== 'timestamp') {
     throw misuse("timestamps() has 'timestamptz' and 'timestamp'");
+  }
   const { spec } = col[type]();
   return {
     ...(insertedAt && { [String(insertedAt)]: new Column({ ...spec, stamp: 'insert' }) }),

@@ -4,7 +4,10 @@ import { type ColumnSpec, isOptional } from './column-spec.js';
 import type { Columns } from './row-types.js';
 import { brokenRules, clampValue } from './rules.js';
 
-/** `errors` lists messages by column, and is empty when `ok`. `value` is the row as it would be written. */
+/**
+ * `errors` lists messages by column, and is empty when `ok`. `value` is the row as it would be
+ * written.
+ */
 export type Validation<Row> =
   | { ok: true; value: Row; errors: Record<string, string[]> }
   | { ok: false; errors: Record<string, string[]> };
@@ -28,8 +31,9 @@ export function validateRow(columns: Columns, value: unknown): Validation<unknow
 }
 
 function cellErrors(spec: ColumnSpec, cell: unknown): string[] {
-  if (cell === undefined) return isOptional(spec) ? [] : ['is required'];
-  if (cell === null) return spec.nullable ? [] : ['must not be null'];
+  if (cell === undefined && !isOptional(spec)) return ['is required'];
+  if (cell === null && !spec.nullable) return ['must not be null'];
+  if (cell === undefined || cell === null) return [];
   try {
     spec.codec.encode(cell);
     return brokenRules(spec, cell);

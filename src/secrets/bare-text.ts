@@ -8,11 +8,17 @@ export interface BareText {
 /** Quoting adds and doubles these, and `inspect` joins the lines of a string with them. */
 const quoting = /[\s\p{Cc}'"`\\+]/gu;
 
+/** A percent sign, which may itself have been percent-encoded. */
+const percent = '%(?:25)*';
+const asciiByte = String.raw`[0-7][\da-fA-F]`;
+const leadByte = String.raw`[c-fC-F][\da-fA-F]`;
+const continuationByte = String.raw`[89abAB][\da-fA-F]`;
+
 /** One character, or an escape of JavaScript, JSON, a URL or HTML, applied any number of times. */
 const characterOrEscape = new RegExp(
   [
     String.raw`\\{1,16}(?:u(?<unit>[\da-fA-F]{4})|x(?<byte>[\da-fA-F]{2})|(?<control>[bfnrtv]))`,
-    String.raw`(?<url>%(?:25)*(?:[0-7][\da-fA-F]|[c-fC-F][\da-fA-F](?:%(?:25)*[89abAB][\da-fA-F])+))`,
+    `(?<url>${percent}(?:${asciiByte}|${leadByte}(?:${percent}${continuationByte})+))`,
     '&(?<entity>amp|lt|gt|quot|apos|#39|#x27);',
     '[^]',
   ].join('|'),
@@ -37,7 +43,9 @@ export function bare(text: string): string {
   return text.replace(quoting, '').toLowerCase().replaceAll('ς', 'σ');
 }
 
-/** The text as it stands, and with its escapes undone: a backslash may be an escape, or be meant. */
+/**
+ * The text as it stands, and with its escapes undone: a backslash may be an escape, or be meant.
+ */
 export function readingsOf(text: string): BareText[] {
   const literal = read(text, /[\s\S]/g);
   if (!/[\\%&]/.test(text)) return [literal];

@@ -12,7 +12,9 @@ const completeSize = 500_000;
 /** Past this size, about 30 MB of values, the index gives up and takes any text for a value. */
 const maxSize = 4_000_000;
 
-/** Finds values and slices of them in a text, in a time that does not depend on how many there are. */
+/**
+ * Finds values and slices of them in a text, in a time that does not depend on how many there are.
+ */
 export class FragmentIndex {
   readonly #fragments = new Set<string>();
   readonly #lengths = new Set<number>();

@@ -74,7 +74,9 @@ export class Secrets {
     return redacted;
   }
 
-  /** A server's error may quote a value that the callback never read, and the callback may print it. */
+  /**
+   * A server's error may quote a value that the callback never read, and the callback may print it.
+   */
   addQuotedBy(error: ServerError): void {
     this.#handedOver.set(error, error.message);
     this.add(error.detail);
@@ -138,7 +140,8 @@ function formsOf(value: string | Buffer): string[] {
     return [value.toString(), value.toString('latin1'), value.join(','), ...encodingsOf(value)];
   }
   const lines = value.split('\n');
-  const forms = lines.length > 1 ? [value, ...lines.filter((line) => line.length < 16)] : [value];
+  let forms = [value];
+  if (lines.length > 1) forms = forms.concat(lines.filter((line) => line.length < 16));
   // Escapes within escapes cannot be told apart in a text, so this case is spelt out.
   if (/[\\%]/.test(value)) forms.push(encodeURIComponent(value.toWellFormed()));
   // Credentials are often sent encoded. The encoding of a shorter text would match by chance.

@@ -80,7 +80,8 @@ export function isRaised({ routine, file = '' }: ServerError): boolean {
 
 /**
  * The server's message with no row value in it. Each language quotes in its own way, and some
- * messages do not quote at all, so a message that may hold a value is kept only if we know its form.
+ * messages do not quote at all, so a message that may hold a value is kept only if we know its
+ * form.
  */
 export function messageWithoutValues(error: ServerError, sensitive: boolean): string {
   const { code, message } = error;

@@ -28,11 +28,13 @@ export async function inTestTransaction<T>(
   assertOptions(options, { client: anObject, databaseUrl: aString });
   const { client, databaseUrl } = options;
   if (client) {
-    return borrowClient(client, (connection, inTransaction) =>
-      inTransaction
-        ? new NestedTransactions(connection, { savepoints: true, checks: [] }).probe(limits, work)
-        : new BorrowedConnection(connection).probe(limits, work),
-    );
+    return borrowClient(client, (connection, inTransaction) => {
+      if (!inTransaction) return new BorrowedConnection(connection).probe(limits, work);
+      return new NestedTransactions(connection, { savepoints: true, checks: [] }).probe(
+        limits,
+        work,
+      );
+    });
   }
   const { config } = databaseUrl ? { config: {} } : await loadProject(resolve(), undefined);
   const database = new Database(

@@ -11,7 +11,10 @@ import { insertRows } from '../tables/rows/insert-rows.js';
 import { type TableHandle, tableHandle } from '../tables/rows/table-handle.js';
 
 interface CreateOptions {
-  /** False skips `min`, `max`, `oneOf`, `clamp` and JSON schemas, to set up the bad rows that a migration repairs. */
+  /**
+   * False skips `min`, `max`, `oneOf`, `clamp` and JSON schemas, to set up the bad rows that a
+   * migration repairs.
+   */
   rules?: boolean;
 }
 
@@ -23,7 +26,10 @@ interface CreateOptions {
  * await tables.orders.createMany(3, (index) => ({ user_id: user.id, total: `${index}.00` }));
  */
 export interface TestTable<C extends Columns> extends TableHandle<C> {
-  /** Inserts a row, with made-up values in the required columns that are not given, and returns it as stored. */
+  /**
+   * Inserts a row, with made-up values in the required columns that are not given, and returns it
+   * as stored.
+   */
   create(overrides?: Patch<C>, options?: CreateOptions): Promise<Selected<C>>;
   createMany(rows: readonly Patch<C>[], options?: CreateOptions): Promise<Selected<C>[]>;
   createMany(
@@ -38,18 +44,7 @@ export interface TestTable<C extends Columns> extends TableHandle<C> {
 /** Each call is a transaction of its own, so that one which fails leaves the test able to go on. */
 export function testTable(table: BoundTable, outer: Scope, within: Within): TestTable<Columns> {
   const columns = [...table.columns.values()];
-  const lenient = {
-    ...table,
-    columns: new Map(
-      columns.map((column) => [
-        column.name,
-        {
-          ...column,
-          encode: (value: unknown) => (value === null ? null : column.spec.codec.encode(value)),
-        },
-      ]),
-    ),
-  };
+  const lenient = withoutRules(table);
   let made = 0;
 
   const makeUp = async (column: BoundColumn, n: number): Promise<unknown> => {
@@ -72,14 +67,17 @@ export function testTable(table: BoundTable, outer: Scope, within: Within): Test
     const rows: Row[] = [];
     for (const given of overrides) {
       const row = { ...asRow(table, given) };
-      const n = ++made;
+      made += 1;
+      const n = made;
       for (const column of columns) {
-        // The temp table does not know how the real one filled a generated column, unless it is a number, time or UUID.
+        // The temp table does not know how the real one filled a generated column, unless it is a
+        // number, time or UUID.
         const isUnfilled =
           column.spec.generated && !column.spec.nullable && !column.live.hasDefault;
         const isGiven = Object.hasOwn(row, column.name) && row[column.name] !== undefined;
-        if (!isGiven && (isUnfilled || !isOptional(column.spec)))
+        if (!isGiven && (isUnfilled || !isOptional(column.spec))) {
           row[column.name] = await makeUp(column, n);
+        }
       }
       rows.push(row);
     }
@@ -87,9 +85,11 @@ export function testTable(table: BoundTable, outer: Scope, within: Within): Test
       const stored = (await insertRows(scope, rules ? table : lenient, rows, columns)) as Row[];
       // As in a real table, ids that the migration makes must come after those that the test chose.
       for (const { name, sql } of columns.filter(({ live }) => live.identity)) {
-        const highest = `select setval(pg_get_serial_sequence($1, $2), max(${sql})) from ${table.sql} having max(${sql}) > 0`;
-        if (rows.some((row) => row[name] !== undefined))
+        const highest = `select setval(pg_get_serial_sequence($1, $2), max(${sql}))
+          from ${table.sql} having max(${sql}) > 0`;
+        if (rows.some((row) => row[name] !== undefined)) {
           await scope.query(highest, [table.sql, name]);
+        }
       }
       return stored;
     });
@@ -97,12 +97,10 @@ export function testTable(table: BoundTable, outer: Scope, within: Within): Test
   const all = (): Promise<Row[]> =>
     within(async (scope) => {
       const order = table.primaryKey.length > 0 ? columnList(table.primaryKey) : 'ctid';
-      return decodeRows(
-        scope,
-        table,
-        (await scope.query(`select ${columnList(columns)} from ${table.sql} order by ${order}`))
-          .rows,
+      const { rows } = await scope.query(
+        `select ${columnList(columns)} from ${table.sql} order by ${order}`,
       );
+      return decodeRows(scope, table, rows);
     });
 
   const operations = (['insert', 'update', 'upsert', 'delete', 'findAllBy'] as const).map(
@@ -127,12 +125,24 @@ export function testTable(table: BoundTable, outer: Scope, within: Within): Test
       third?: CreateOptions,
     ) {
       if (Array.isArray(first)) return createAll(first, second as CreateOptions);
-      return createAll(
-        Array.from({ length: first }, (_, index) =>
-          typeof second === 'function' ? second(index) : (second ?? {}),
-        ),
-        third,
-      );
+      const overrides = Array.from({ length: first }, (_, index) => {
+        if (typeof second === 'function') return second(index);
+        return second ?? {};
+      });
+      return createAll(overrides, third);
     },
   };
+}
+
+/** The same table, with columns that check the type of a value and none of its rules. */
+function withoutRules(table: BoundTable): BoundTable {
+  const columns = new Map<string, BoundColumn>();
+  for (const [name, column] of table.columns) {
+    const encode = (value: unknown): string | null => {
+      if (value === null) return null;
+      return column.spec.codec.encode(value);
+    };
+    columns.set(name, { ...column, encode });
+  }
+  return { ...table, columns };
 }

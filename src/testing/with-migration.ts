@@ -27,7 +27,9 @@ export interface TempTables<T extends Tables> {
 }
 
 export interface MigrationTest<T extends Tables> extends TempTables<T> {
-  /** Runs `up`, or `down`. After a failure, the tables hold what the real run would have committed. */
+  /**
+   * Runs `up`, or `down`. After a failure, the tables hold what the real run would have committed.
+   */
   run(
     direction?: Direction,
     options?: { batchSize?: number },
@@ -35,8 +37,8 @@ export interface MigrationTest<T extends Tables> extends TempTables<T> {
 }
 
 /**
- * Runs a test on temp tables made from a migration's row schemas. No real table need exist, none can be written to,
- * and all is rolled back.
+ * Runs a test on temp tables made from a migration's row schemas. No real table need exist, none
+ * can be written to, and all is rolled back.
  *
  * @example
  * test('suffixes things', () =>
@@ -67,7 +69,10 @@ export async function withMigration<T extends Tables, Result>(
     let turn: Promise<unknown> = Promise.resolve();
     let isOver = false;
     const inTurn = <Value>(work: () => Promise<Value>): Promise<Value> => {
-      const result = turn.then(() => (isOver ? Promise.reject(testOver()) : work()));
+      const result = turn.then(() => {
+        if (isOver) throw testOver();
+        return work();
+      });
       turn = result.catch(() => undefined);
       return result.catch((error: unknown) => {
         if (!(error instanceof DatamigError)) throw error;
@@ -92,7 +97,7 @@ export async function withMigration<T extends Tables, Result>(
         return { ...result, logs };
       });
     const tables = byTableKey(
-      [...binding.tables].map(([key, bound]) => [key, testTable(bound, outer, within)]),
+      [...binding.tables].map(([tableKey, bound]) => [tableKey, testTable(bound, outer, within)]),
     );
     const context = { tables, db: createDb(outer, within), run } as unknown as MigrationTest<T>;
     const [outcome] = await Promise.allSettled([(async () => test(context))()]);
@@ -105,7 +110,8 @@ export async function withMigration<T extends Tables, Result>(
 }
 
 /**
- * Like {@link withMigration}, with row schemas in place of a migration. Each table is named after its key.
+ * Like {@link withMigration}, with row schemas in place of a migration. Each table is named after
+ * its key.
  *
  * @example
  * await withTempTables({ things: Thing }, async ({ tables }) => {
@@ -123,7 +129,10 @@ export async function withTempTables<
   options: TestOptions = {},
 ): Promise<Result> {
   const tables = Object.fromEntries(
-    Object.entries(schemas).map(([key, schema]) => [key, table({ name: key }, schema)]),
+    Object.entries(schemas).map(([tableKey, rowSchema]) => [
+      tableKey,
+      table({ name: tableKey }, rowSchema),
+    ]),
   );
   return withMigration(
     { tables: tables as { [Key in keyof Schemas]: Table<Schemas[Key]> }, up: () => [] },

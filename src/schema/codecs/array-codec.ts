@@ -6,31 +6,36 @@ import { keepSource } from './keep-source.js';
 
 const needsEscape = /["\\]/;
 
-/** The first subscripts of the arrays that were read with others than 1. */
+/** The lower bounds of each array that was read with a bound other than 1. */
 const lowerBounds = new WeakMap<object, number[]>();
 /** The inner arrays that were read as dimensions, where an element could be an array too. */
 const dimensions = new WeakSet<object>();
 
 function quoteElement(text: string | null | undefined): string {
   if (text === null || text === undefined) return 'NULL';
-  return `"${needsEscape.test(text) ? text.replaceAll('\\', '\\\\').replaceAll('"', '\\"') : text}"`;
+  if (!needsEscape.test(text)) return `"${text}"`;
+  return `"${text.replaceAll('\\', '\\\\').replaceAll('"', '\\"')}"`;
 }
 
 /** A one-dimensional array in the server's syntax. */
 export function arrayLiteral(texts: readonly (string | null | undefined)[]): string {
   const isPlain =
     texts.length > 0 && texts.every((text) => typeof text === 'string' && !needsEscape.test(text));
-  return isPlain ? `{"${texts.join('","')}"}` : `{${texts.map(quoteElement).join(',')}}`;
+  if (isPlain) return `{"${texts.join('","')}"}`;
+  return `{${texts.map(quoteElement).join(',')}}`;
 }
 
-/** Whether no element of the column can be a JavaScript array, so that an inner array is a dimension. */
+/**
+ * Whether no element of the column can be a JavaScript array, so that an inner array is a
+ * dimension.
+ */
 export function nestsArrays({ kind, element }: ColumnSpec): boolean {
   return !holdsArrays(kind) || element === kinds.text.codec;
 }
 
 /**
- * Reads an array with any delimiter. Unlike postgres-array, which is faster, it is safe on text that
- * the server did not write: what it makes of a malformed one has no meaning, but it ends.
+ * Reads an array with any delimiter. The faster postgres-array can loop for ever on text that the
+ * server did not write. This always ends, though its result for a malformed text has no meaning.
  */
 export function parseArray(
   text: string,
@@ -49,17 +54,22 @@ export function parseArray(
       const inner: unknown[] = [];
       current?.push(inner);
       open.push(inner);
-    } else if (token === '}') open.pop();
-    else if (token.trimEnd().toUpperCase() === 'NULL') current?.push(null);
-    else
-      current?.push(
-        decode((quoted ?? token.replace(/(?<![\\ ]) +$/, '')).replace(/\\(.)/gs, '$1')),
-      );
+    } else if (token === '}') {
+      open.pop();
+    } else if (token.trimEnd().toUpperCase() === 'NULL') {
+      current?.push(null);
+    } else {
+      const escaped = quoted ?? token.replace(/(?<![\\ ]) +$/, '');
+      current?.push(decode(escaped.replace(/\\(.)/gs, '$1')));
+    }
   }
   return outermost[0] ?? [];
 }
 
-/** With `nests`, an inner array is a further dimension. Without it, it is an element, as in `jsonb[]`. */
+/**
+ * With `nests`, an inner array is a further dimension. Without it, it is an element, as in
+ * `jsonb[]`.
+ */
 export function arrayCodec(element: Codec, nests: boolean, delimiter = ','): Codec {
   const decodeElement = (text: string): unknown => element.decode(text);
 
@@ -76,7 +86,8 @@ export function arrayCodec(element: Codec, nests: boolean, delimiter = ','): Cod
   const encodeItem = (item: unknown): string => {
     if (item === undefined) throw wrongType('an array of values or nulls', item);
     if (isDimension(item, nests)) return encodeItems(item);
-    return quoteElement(item === null ? null : element.encode(item));
+    if (item === null) return 'NULL';
+    return quoteElement(element.encode(item));
   };
   const encodeItems = (items: unknown[]): string =>
     `{${Array.from(items, encodeItem).join(delimiter)}}`;
@@ -84,8 +95,9 @@ export function arrayCodec(element: Codec, nests: boolean, delimiter = ','): Cod
     const lower = lowerBounds.get(array);
     if (!lower || array.length === 0) return '';
     const lengths = [array.length];
-    for (let inner = array[0]; isDimension(inner, nests); inner = inner[0])
+    for (let inner = array[0]; isDimension(inner, nests); inner = inner[0]) {
       lengths.push(inner.length);
+    }
     const ranges = lengths.map((length, index) => {
       const first = lower[index] ?? 1;
       return `[${first}:${first + length - 1}]`;
@@ -96,7 +108,8 @@ export function arrayCodec(element: Codec, nests: boolean, delimiter = ','): Cod
     if (!Array.isArray(value)) throw wrongType('an array', value);
     return encodeBounds(value) + encodeItems(value);
   };
-  return nests ? { decode, encode } : keepSource({ decode, encode }, () => true);
+  if (nests) return { decode, encode };
+  return keepSource({ decode, encode }, () => true);
 }
 
 function isDimension(item: unknown, nests: boolean): item is unknown[] {

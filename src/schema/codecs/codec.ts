@@ -16,7 +16,9 @@ export function wrongType(expected: string, value: unknown): InvalidValue {
 
 export function describeType(value: unknown): string {
   if (value === null || value === undefined) return String(value);
-  const type =
-    typeof value === 'object' ? Object.prototype.toString.call(value).slice(8, -1) : typeof value;
-  return `${/^[aeio]/i.test(type) ? 'an' : 'a'} ${type === 'Object' || type === 'Array' ? type.toLowerCase() : type}`;
+  let type: string = typeof value;
+  if (type === 'object') type = Object.prototype.toString.call(value).slice('[object '.length, -1);
+  if (type === 'Object' || type === 'Array') type = type.toLowerCase();
+  const article = /^[aeio]/i.test(type) ? 'an' : 'a';
+  return `${article} ${type}`;
 }

@@ -21,11 +21,19 @@ function rescale({ units, scale }: Decimal, to: number): bigint {
   return units * 10n ** BigInt(to - scale);
 }
 
-/** Negative, zero or positive as `a` is below, at or above `b`, exactly. NaN where either is NaN. */
+/**
+ * Negative, zero or positive as `a` is below, at or above `b`, exactly. NaN where either is NaN.
+ */
 export function compareDecimals(a: string, b: string): number {
-  const [left, right] = [parseDecimal(a), parseDecimal(b)];
-  if (!left || !right)
-    return a === b && a !== 'NaN' ? 0 : (left ? 0 : Number(a)) - (right ? 0 : Number(b));
+  const left = parseDecimal(a);
+  const right = parseDecimal(b);
+  if (!left || !right) {
+    if (a === b && a !== 'NaN') return 0;
+    // One of them is infinite or NaN, and beside that any finite number may as well be 0.
+    if (left) return 0 - Number(b);
+    if (right) return Number(a);
+    return Number(a) - Number(b);
+  }
   const scale = Math.max(left.scale, right.scale);
   return Math.sign(Number(rescale(left, scale) - rescale(right, scale)));
 }
@@ -48,5 +56,6 @@ export function placesOf(text: string): number {
 /** The scale of a type such as `numeric(8,2)`. */
 export function scaleOfType(type: string): number | undefined {
   const scale = /^numeric\(\d+,(-?\d+)\)$/.exec(type)?.[1];
-  return scale === undefined ? undefined : Number(scale);
+  if (scale === undefined) return undefined;
+  return Number(scale);
 }

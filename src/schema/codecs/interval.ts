@@ -1,4 +1,6 @@
-/** The three parts that PostgreSQL keeps apart: a day is not 24 hours, and a month is not 30 days. */
+/**
+ * The three parts that PostgreSQL keeps apart: a day is not 24 hours, and a month is not 30 days.
+ */
 export interface Interval {
   /** It has a fraction where the text gives a part of a year that is no whole number of months. */
   months: number;
@@ -13,9 +15,9 @@ type Amount = readonly [amount: string, unit: string];
 
 const amount = String.raw`([+-]?\d{1,20}(?:\.\d{1,20})?)`;
 const part = (letter: string): string => `(?:${amount}${letter})?`;
-const isoPattern = new RegExp(
-  `^P(?!$)${part('Y')}${part('M')}${part('W')}${part('D')}(?:T${part('H')}${part('M')}${part('S')})?$`,
-);
+const isoDays = ['Y', 'M', 'W', 'D'].map(part).join('');
+const isoTime = ['H', 'M', 'S'].map(part).join('');
+const isoPattern = new RegExp(`^P(?!$)${isoDays}(?:T${isoTime})?$`);
 const isoUnits = ['year', 'month', 'week', 'day', 'hour', 'minute', 'second'];
 const wordPattern = new RegExp(`${amount} *([a-z]+)`, 'g');
 const clockPattern = /(?:^| )(?:([+-]?\d+) +)?([+-]?)(\d+):([0-5]?\d)(?::([0-5]?\d(?:\.\d+)?))?$/;
@@ -53,7 +55,8 @@ export function parseInterval(text: string): Interval | undefined {
 
 function isoAmounts(text: string): Amount[] | undefined {
   const match = isoPattern.exec(text);
-  return match ? isoUnits.map((unit, index) => [match[index + 1] ?? '0', unit]) : undefined;
+  if (!match) return undefined;
+  return isoUnits.map((unit, index) => [match[index + 1] ?? '0', unit]);
 }
 
 function wordAmounts(text: string): Amount[] | undefined {
@@ -75,10 +78,13 @@ function wordAmounts(text: string): Amount[] | undefined {
       amounts.push([digits, unit]);
       return '';
     });
-  return rest.trim() === '' && amounts.length > 0 ? amounts : undefined;
+  if (rest.trim() !== '' || amounts.length === 0) return undefined;
+  return amounts;
 }
 
-/** Gives false where the result would depend on the server's rounding. */
+/**
+ * Adds an amount to `sum`. It gives false where the result would depend on the server's rounding.
+ */
 function add(sum: Interval, digits: string, unit: string): boolean {
   const [, field, size] = units.find(([names]) => names.test(unit)) ?? [];
   if (field === undefined || size === undefined) return false;
@@ -91,7 +97,8 @@ function add(sum: Interval, digits: string, unit: string): boolean {
   }
   const count = Number(digits) * size;
   if (field === 'months' && size > 1) {
-    // The server drops what is left of a month here, where smaller units pass their fractions down.
+    // For years and larger units, the server keeps only whole months. It passes the fractions of
+    // smaller units down to the next unit.
     sum.months += count;
     return true;
   }

@@ -51,8 +51,9 @@ function stringify(document: unknown): string {
     }
     if (parents.has(value)) throw new InvalidValue('holds itself, which JSON cannot');
     // Objects that `toJSON` or a getter makes anew can go on for ever without a repeat.
-    if (parents.size >= maxDepth)
+    if (parents.size >= maxDepth) {
       throw new InvalidValue(`is nested more than ${maxDepth} levels deep`);
+    }
     parents.add(value);
     open.push(containerOf(value, parts));
   }
@@ -65,9 +66,8 @@ function textOrObject(value: unknown): string | object {
   if (typeof value === 'string' || typeof value === 'boolean') return JSON.stringify(value);
   if (typeof value === 'bigint' || Number.isFinite(value)) return String(value);
   if (typeof value !== 'object') {
-    throw new InvalidValue(
-      `holds ${typeof value === 'number' ? value : describeType(value)}, which JSON cannot`,
-    );
+    const shown = typeof value === 'number' ? value : describeType(value);
+    throw new InvalidValue(`holds ${shown}, which JSON cannot`);
   }
   const digits = digitsOf(value);
   if (digits === undefined) return value;
@@ -102,18 +102,23 @@ function containerOf(value: object, parts: string[]): Container {
   return { value, members: members.reverse(), close: '}' };
 }
 
-/** Whether `JSON.stringify`, which is several times faster, writes it exactly. The depth limit also ends a cycle. */
+/**
+ * Whether `JSON.stringify`, which is several times faster, writes it exactly. The depth limit also
+ * ends a cycle.
+ */
 function isPlain(value: unknown, depth: number): boolean {
-  if (typeof value !== 'object')
+  if (typeof value !== 'object') {
     return typeof value === 'string' || typeof value === 'boolean' || Number.isFinite(value);
+  }
   if (value === null) return true;
   if (depth > 64) return false;
   if (Array.isArray(value)) {
     for (const item of value) if (!isPlain(item, depth + 1)) return false;
     return true;
   }
-  if (Object.getPrototypeOf(value) !== Object.prototype || digitsOf(value) !== undefined)
+  if (Object.getPrototypeOf(value) !== Object.prototype || digitsOf(value) !== undefined) {
     return false;
+  }
   for (const key in value)
     if (!isPlain((value as Record<string, unknown>)[key], depth + 1)) return false;
   return true;
@@ -121,7 +126,10 @@ function isPlain(value: unknown, depth: number): boolean {
 
 export const jsonbCodec: Codec = {
   decode: (text) => parseJson(text) ?? jsonNull,
-  encode: (value) => (isPlain(value, 0) ? JSON.stringify(value) : stringify(value)),
+  encode(value) {
+    if (isPlain(value, 0)) return JSON.stringify(value);
+    return stringify(value);
+  },
 };
 
 export const jsonCodec: Codec = keepSource(jsonbCodec, () => true);

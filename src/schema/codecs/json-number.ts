@@ -1,12 +1,14 @@
 import { isNumber, isSafeNumber } from 'lossless-json';
 import { InvalidValue } from './codec.js';
 
-// An own property, so that it survives structuredClone; with a NUL, which no jsonb key can hold.
+// The digits are an own property, so that they survive structuredClone. Its name has a NUL, which
+// no key of a jsonb document can hold.
 const digitsKey = '\0digits';
 
 /**
- * A JSON number whose digits a JavaScript number would change, such as `9007199254740993` or `1.50`.
- * It is written back digit for digit. Arithmetic works where no precision is lost, and throws elsewhere.
+ * A JSON number whose digits a JavaScript number would change, such as `9007199254740993` or
+ * `1.50`. It is written back digit for digit. Arithmetic works where no precision is lost, and
+ * throws elsewhere.
  *
  * @example
  * const id = BigInt(String(row.payload.id));
@@ -16,8 +18,9 @@ export class JsonNumber {
   private readonly [digitsKey]: string;
 
   constructor(digits: string) {
-    if (!isNumber(digits))
+    if (!isNumber(digits)) {
       throw new InvalidValue('A JsonNumber must be made from the text of a number');
+    }
     this[digitsKey] = digits;
   }
 
@@ -48,5 +51,6 @@ export class JsonNumber {
 /** The digits of a {@link JsonNumber}, or of a clone of one. */
 export function digitsOf(value: object): string | undefined {
   const digits = (value as Record<string, unknown>)[digitsKey];
-  return typeof digits === 'string' && isNumber(digits) ? digits : undefined;
+  if (typeof digits !== 'string' || !isNumber(digits)) return undefined;
+  return digits;
 }

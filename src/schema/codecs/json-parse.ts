@@ -3,16 +3,20 @@ import { JsonNumber } from './json-number.js';
 
 const survivesAsNumber = (digits: string): boolean => String(Number(digits)) === digits;
 
-// Also matches inside some strings, which only costs the slower way.
-// Whole numbers of up to 15 digits are always safe, and are passed over.
+// Finds the numbers that may lose digits. Whole numbers of up to 15 digits are always safe, and are
+// passed over. A match inside a string does no harm: the text is only parsed the slower way.
 const numberPattern =
   /(?:^|[:,[])\s*(?!(?:0|-?[1-9]\d{0,14})[\s,}\]])(-?\d[\d.eE+-]*)(?=\s*(?:[,}\]]|$))/g;
 const tokenPattern = /\\.|"|-?\d[\d.eE+-]*/g;
 
-// It starts the strings that stand for numbers, and is random so that no document holds it.
+// While a document is parsed, a string that starts with this mark stands for a number. The mark is
+// random, so that no document holds it.
 const mark = randomUUID();
 
-/** Like `JSON.parse`, at any depth, but a number whose digits would change becomes a {@link JsonNumber}. */
+/**
+ * Like `JSON.parse`, at any depth, but a number whose digits would change becomes a
+ * {@link JsonNumber}.
+ */
 export function parseJson(text: string): unknown {
   for (const [, digits = ''] of text.matchAll(numberPattern)) {
     if (!survivesAsNumber(digits)) return restoreNumbers(JSON.parse(markNumbers(text)));
@@ -29,7 +33,9 @@ function markNumbers(text: string): string {
   });
 }
 
-/** It keeps a list of what is left to visit, since a reviver recurses and so overflows the stack. */
+/**
+ * It keeps a list of what is left to visit, since a reviver recurses and so overflows the stack.
+ */
 function restoreNumbers(document: unknown): unknown {
   const root = { document };
   const pending: object[] = [root];

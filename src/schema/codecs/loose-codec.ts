@@ -11,11 +11,14 @@ export const looseCodec: Codec = {
     if (typeof value === 'string') return kinds.text.codec.encode(value);
     if (isDate(value)) return kinds.timestamptz.codec.encode(value);
     if (isUint8Array(value)) return kinds.bytea.codec.encode(value);
-    // `{}` is also JSON, so an empty array sent to jsonb would turn into an object. JSON allows no form feed.
-    if (Array.isArray(value)) return value.length === 0 ? '{\f}' : looseArrayCodec.encode(value);
-    return typeof value === 'object' || value === jsonNull
-      ? jsonbCodec.encode(value)
-      : String(value);
+    if (Array.isArray(value)) {
+      // `{}` is also JSON, so an empty array that is sent to jsonb would turn into an object. With
+      // a form feed inside, it is still an empty array but is refused as JSON.
+      if (value.length === 0) return '{\f}';
+      return looseArrayCodec.encode(value);
+    }
+    if (typeof value === 'object' || value === jsonNull) return jsonbCodec.encode(value);
+    return String(value);
   },
 };
 const looseArrayCodec = arrayCodec(looseCodec, true);

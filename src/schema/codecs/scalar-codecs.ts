@@ -6,10 +6,12 @@ export const textCodec: Codec = {
   decode: (text) => text,
   encode(value) {
     if (typeof value !== 'string') throw wrongType('a string', value);
-    if (value.includes('\0'))
+    if (value.includes('\0')) {
       throw new InvalidValue('holds a NUL character, which PostgreSQL cannot store');
-    if (!value.isWellFormed())
+    }
+    if (!value.isWellFormed()) {
       throw new InvalidValue('holds half of a surrogate pair, as when an emoji is cut in two');
+    }
     return value;
   },
 };
@@ -41,8 +43,9 @@ function integerCodec(bits: number): Codec {
     encode(value) {
       if (typeof value !== 'number') throw wrongType('a number', value);
       if (!Number.isInteger(value)) throw new InvalidValue('must be a whole number');
-      if (value < -limit || value >= limit)
+      if (value < -limit || value >= limit) {
         throw new InvalidValue(`must be from ${-limit} to ${limit - 1}`);
+      }
       return String(value);
     },
   };
@@ -67,7 +70,8 @@ export const floatCodec: Codec = {
   decode: Number,
   encode(value) {
     if (typeof value !== 'number') throw wrongType('a number', value);
-    return Object.is(value, -0) ? '-0' : String(value);
+    if (Object.is(value, -0)) return '-0';
+    return String(value);
   },
 };
 

@@ -13,8 +13,8 @@ export type Generators<Schema extends AnyRowSchema> = {
 };
 
 /**
- * A fast-check generator of rows to insert. They obey the schema's types and rules, and edge values are among them.
- * Columns that are `generated()` are left to the database.
+ * A fast-check generator of rows to insert. They obey the schema's types and rules, and edge values
+ * are among them. Columns that are `generated()` are left to the database.
  *
  * @example
  * await fc.assert(fc.asyncProperty(arbitrary(User), (user) =>
@@ -27,16 +27,19 @@ export function arbitrary<Schema extends AnyRowSchema>(
   schema: Schema,
   generators: Generators<Schema> = {},
 ): fc.Arbitrary<Inserted<Schema['columns']>> {
-  const columns = Object.entries(schema.columns).flatMap(([name, { spec }]) => {
+  const columns = new Map<string, fc.Arbitrary<unknown>>();
+  for (const [name, { spec }] of Object.entries(schema.columns)) {
     const given = Object.hasOwn(generators, name) ? generators[name] : undefined;
-    return !given && spec.generated ? [] : [[name, given ?? columnArbitrary(name, spec)] as const];
-  });
+    if (given) columns.set(name, given);
+    else if (!spec.generated) columns.set(name, columnArbitrary(name, spec));
+  }
   return fc.record(Object.fromEntries(columns), { noNullPrototype: true }) as fc.Arbitrary<
     Inserted<Schema['columns']>
   >;
 }
 
-function columnArbitrary(name: string, spec: ColumnSpec): fc.Arbitrary<unknown> {
+/** Elements that obey the column's rules, or undefined where too few can be found. */
+function obedientElements(spec: ColumnSpec): fc.Arbitrary<unknown> | undefined {
   const encode = encoderFor(spec);
   const obeys = (element: unknown): boolean => {
     try {
@@ -48,16 +51,24 @@ function columnArbitrary(name: string, spec: ColumnSpec): fc.Arbitrary<unknown> 
   const candidates = (spec.oneOf ? fc.constantFrom(...spec.oneOf) : elementArbitrary(spec))?.map(
     (value) => clampValue(spec, value),
   );
+  if (!candidates) return undefined;
   // Filtering would never end on a generator that hardly ever obeys.
-  const works =
-    candidates && fc.sample(candidates, { numRuns: 100, seed: 0 }).filter(obeys).length >= 2;
-  const element = works ? candidates.filter(obeys) : undefined;
-  const whole = spec.array
-    ? element
-      ? fc.array(fc.option(element, { freq: 8 }), { maxLength: 5 })
-      : fc.constant([])
-    : element;
-  if (whole) return spec.nullable ? fc.option(whole) : whole;
+  const obeying = fc.sample(candidates, { numRuns: 100, seed: 0 }).filter(obeys);
+  if (obeying.length < 2) return undefined;
+  return candidates.filter(obeys);
+}
+
+function valueArbitrary(spec: ColumnSpec): fc.Arbitrary<unknown> | undefined {
+  const element = obedientElements(spec);
+  if (!spec.array) return element;
+  if (!element) return fc.constant([]);
+  return fc.array(fc.option(element, { freq: 8 }), { maxLength: 5 });
+}
+
+function columnArbitrary(name: string, spec: ColumnSpec): fc.Arbitrary<unknown> {
+  const values = valueArbitrary(spec);
+  if (values && spec.nullable) return fc.option(values);
+  if (values) return values;
   if (spec.nullable) return fc.constant(null);
   if (spec.defaultValue !== undefined) return fc.constant(spec.defaultValue);
   if (spec.defaultSql || spec.autogenerate) return fc.constant(undefined);
@@ -65,7 +76,9 @@ function columnArbitrary(name: string, spec: ColumnSpec): fc.Arbitrary<unknown> 
     'INVALID_SCHEMA',
     `No values can be generated for type ${spec.pgType} with its rules`,
     {
-      hint: 'Give the column a default() or oneOf(), or pass a generator: arbitrary(schema, { column: … }).',
+      hint:
+        'Give the column a default() or oneOf(), or pass a generator: ' +
+        'arbitrary(schema, { column: … }).',
       column: name,
     },
   );

@@ -1,22 +1,13 @@
 import fc from 'fast-check';
 import { jsonNull } from '../codecs/json-codec.js';
 import { JsonNumber } from '../codecs/json-number.js';
-import { timeOrdinal } from '../codecs/time-codecs.js';
 import type { ColumnSpec, Limit } from '../column-spec.js';
 import { jsonSchemaArbitrary } from './json-schema-arbitrary.js';
 import { customText } from './sample-value.js';
+import { timeArbitrary } from './time-arbitrary.js';
+import { withEdges } from './with-edges.js';
 
 type Arbitrary<T = unknown> = fc.Arbitrary<T>;
-
-function withEdges<T>(usual: Arbitrary<T>, edges: readonly (T | undefined)[]): Arbitrary<T> {
-  const given = edges.filter((edge) => edge !== undefined);
-  return given.length === 0
-    ? usual
-    : fc.oneof(
-        { arbitrary: usual, weight: 3 },
-        { arbitrary: fc.constantFrom(...given), weight: 1 },
-      );
-}
 
 const awkwardTexts = [
   '',
@@ -58,12 +49,18 @@ function text({ min, max, length }: ColumnSpec): Arbitrary {
     minLength,
     maxLength: Math.min(longest, minLength + 24),
   });
-  return withEdges(usual, [...awkwardTexts, longest <= 1000 ? 'x'.repeat(longest) : undefined]);
+  const edges = [...awkwardTexts];
+  if (longest <= 1000) edges.push('x'.repeat(longest));
+  return withEdges(usual, edges);
 }
 
 function between(low: bigint, high: bigint): Arbitrary<bigint> {
   if (low >= high) return fc.constant(low);
-  const clip = (value: bigint): bigint => (value < low ? low : value > high ? high : value);
+  const clip = (value: bigint): bigint => {
+    if (value < low) return low;
+    if (value > high) return high;
+    return value;
+  };
   const small = fc.bigInt(clip(-1000n), clip(clip(0n) + 1000n));
   return withEdges(fc.oneof(small, fc.bigInt(low, high)), [
     low,
@@ -81,39 +78,40 @@ function scaled(
   span: bigint,
   lowest = 1n - span,
 ): Arbitrary<bigint> {
-  const toUnits = (limit: Limit): bigint =>
-    typeof limit === 'bigint' && scale === 0
-      ? limit
-      : BigInt(Math.round(Number(limit) * 10 ** scale));
-  const [low, high] = [
-    min === undefined ? lowest : toUnits(min),
-    max === undefined ? span - 1n : toUnits(max),
-  ];
-  return between(low < lowest ? lowest : low, high >= span ? span - 1n : high);
+  const toUnits = (limit: Limit): bigint => {
+    if (typeof limit === 'bigint' && scale === 0) return limit;
+    return BigInt(Math.round(Number(limit) * 10 ** scale));
+  };
+  let low = lowest;
+  let high = span - 1n;
+  if (min !== undefined && toUnits(min) > low) low = toUnits(min);
+  if (max !== undefined && toUnits(max) < high) high = toUnits(max);
+  return between(low, high);
 }
 
 function integer(spec: ColumnSpec, bits: bigint): Arbitrary<bigint> {
   // A version at the very top could not be raised.
-  return spec.lockVersion
-    ? between(0n, 1000n)
-    : scaled(spec, 0, 2n ** (bits - 1n), -(2n ** (bits - 1n)));
+  if (spec.lockVersion) return between(0n, 1000n);
+  return scaled(spec, 0, 2n ** (bits - 1n), -(2n ** (bits - 1n)));
 }
 
 function numeric(spec: ColumnSpec): Arbitrary {
   const { precision = 24, scale = 4 } = spec;
   return scaled(spec, scale, 10n ** BigInt(precision)).map((units) => {
     if (scale <= 0) return String(units * 10n ** BigInt(-scale));
-    const digits = String(units < 0n ? -units : units).padStart(scale + 1, '0');
-    return `${units < 0n ? '-' : ''}${digits.slice(0, -scale)}.${digits.slice(-scale)}`;
+    const sign = units < 0n ? '-' : '';
+    const digits = String(units)
+      .slice(sign.length)
+      .padStart(scale + 1, '0');
+    return `${sign}${digits.slice(0, -scale)}.${digits.slice(-scale)}`;
   });
 }
 
 function float({ kind, min, max }: ColumnSpec): Arbitrary {
   const round = kind === 'real' ? Math.fround : Number;
-  const limits = {
-    ...(min !== undefined && { min: round(Number(min)) }),
-    ...(max !== undefined && { max: round(Number(max)) }),
-  };
+  const limits: { min?: number; max?: number } = {};
+  if (min !== undefined) limits.min = round(Number(min));
+  if (max !== undefined) limits.max = round(Number(max));
   // A real reads back as its shortest decimal, so the generated value is that one too.
   const shortest = (value: number): number =>
     [1, 2, 3, 4, 5, 6, 7, 8, 9]
@@ -124,42 +122,8 @@ function float({ kind, min, max }: ColumnSpec): Arbitrary {
     kind === 'real'
       ? fc.float({ ...limits, noNaN: true }).map(shortest)
       : fc.double({ ...limits, noNaN: true });
-  return withEdges(
-    values,
-    isOpen ? [0, -0, 0.1, Number.NaN, Number.POSITIVE_INFINITY] : [0, ...Object.values(limits)],
-  );
-}
-
-const day = 86_400_000_000n;
-
-function time({ kind, min, max }: ColumnSpec): Arbitrary {
-  const ordinal = (limit: Limit | undefined): bigint | undefined =>
-    limit === undefined || String(limit).endsWith('infinity')
-      ? undefined
-      : BigInt(timeOrdinal(limit));
-  const [first, last] = kind === 'time' ? [0n, day - 1n] : [-25_567n * day, 47_482n * day];
-  const high =
-    ordinal(max) ??
-    ((ordinal(min) ?? first) < last ? last : (ordinal(min) as bigint) + 1000n * day);
-  const low = ordinal(min) ?? (high > first ? first : high - 1000n * day);
-  // A leap day, and an hour that does not exist in New York.
-  const edges = ['2024-02-29T23:59:59.999999Z', '2026-03-08T02:30:00.123456Z'].map((edge) =>
-    BigInt(timeOrdinal(edge)),
-  );
-  const usual = low >= high ? fc.constant(low) : fc.noBias(fc.bigInt(low, high));
-  return withEdges(usual, [low, high, ...(kind === 'time' ? [] : edges)]).map((microseconds) => {
-    const fraction = ((microseconds % 1_000_000n) + 1_000_000n) % 1_000_000n;
-    const [date, clock] = new Date(Number((microseconds - fraction) / 1000n))
-      .toISOString()
-      .slice(0, -5)
-      .split('T');
-    const exact = `${clock}${`.${String(fraction).padStart(6, '0')}`.replace(/\.?0+$/, '')}`;
-    return kind === 'date'
-      ? date
-      : kind === 'time'
-        ? exact
-        : `${date}T${exact}${kind === 'timestamptz' ? 'Z' : ''}`;
-  });
+  if (isOpen) return withEdges(values, [0, -0, 0.1, Number.NaN, Number.POSITIVE_INFINITY]);
+  return withEdges(values, [0, ...Object.values(limits)]);
 }
 
 const interval = fc
@@ -187,7 +151,9 @@ const { document } = fc.letrec<{ document: unknown; member: unknown }>((tie) => 
   ),
 }));
 
-/** Values for one element of a column. Most obey its rules; undefined where the type is not known. */
+/**
+ * Values for one element of a column. Most obey its rules; undefined where the type is not known.
+ */
 export function elementArbitrary(spec: ColumnSpec): Arbitrary | undefined {
   switch (spec.kind) {
     case 'text':
@@ -199,10 +165,12 @@ export function elementArbitrary(spec: ColumnSpec): Arbitrary | undefined {
         'ffffffff-ffff-ffff-ffff-ffffffffffff',
       ]);
     case 'enum':
-      return spec.labels?.length ? fc.constantFrom(...spec.labels) : undefined;
+      if (!spec.labels?.length) return undefined;
+      return fc.constantFrom(...spec.labels);
     case 'smallint':
+      return integer(spec, 16n).map(Number);
     case 'integer':
-      return integer(spec, spec.kind === 'smallint' ? 16n : 32n).map(Number);
+      return integer(spec, 32n).map(Number);
     case 'bigint':
       return integer(spec, 64n);
     case 'real':
@@ -216,20 +184,19 @@ export function elementArbitrary(spec: ColumnSpec): Arbitrary | undefined {
     case 'timestamp':
     case 'date':
     case 'time':
-      return time(spec);
+      return timeArbitrary(spec);
     case 'interval':
       return withEdges(interval, ['PT0S', 'P-1D', 'PT0.000001S']);
     case 'json':
     case 'jsonb':
-      return spec.jsonSchema
-        ? jsonSchemaArbitrary(spec.jsonSchema, anyText)
-        : withEdges(document, [jsonNull, {}, []]);
+      if (spec.jsonSchema) return jsonSchemaArbitrary(spec.jsonSchema, anyText);
+      return withEdges(document, [jsonNull, {}, []]);
     case 'bytea':
       return fc.uint8Array({ maxLength: 32 }).map((bytes) => Buffer.from(bytes));
     case 'custom':
       if (customText(spec.pgType, 1) === undefined) return undefined;
       return fc
         .integer({ min: 1, max: 100_000 })
-        .map((n) => spec.element.decode(customText(spec.pgType, n) as string));
+        .map((n) => spec.element.decode(customText(spec.pgType, n) ?? ''));
   }
 }

@@ -1,7 +1,10 @@
 import type { StandardJSONSchemaV1, StandardSchemaV1 } from '@standard-schema/spec';
 import fc from 'fast-check';
 
-/** The JSON Schema keywords that shape a generated value. The validator has the last word on the rest. */
+/**
+ * The JSON Schema keywords that shape a generated value. The validator has the last word on the
+ * rest.
+ */
 interface Shape {
   type?: string | string[];
   const?: unknown;
@@ -21,17 +24,20 @@ interface Shape {
   maximum?: number;
 }
 
-/** Documents for a validator that can describe itself as JSON Schema, as Zod can; for others, a few guesses. */
+/**
+ * Documents for a validator that can describe itself as JSON Schema, as Zod can; for others, a few
+ * guesses.
+ */
 export function jsonSchemaArbitrary(
   schema: StandardSchemaV1,
   text: fc.Arbitrary<string>,
 ): fc.Arbitrary<unknown> {
   const of = (shape: Shape): fc.Arbitrary<unknown> => {
-    const choices =
-      shape.anyOf ??
-      shape.oneOf ??
-      (Array.isArray(shape.type) ? shape.type.map((type) => ({ ...shape, type })) : undefined);
+    const choices = shape.anyOf ?? shape.oneOf;
     if (choices) return fc.oneof(...choices.map(of));
+    if (Array.isArray(shape.type)) {
+      return fc.oneof(...shape.type.map((type) => of({ ...shape, type })));
+    }
     if ('const' in shape || shape.enum) return fc.constantFrom(...(shape.enum ?? [shape.const]));
     const { properties = {}, required = [], minimum, maximum, minItems = 0, minLength = 0 } = shape;
     const min = Math.ceil(Math.max(minimum ?? -1000, Math.min(-1000, (maximum ?? 0) - 1000)));
@@ -69,11 +75,8 @@ export function jsonSchemaArbitrary(
     }
   };
   try {
-    return of(
-      (schema as unknown as StandardJSONSchemaV1)['~standard'].jsonSchema.input({
-        target: 'draft-2020-12',
-      }),
-    );
+    const { jsonSchema } = (schema as StandardSchemaV1 & StandardJSONSchemaV1)['~standard'];
+    return of(jsonSchema.input({ target: 'draft-2020-12' }));
   } catch {
     return fc.oneof(fc.constantFrom({}, []), text, fc.integer(), fc.boolean());
   }

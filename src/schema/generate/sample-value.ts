@@ -41,17 +41,13 @@ function clockOf(n: number): string {
 function candidatesFor(name: string, spec: ColumnSpec, n: number): unknown[] {
   const { min, max } = spec;
   const choices = spec.oneOf ?? spec.labels;
-  if (choices)
-    return spec.unique || spec.primaryKey ? [choices[(n - 1) % choices.length]] : [...choices];
+  if (choices && (spec.unique || spec.primaryKey)) return [choices[(n - 1) % choices.length]];
+  if (choices) return [...choices];
   const isWhole = (limit: unknown): boolean => /^-?\d+$/.test(String(limit));
-  const wholes = [
-    BigInt(n),
-    isWhole(min) && BigInt(String(min)) + BigInt(n - 1),
-    isWhole(max) && BigInt(String(max)) - BigInt(n - 1),
-  ];
-  const numbers = [...wholes.filter((whole) => whole !== false), min, max, 0].filter(
-    (value) => value !== undefined,
-  );
+  const wholes = [BigInt(n)];
+  if (isWhole(min)) wholes.push(BigInt(String(min)) + BigInt(n - 1));
+  if (isWhole(max)) wholes.push(BigInt(String(max)) - BigInt(n - 1));
+  const numbers = [...wholes, min, max, 0].filter((value) => value !== undefined);
   switch (spec.kind) {
     case 'text':
     case 'varchar':
@@ -89,7 +85,10 @@ function candidatesFor(name: string, spec: ColumnSpec, n: number): unknown[] {
   }
 }
 
-/** A plain value that obeys the column, different for each `n` where it can be; or undefined where none is known. */
+/**
+ * A plain value that obeys the column, different for each `n` where it can be; or undefined where
+ * none is known.
+ */
 export function sampleValue(name: string, spec: ColumnSpec, n: number): unknown {
   const encode = encoderFor(spec);
   const obeys = (value: unknown): boolean => {
@@ -100,9 +99,8 @@ export function sampleValue(name: string, spec: ColumnSpec, n: number): unknown 
     }
   };
   if (!spec.array) return candidatesFor(name, spec, n).find(obeys);
-  return spec.unique || spec.primaryKey
-    ? candidatesFor(name, spec, n)
-        .map((element) => [element])
-        .find(obeys)
-    : [];
+  if (!spec.unique && !spec.primaryKey) return [];
+  return candidatesFor(name, spec, n)
+    .map((element) => [element])
+    .find(obeys);
 }
