@@ -24,7 +24,8 @@ export interface Case {
 
 export type Figures = { seconds: number; megabytes: number } & Record<string, number>;
 
-// Checkpoints and autovacuum are kept out of the runs: when they strike is luck, and it is the same work for all.
+// Checkpoints and autovacuum are kept out of the runs: when they strike is luck, and it is the same
+// work for all.
 const server = await startEmbeddedServer({
   settings: {
     fsync: 'on',
@@ -40,13 +41,19 @@ const templates = new Map<string, string>();
 async function query(database: string, ...statements: string[]): Promise<string> {
   const client = await new pg.Client(urlOf(database)).connect();
   let last = '';
-  for (const statement of statements)
+  for (const statement of statements) {
     last = (await client.query({ text: statement, rowMode: 'array' })).rows?.join(';') ?? '';
+  }
   await client.end();
   return last;
 }
 
-export const machine = `${cpus().length} cores (${cpus()[0]?.model}), ${Math.round(totalmem() / 2 ** 30)} GiB, Node.js ${process.versions.node}, PostgreSQL ${await query('postgres', 'show server_version')}`;
+export const machine = [
+  `${cpus().length} cores (${cpus()[0]?.model})`,
+  `${Math.round(totalmem() / 2 ** 30)} GiB`,
+  `Node.js ${process.versions.node}`,
+  `PostgreSQL ${await query('postgres', 'show server_version')}`,
+].join(', ');
 
 export function datamig(dir: string, ...args: string[]): string[] {
   return ['bin/datamig.js', ...args, '--dir', dir];
@@ -98,7 +105,10 @@ export function median(values: number[]): number {
   return values.toSorted((a, b) => a - b)[Math.floor(values.length / 2)] as number;
 }
 
-/** Runs the cases in turn, `rounds` times over, and prints the median of each figure; for memory, the highest. */
+/**
+ * Runs the cases in turn, `rounds` times over, and prints the median of each figure; for memory,
+ * the highest.
+ */
 export async function compare(title: string, rounds: number, cases: Case[]): Promise<Figures[]> {
   const runs = cases.map((): Figures[] => []);
   for (let round = 0; round < rounds; round += 1) {
@@ -120,7 +130,8 @@ export async function compare(title: string, rounds: number, cases: Case[]): Pro
     const spread = `(${Math.min(...times).toFixed(2)} to ${Math.max(...times).toFixed(2)})`;
     const others = Object.entries(more).map(([key, value]) => `, ${key} ${value.toFixed(2)}`);
     console.log(
-      `  ${cases[index]?.name.padEnd(36)} ${seconds.toFixed(2).padStart(7)} s ${spread}, ${megabytes.toFixed(0)} MB${others.join('')}`,
+      `  ${cases[index]?.name.padEnd(36)} ${seconds.toFixed(2).padStart(7)} s ${spread}, ` +
+        `${megabytes.toFixed(0)} MB${others.join('')}`,
     );
   }
   return results;
@@ -134,7 +145,8 @@ export function target(
 ): void {
   const met = bound === 'at most' ? value <= limit : value >= limit;
   console.log(
-    `  ${met ? 'met   ' : 'MISSED'} ${what}: ${value.toFixed(value < 100 ? 2 : 0)} (${bound} ${limit})`,
+    `  ${met ? 'met   ' : 'MISSED'} ${what}: ` +
+      `${value.toFixed(value < 100 ? 2 : 0)} (${bound} ${limit})`,
   );
 }
 

@@ -1,4 +1,5 @@
-// npm run bench [group…]. Everything runs as a whole process on one server with fsync on, and its result is checked.
+// npm run bench [group…]. Everything runs as a whole process on one server with fsync on, and its
+// result is checked.
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -151,8 +152,9 @@ const groups: Record<string, () => Promise<void>> = {
     const applied = (count: number): Case => {
       const dir = mkdtempSync(join(tmpdir(), 'datamig-bench-'));
       folders.push(dir);
-      for (let version = 1; version <= count; version += 1)
+      for (let version = 1; version <= count; version += 1) {
         writeFileSync(join(dir, `${version}_migration.ts`), `${source}// ${version}\n`);
+      }
       const prepare = (url: string): Promise<unknown> =>
         runProcess(datamig(dir, 'mark', '--all', '--as', 'applied'), url);
       const expect: Case['expect'] = ['select count(*) from datamig.ledger_records', String(count)];
@@ -189,8 +191,9 @@ const groups: Record<string, () => Promise<void>> = {
 try {
   const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(groups);
   const unknown = chosen.find((name) => !Object.hasOwn(groups, name));
-  if (unknown)
+  if (unknown) {
     throw new Error(`There is no group ${unknown}. There are: ${Object.keys(groups).join(', ')}.`);
+  }
   console.log(machine);
   for (const name of chosen) await groups[name]?.();
 } finally {

@@ -4,9 +4,11 @@ import type { Case } from './harness.js';
 
 type Workload = Pick<Case, 'dataset' | 'expect'>;
 
-export const updateSql = `update things set data = data || '-ish', updated_at = now() where data not like '%-ish'`;
+export const updateSql = `update things set data = data || '-ish', updated_at = now()
+  where data not like '%-ish'`;
 export const thingsSql = `with updated as (${updateSql} returning id)
-  insert into other_things (thing_id, inserted_at, updated_at) select id, now(), now() from updated`;
+  insert into other_things (thing_id, inserted_at, updated_at)
+  select id, now(), now() from updated`;
 
 /** `changed` is how many things, and how many other things, the run must have written. */
 export function things(rows: number, [suffixed, others] = [rows, rows]): Workload {
@@ -14,9 +16,11 @@ export function things(rows: number, [suffixed, others] = [rows, rows]): Workloa
   return {
     dataset: `create table things (id bigserial primary key, data text not null, ${stamps});
       create table other_things (id bigserial primary key, thing_id bigint not null, ${stamps});
-      insert into things (data, inserted_at, updated_at) select 'thing ' || g, now(), now() from generate_series(1, ${rows}) g`,
+      insert into things (data, inserted_at, updated_at)
+      select 'thing ' || g, now(), now() from generate_series(1, ${rows}) g`,
     expect: [
-      `select (select count(*) from things where data = 'thing ' || id || '-ish' and updated_at > inserted_at),
+      `select (select count(*) from things
+        where data = 'thing ' || id || '-ish' and updated_at > inserted_at),
          count(*), count(distinct thing_id) from other_things`,
       `${suffixed},${others},${others}`,
     ],
@@ -25,12 +29,16 @@ export function things(rows: number, [suffixed, others] = [rows, rows]): Workloa
 
 function counted(columns: string, values: string, rows: number): Workload {
   return {
-    dataset: `create table t (${columns}, n int not null default 0); insert into t select ${values} from generate_series(1, ${rows}) g`,
+    dataset: `create table t (${columns}, n int not null default 0);
+      insert into t select ${values} from generate_series(1, ${rows}) g`,
     expect: ['select n, count(*) from t group by n', `1,${rows}`],
   };
 }
 
-const document = `(select jsonb_build_object('items', jsonb_agg(jsonb_build_object('n', i, 'text', md5(g || '-' || i)))) from generate_series(1, 1800) i)`;
+const document = `(
+  select jsonb_build_object('items',
+    jsonb_agg(jsonb_build_object('n', i, 'text', md5(g || '-' || i))))
+  from generate_series(1, 1800) i)`;
 
 export const keyed: Record<string, Workload> = {
   uuid: counted('id uuid primary key', 'md5(g::text)::uuid', 1_000_000),
@@ -48,17 +56,24 @@ export function tenants(count: number, n: number): Workload {
     dataset: names
       .map(
         (name) =>
-          `create schema ${name}; create table ${name}.t (id serial primary key, n int not null default 0); insert into ${name}.t select from generate_series(1, 100)`,
+          `create schema ${name};
+           create table ${name}.t (id serial primary key, n int not null default 0);
+           insert into ${name}.t select from generate_series(1, 100)`,
       )
       .join(';\n'),
     expect: [
-      `select n, count(*) from (${names.map((name) => `select n from ${name}.t`).join(' union all ')}) as t group by n`,
+      `select n, count(*)
+        from (${names.map((name) => `select n from ${name}.t`).join(' union all ')})
+        as t group by n`,
       `${n},${count * 100}`,
     ],
   };
 }
 
-/** Watches the checkpoint, and gives the time for the last quarter of the rows over that for the second. */
+/**
+ * Watches the checkpoint, and gives the time for the last quarter of the rows over that for the
+ * second.
+ */
 export const slowing: Case['beside'] = async (url, running) => {
   const client = await new pg.Client(url).connect();
   const samples: [time: number, rows: number][] = [];
@@ -78,8 +93,8 @@ export const slowing: Case['beside'] = async (url, running) => {
 };
 
 /**
- * An application that starts an update of a random row every 10 ms, whether or not the last has ended.
- * One that waited for each would hide how many requests a long lock holds up.
+ * An application that starts an update of a random row every 10 ms, whether or not the last has
+ * ended. One that waited for each would hide how many requests a long lock holds up.
  */
 export function application(rows: number): Case['beside'] {
   return async (url, running) => {

@@ -1,4 +1,5 @@
-// Builds dist/esm with tsc, and dist/cjs from it. Jest and older loaders cannot require an ES module.
+// Builds dist/esm with tsc, and dist/cjs from it. Jest and older loaders cannot require an ES
+// module.
 import { execFileSync } from 'node:child_process';
 import { cpSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';

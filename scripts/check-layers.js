@@ -1,4 +1,5 @@
-// Fails where a folder of src/ imports from its own layer or from one above. Biome finds cycles between files.
+// Fails where a folder of src/ imports from its own layer or from one above. Biome finds cycles
+// between files.
 import { readdirSync, readFileSync } from 'node:fs';
 import { dirname, join, sep } from 'node:path';
 

@@ -13,7 +13,8 @@ export function cliReference(): string {
   ].map(([, name]) => name as string);
   const block = (text: string): string => `\`\`\`text\n${text}\`\`\`\n`;
   return [
-    '# Command line\n\nWritten by `npm run docs` from `--help`. [Errors](errors.md) has the exit codes, and [Library](library.md#results) the JSON.\n',
+    '# Command line\n\nWritten by `npm run docs` from `--help`. ' +
+      '[Errors](errors.md) has the exit codes, and [Library](library.md#results) the JSON.\n',
     block(help()),
     ...commands.map((name) => `## ${name}\n\n${block(help(name))}`),
   ].join('\n');

@@ -22,7 +22,8 @@ create table users (
   settings jsonb not null default '{}'
 );
 insert into users (id, email, first_name, last_name, settings)
-select md5(n::text)::uuid, format('user%s@example.com', n), 'First' || n, case when n % 7 > 0 then 'Last' || n end,
+select md5(n::text)::uuid, format('user%s@example.com', n), 'First' || n,
+  case when n % 7 > 0 then 'Last' || n end,
   case when n % 3 = 0 then '{"theme": "dark"}' else jsonb_build_object('newsletter', n % 2 = 0) end
 from generate_series(1, 50000) as n;
 
@@ -40,8 +41,10 @@ create table order_notes (
 );
 create index on order_notes (order_id);
 insert into orders (state, total)
-select (enum_range(null::order_state))[n % 3 + 1], case when n % 10 = 0 then 0 else n % 500 + 0.99 end
+select (enum_range(null::order_state))[n % 3 + 1],
+  case when n % 10 = 0 then 0 else n % 500 + 0.99 end
 from generate_series(1, 3000) as n;
-insert into order_notes (order_id, note) select id, 'Note on order ' || id from orders where id % 4 = 0;
+insert into order_notes (order_id, note)
+select id, 'Note on order ' || id from orders where id % 4 = 0;
 
 analyze;

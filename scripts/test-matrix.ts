@@ -1,4 +1,5 @@
-// Runs the tests on the oldest and newest PostgreSQL and Node.js that datamig supports. Arguments go to Vitest.
+// Runs the tests on the oldest and newest PostgreSQL and Node.js that datamig supports. Arguments
+// go to Vitest.
 import { execFileSync, spawnSync } from 'node:child_process';
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { delimiter, dirname, join, resolve } from 'node:path';
@@ -42,7 +43,9 @@ const outcomes = servers.flatMap((server) => {
     );
     const version = execFileSync(node, ['--version'], { encoding: 'utf8' }).trim();
     return {
-      line: `PostgreSQL ${server.split('.')[0]}, Node.js ${version}: ${status === 0 ? 'passed' : 'FAILED'}`,
+      line:
+        `PostgreSQL ${server.split('.')[0]}, Node.js ${version}: ` +
+        `${status === 0 ? 'passed' : 'FAILED'}`,
       status,
     };
   });

@@ -1,4 +1,5 @@
-// Installs the committed package as users would, outside the checkout, and takes it from init to up.
+// Installs the committed package as users would, outside the checkout, and takes it from init to
+// up.
 import { deepStrictEqual, match, ok } from 'node:assert';
 import { spawnSync } from 'node:child_process';
 import { existsSync, mkdirSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
@@ -61,7 +62,8 @@ try {
     mkdirSync(project);
     writeFileSync(join(project, 'package.json'), JSON.stringify({ private: true, type }));
     await client.query(`drop schema if exists datamig cascade; drop table if exists users;
-      create table users (id bigserial primary key, name text not null); insert into users (name) values ('a')`);
+      create table users (id bigserial primary key, name text not null);
+      insert into users (name) values ('a')`);
 
     run(project, `npm install --prefer-offline "${source}"`);
     ok(
@@ -80,7 +82,9 @@ try {
     const call = 'status({ check: true }).then(({ ok }) => console.log(ok));';
     writeFileSync(
       join(project, 'use.js'),
-      `${type === 'module' ? "import { status } from 'datamig'" : "const { status } = require('datamig')"}; ${call}`,
+      type === 'module'
+        ? `import { status } from 'datamig'; ${call}`
+        : `const { status } = require('datamig'); ${call}`,
     );
     match(run(project, 'node use.js', env), /true/);
     if (language === 'ts') {
@@ -100,7 +104,8 @@ try {
       run(project, `node "${resolve('node_modules/typescript/bin/tsc')}"`);
     }
     console.log(
-      `Works from ${source === tarball ? 'the tarball' : 'git'}, in a ${type} project, with ${language} files.`,
+      `Works from ${source === tarball ? 'the tarball' : 'git'}, ` +
+        `in a ${type} project, with ${language} files.`,
     );
   }
 } finally {

@@ -1,12 +1,13 @@
-// The things example by hand: keyset batches, row locks and column arrays. It reads only the two columns that it
-// needs, and has no checkpoint, no timeouts and no checks of values.
+// The things example by hand: keyset batches, row locks and column arrays. It reads only the two
+// columns that it needs, and has no checkpoint, no timeouts and no checks of values.
 import pg from 'pg';
 
 const client = await new pg.Client(process.env.DATABASE_URL).connect();
 for (let after = '0'; ; ) {
   await client.query('begin');
   const { rows } = await client.query({
-    text: `select id, data from things where id > $1 and data not like '%-ish' order by id limit 10000 for no key update`,
+    text: `select id, data from things where id > $1 and data not like '%-ish' order by id
+      limit 10000 for no key update`,
     values: [after],
     rowMode: 'array',
   });
@@ -20,7 +21,8 @@ for (let after = '0'; ; ) {
     [ids, rows.map(([, data]) => `${data}-ish`), after, last],
   );
   await client.query(
-    'insert into other_things (thing_id, inserted_at, updated_at) select unnest($1::bigint[]), now(), now()',
+    `insert into other_things (thing_id, inserted_at, updated_at)
+     select unnest($1::bigint[]), now(), now()`,
     [ids],
   );
   await client.query('commit');
