@@ -1,9 +1,11 @@
 import type { Plan } from '../migration/plan.js';
 
-/** What a run may need of the ledger beyond format 1. Each has a table, which is made on its first use. */
+/** What a run may need beyond format 1. Each feature has a table, which is made on first use. */
 export type Feature = 'picks';
 
 export function featuresOf({ transaction, steps }: Plan): Feature[] {
-  const notesPicks = steps.some((step) => step.kind !== 'once' && step.pick === 'first');
-  return transaction === 'per-batch' && notesPicks ? ['picks'] : [];
+  const features: Feature[] = [];
+  const picksFirst = steps.some((step) => step.kind !== 'once' && step.pick === 'first');
+  if (transaction === 'per-batch' && picksFirst) features.push('picks');
+  return features;
 }

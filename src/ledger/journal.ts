@@ -1,11 +1,12 @@
 import type { Transaction } from '../postgres/connection/transaction.js';
 import { addCounts, type Counts } from '../tables/counts/write-counter.js';
 import type { Key } from '../tables/rows/key-range.js';
+import type { LockMode } from './record-lock.js';
 
-/** What a step was when it began. A migration may be edited halfway as long as its steps still fit. */
+/** What a step was when it began. A migration may be edited halfway if its steps still fit. */
 export interface StepShape {
   digest: string;
-  /** How many steps had that digest. Steps that one function made differ only in what they close over. */
+  /** How many steps had that digest. Steps that one function made can have the same one. */
   alike: number;
   /** The scanned table and its key columns with their types; absent for `once`. */
   table?: string | undefined;
@@ -35,16 +36,17 @@ export interface Checkpoint {
   counts: Counts;
 }
 
-/** `busy` means that another runner is in the way for now. */
+/** `busy` means that another runner is in the way for now, and `finished` that the run is over. */
 export type Hold = 'held' | 'busy' | 'finished';
 
-/** The runner's view of the ledger: the progress of one migration, on one target, in one direction. */
+/** The runner's view of the ledger, which is the progress of one run. */
 export interface Journal {
   /**
-   * Keeps the migration as it is until the transaction ends, without waiting. Batches share it; whatever adds
-   * checkpoints or finishes the migration has it alone. Throws if the migration is paused or was taken over.
+   * Tries for the lock that keeps the run as it is until the transaction ends. Batches share that
+   * lock, and whatever adds checkpoints or finishes the run has it alone. It throws if the
+   * migration is paused or was taken over.
    */
-  hold(transaction: Transaction, mode: 'shared' | 'alone'): Promise<Hold>;
+  hold(transaction: Transaction, mode: LockMode): Promise<Hold>;
   checkpoints(transaction: Transaction): Promise<Checkpoint[]>;
   /** Locks an unfinished range of the step that nobody else has. */
   claim(transaction: Transaction, step: number, range?: number): Promise<Checkpoint | undefined>;

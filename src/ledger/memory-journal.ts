@@ -2,12 +2,16 @@ import type { Transaction } from '../postgres/connection/transaction.js';
 import type { Key } from '../tables/rows/key-range.js';
 import type { Checkpoint, Hold, Journal } from './journal.js';
 
-/** Progress that need not outlive the process: in a dry run, a test, `runMigration`, or within one transaction. */
+/**
+ * Keeps progress that need not outlive the process: in a dry run, a test, `runMigration`, or within
+ * one transaction.
+ */
 export class MemoryJournal implements Journal {
   #committed: readonly Checkpoint[];
+  /** What each open transaction has saved. It counts for others only once that has committed. */
   readonly #drafts = new WeakMap<Transaction, readonly Checkpoint[]>();
 
-  /** By step. Each key is kept as one string, which takes a fraction of the memory of an array. */
+  /** The noted keys of each step. A key is kept as one string, which is smaller than an array. */
   readonly #picks = new Map<number, string[]>();
   readonly #readEarlierPicks: Journal['readPicks'] | undefined;
 
@@ -42,10 +46,8 @@ export class MemoryJournal implements Journal {
       ({ step, range }) => step !== saved.step || range !== saved.range,
     );
     this.#drafts.set(transaction, [...others, saved]);
-    return others.reduce(
-      (sum, { step, scanned }) => sum + (step === saved.step ? scanned : 0),
-      saved.scanned,
-    );
+    const otherRanges = others.filter(({ step }) => step === saved.step);
+    return otherRanges.reduce((sum, { scanned }) => sum + scanned, saved.scanned);
   }
 
   async savePicks(
@@ -69,9 +71,8 @@ export class MemoryJournal implements Journal {
   ): Promise<Key[]> {
     const picks = this.#picks.get(step);
     if (picks) return picks.slice(from, to).map((joined) => joined.split('\0'));
-    return from < to && this.#readEarlierPicks
-      ? this.#readEarlierPicks(transaction, step, from, to)
-      : [];
+    if (from >= to || !this.#readEarlierPicks) return [];
+    return this.#readEarlierPicks(transaction, step, from, to);
   }
 
   async finish(): Promise<void> {
@@ -79,7 +80,7 @@ export class MemoryJournal implements Journal {
   }
 }
 
-/** The server's text cannot hold NUL. */
+/** NUL is a safe separator, since the server's text cannot hold it. */
 function joinKey(key: Key): string {
   return key.join('\0');
 }

@@ -1,11 +1,11 @@
 import type { Queryable } from '../postgres/sql/query.js';
 import type { Key } from '../tables/rows/key-range.js';
-import type { LedgerTables } from './format.js';
+import type { LedgerTables } from './ledger-tables.js';
 
 /** The most keys in one row of the table. It is part of the ledger's format. */
 const keysPerRow = 1000;
 
-/** Whose list of picks. */
+/** Says which list of picks is meant. Each step of a run can have one. */
 interface PickList {
   runId: string;
   step: number;
@@ -28,7 +28,8 @@ export async function savePicks(
   }
   if (places.length === 0) return;
   await db.query(
-    `insert into ${picks} (run, step, place, keys) select $1, $2, unnest($3::bigint[]), unnest($4::text[])`,
+    `insert into ${picks} (run, step, place, keys)
+     select $1, $2, unnest($3::bigint[]), unnest($4::text[])`,
     [runId, step, places, texts],
   );
 }

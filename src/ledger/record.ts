@@ -23,12 +23,12 @@ export function progressOf(known: Omit<Progress, 'percent' | 'timeLeftMs'>): Pro
   const { rowsDone, rowsPerSecond } = known;
   const rowsTotal = Math.max(known.rowsTotal, rowsDone);
   const percent = rowsTotal === 0 ? 0 : Math.floor((100 * rowsDone) / rowsTotal);
-  const timeLeftMs = rowsPerSecond
-    ? Math.round((1000 * (rowsTotal - rowsDone)) / rowsPerSecond)
-    : undefined;
+  let timeLeftMs: number | undefined;
+  if (rowsPerSecond) timeLeftMs = Math.round((1000 * (rowsTotal - rowsDone)) / rowsPerSecond);
   return { ...known, rowsTotal, percent, timeLeftMs };
 }
 
+/** A migration's name and a target's id, which together find a record. */
 export interface RecordId {
   name: string;
   target: string;
@@ -40,12 +40,15 @@ export interface Origin {
   language: MigrationFile['language'];
 }
 
+/** state-changes.ts has the legal changes between these. */
+export type RecordState = 'running' | 'interrupted' | 'failed' | 'applied' | 'reverted';
+
 /** What the ledger holds for one migration on one target. */
 export interface LedgerRecord extends RecordId, Origin {
-  /** As the last runner left it. One that was killed leaves `running`; `isRunning` tells the two apart. */
-  state: 'running' | 'interrupted' | 'failed' | 'applied' | 'reverted';
+  /** The state as the last runner left it. A runner that was killed leaves `running`. */
+  state: RecordState;
   direction: Direction;
-  /** Changes whenever the migration is begun afresh or marked, so that a runner from before can tell. */
+  /** It changes when the migration is begun afresh or marked, so an earlier runner can tell. */
   runId: string;
   runBy: string;
   startedAt: string;
@@ -53,6 +56,7 @@ export interface LedgerRecord extends RecordId, Origin {
   progress: Progress | null;
   counts: Counts;
   error: ErrorReport | null;
+  /** Whether a runner is at work on it now: it has a fresh heartbeat, or holds the lock. */
   isRunning: boolean;
   /** Whether a run that is not finished has committed some of its work. */
   partial: boolean;
@@ -67,7 +71,7 @@ export function finalState(direction: Direction): 'applied' | 'reverted' {
   return direction === 'up' ? 'applied' : 'reverted';
 }
 
-/** Whether the file differs from the record's. Compiled JavaScript cannot be compared with its TypeScript. */
+/** Whether the file has changed. Compiled JavaScript cannot be compared with its TypeScript. */
 export function isEdited(record: Origin, file: Origin): boolean {
   return record.language === file.language && record.checksum !== file.checksum;
 }

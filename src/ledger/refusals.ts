@@ -3,7 +3,9 @@ import { finalState, type LedgerRecord, type RecordId } from './record.js';
 
 export function halfFinished({ name, target, direction }: LedgerRecord): DatamigError {
   return new DatamigError('HALF_FINISHED', `It is half ${finalState(direction)}`, {
-    hint: `Finish it with datamig ${direction}, or settle it by hand and record the outcome with datamig mark.`,
+    hint:
+      `Finish it with datamig ${direction}, or settle it by hand and record the outcome ` +
+      'with datamig mark.',
     migration: name,
     target,
   });

@@ -1,7 +1,6 @@
 import { isServerError } from '../postgres/connection/server-error.js';
 import type { Queryable } from '../postgres/sql/query.js';
-
-export const untranslatableCharacter = '22P05';
+import { sqlState } from '../postgres/sql/sql-state.js';
 
 /** Each character costs a few round trips, so those after this many are escaped without asking. */
 const maxProbes = 40;
@@ -16,7 +15,7 @@ export async function storableText(db: Queryable, given: string): Promise<string
   return escapeAll(wellFormed(given), await unfitCharacters(db, wellFormed(given)));
 }
 
-/** The same for each string in a value that is bound for a jsonb column. */
+/** Does the same for each string in a value that is bound for a jsonb column. */
 export async function storableJson(db: Queryable, value: object): Promise<string> {
   const json = (change: (text: string) => string): string =>
     JSON.stringify(value, (_, member) => (typeof member === 'string' ? change(member) : member));
@@ -53,7 +52,7 @@ async function fits(db: Queryable, text: string): Promise<boolean> {
   try {
     await db.query('select $1::text', [text]);
   } catch (error) {
-    if (!isServerError(error) || error.code !== untranslatableCharacter) throw error;
+    if (!isServerError(error) || error.code !== sqlState.untranslatableCharacter) throw error;
     await db.query('rollback to datamig_encoding');
     isAccepted = false;
   }

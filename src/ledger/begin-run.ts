@@ -1,0 +1,95 @@
+import type { Direction } from '../migration/plan.js';
+import { type Queryable, select } from '../postgres/sql/query.js';
+import type { Counts } from '../tables/counts/write-counter.js';
+import { authorshipColumns, authorshipValues } from './authorship.js';
+import { dropUnstartedSteps } from './checkpoints.js';
+import type { LedgerTables } from './ledger-tables.js';
+import { readRecord } from './read-records.js';
+import {
+  finalState,
+  isUnfinished,
+  type LedgerRecord,
+  type Origin,
+  type RecordId,
+} from './record.js';
+import { takeOver } from './record-lock.js';
+import { halfFinished, stillRunning } from './refusals.js';
+import { insertRecordSql, updateRecordSql } from './state-changes.js';
+import { usingLedger } from './using-ledger.js';
+
+interface RunStart {
+  id: RecordId;
+  origin: Origin;
+  direction: Direction;
+  /** Counts of nothing yet, which say which tables an `up` is for. */
+  counts: Counts;
+}
+
+const joiningColumns = `checksum = $3, language = $4, run_by = ${authorshipColumns.run_by},
+  direction = $6, heartbeat_at = clock_timestamp(), heartbeat_pid = pg_backend_pid(),
+  progress = null, counts = case when $6 = 'up' then $7 else counts end`;
+
+const beginningColumns = `${joiningColumns}, run = default, started_at = default, error = null`;
+
+/** Starts or joins a run, and gives its id. It gives undefined if the run is finished already. */
+export async function beginRun(
+  db: Queryable,
+  tables: LedgerTables,
+  start: RunStart,
+): Promise<string | undefined> {
+  const { id, origin, direction, counts } = start;
+  const authorship = await authorshipValues(db, id, origin);
+  if (direction === 'up') {
+    const insert = insertRecordSql(tables, 'create', { ...authorshipColumns, direction: `'up'` });
+    const query = db.query(`${insert} on conflict (name, target) do nothing`, authorship);
+    await usingLedger(tables, query);
+  }
+  const record = await lockRecord(db, tables, start);
+  if (!record || record.state === finalState(direction)) return undefined;
+
+  const where = 'name = $1 and target = $2';
+  let update: string;
+  if (isUnfinished(record)) {
+    await prepareToJoin(db, tables, record, start);
+    update = updateRecordSql(tables, 'join', { set: joiningColumns, where });
+  } else {
+    update = updateRecordSql(tables, 'begin', { set: beginningColumns, where });
+  }
+  const values = [...authorship, direction, JSON.stringify(counts)];
+  const query = select<{ runId: string }>(db, `${update} returning run as "runId"`, values);
+  const [begun] = await usingLedger(tables, query);
+  return begun?.runId;
+}
+
+/** Locks the record's row, and reads it as it is then. */
+async function lockRecord(
+  db: Queryable,
+  tables: LedgerTables,
+  { id, origin }: RunStart,
+): Promise<LedgerRecord | undefined> {
+  // A runner that finishes takes the advisory lock first and the row's lock second. If the advisory
+  // lock will be needed here, it is taken in that order too, so that the two cannot deadlock.
+  const seen = await readRecord(db, tables, id);
+  if (seen && isUnfinished(seen) && !seen.isRunning && seen.checksum !== origin.checksum) {
+    await takeOver(db, tables, id);
+  }
+  const lock = `select from ${tables.records} where name = $1 and target = $2 for no key update`;
+  await usingLedger(tables, db.query(lock, [id.name, id.target]));
+  return readRecord(db, tables, id);
+}
+
+/** Refuses a run that cannot be joined, and takes over one whose file has been edited. */
+async function prepareToJoin(
+  db: Queryable,
+  tables: LedgerTables,
+  record: LedgerRecord,
+  { id, origin, direction }: RunStart,
+): Promise<void> {
+  if (record.direction !== direction) throw halfFinished(record);
+  if (record.checksum === origin.checksum) return;
+  // Two versions of a file must not take turns, as they would on the machines of a rolling deploy.
+  if (record.isRunning) throw stillRunning(id);
+  // The record may have changed since `lockRecord` first looked, so the lock may not be held yet.
+  await takeOver(db, tables, id);
+  await dropUnstartedSteps(db, tables, record.runId);
+}
