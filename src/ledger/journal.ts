@@ -52,7 +52,7 @@ export interface Journal {
   claim(transaction: Transaction, step: number, range?: number): Promise<Checkpoint | undefined>;
   /** Gives the rows that the step has scanned in all its ranges. */
   save(transaction: Transaction, checkpoint: Checkpoint): Promise<number>;
-  /** Puts keys into a step's list of picks, from a place on. What stood from there on is dropped. */
+  /** Puts keys into a step's list of picks, from a place on. They replace what stood there. */
   savePicks(
     transaction: Transaction,
     step: number,

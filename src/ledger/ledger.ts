@@ -109,8 +109,8 @@ export class Ledger {
   }
 
   /**
-   * Tells other machines that the run is running. With `leaving`, it goes on counting as running for
-   * a while after this connection has gone.
+   * Tells other machines that the run is running. With `leaving`, it goes on counting as running
+   * for a while after this connection has gone.
    */
   async beat(
     db: Queryable,

@@ -6,8 +6,8 @@ import type { LedgerTables } from './ledger-tables.js';
 import type { RecordId } from './record.js';
 import { stillRunning } from './refusals.js';
 
-// Each record has an advisory lock. Batches share it, and whatever changes the run as a whole has it
-// alone. It ends with its transaction, so there is never anything to unlock.
+// Each record has an advisory lock. Batches share it, and whatever changes the run as a whole has
+// it alone. It ends with its transaction, so there is never anything to unlock.
 
 /** SQL for the id of a record's lock. Runners of different releases must agree on it. */
 export function lockId({ schema }: LedgerTables, name: string, target: string): string {

@@ -7,34 +7,40 @@ import { Scope } from '../tables/callback/scope.js';
 import { createDb } from '../tables/kysely/create-db.js';
 import type { Batch } from '../tables/rows/batch.js';
 import { byTableKey, tableHandle } from '../tables/rows/table-handle.js';
-import type { BoundRun } from './run.js';
+import { warn } from './control.js';
+import type { StepContext } from './step-context.js';
 
-export function openScope(run: BoundRun, transaction: Transaction, batch?: Batch): Scope {
-  return new Scope(
-    transaction,
-    run.binding.tables,
-    (warning) => run.emit({ type: 'warning', ...warning }),
-    batch,
-  );
+/** What it takes to call a migration's own code. */
+export type CallContext = Pick<StepContext, 'bound' | 'control' | 'mode'>;
+
+export function openScope(
+  { bound, control }: CallContext,
+  transaction: Transaction,
+  batch?: Batch,
+): Scope {
+  return new Scope(transaction, bound.tables, (warning) => warn(control, warning), batch);
 }
 
 /** Runs some of a migration's own code, with a context that works until it returns. */
 export async function callMigration<T>(
-  run: BoundRun,
+  { control, mode }: CallContext,
   scope: Scope,
   code: (context: Context) => T | Promise<T>,
 ): Promise<T> {
   const { tables, transaction } = scope;
   let db: unknown;
   const context: Context = {
-    tables: byTableKey([...tables].map(([key, table]) => [key, tableHandle(scope, table)])),
+    tables: byTableKey(
+      [...tables].map(([tableKey, table]) => [tableKey, tableHandle(scope, table)]),
+    ),
     get db() {
       db ??= createDb(scope);
       return db as Context['db'];
     },
-    log: (...parts) => run.emit({ type: 'log', message: scope.secrets.redact(format(...parts)) }),
+    log: (...parts) =>
+      control.emit({ type: 'log', message: scope.secrets.redact(format(...parts)) }),
     signal: transaction.signal,
-    dryRun: run.dryRun,
+    dryRun: mode.dryRun,
   };
   try {
     const value = await scope.call(() => code(context));
@@ -51,17 +57,20 @@ function isQuery(value: unknown): boolean {
   return typeof value === 'object' && value !== null && 'toOperationNode' in value;
 }
 
-/** Describes what a callback threw. The server's errors pass, since the transaction explains those. */
+/** Describes what a callback threw. The server's errors are left to the transaction to explain. */
 export function blame({ secrets }: Scope, error: unknown, place: Place): unknown {
   if (isServerError(error)) return error;
   if (error instanceof DatamigError) return error.at(place);
   const message = secrets.redact(messageOf(error));
-  // The original would give a sensitive value away to whoever prints the cause.
-  const stack =
-    error instanceof Error && secrets.any ? secrets.redact(error.stack ?? '') : undefined;
+  let cause = error;
+  if (secrets.any) {
+    // The original would give a sensitive value away to whoever prints the cause.
+    const stack = error instanceof Error ? secrets.redact(error.stack ?? '') : undefined;
+    cause = Object.assign(new Error(message), { stack });
+  }
   return new DatamigError('CALLBACK_FAILED', message, {
     hint: 'The migration threw this. Correct it or the data, then run the command again.',
-    cause: secrets.any ? Object.assign(new Error(message), { stack }) : error,
+    cause,
     ...place,
   });
 }

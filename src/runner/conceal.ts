@@ -1,5 +1,4 @@
-import type { DatamigError } from '../errors/datamig-error.js';
-import { reword } from '../errors/datamig-error.js';
+import { type DatamigError, reword } from '../errors/datamig-error.js';
 import { serverErrorOf } from '../postgres/connection/server-error.js';
 import { functionsIn, isRaised, messageWithoutValues } from '../secrets/server-message.js';
 
@@ -22,11 +21,8 @@ export function conceal(error: DatamigError, sensitive: boolean): void {
       server[field] = undefined;
     }
   }
-  const frames =
-    server.stack
-      ?.split(server.message)
-      .at(-1)
-      ?.match(/\n {4}at .*/g) ?? [];
+  const afterMessage = server.stack?.split(server.message).at(-1) ?? '';
+  const frames = afterMessage.match(/\n {4}at .*/g) ?? [];
   server.stack = `error: ${message}${frames.join('')}`;
   server.where = functionsIn(server)
     .map((name) => `SQL function ${name}(`)

@@ -1,19 +1,10 @@
 import { DatamigError, hasCode } from '../errors/datamig-error.js';
 import { showDuration } from '../input/duration.js';
 import { serverErrorOf } from '../postgres/connection/server-error.js';
-import type { Transactions } from '../postgres/connection/transaction.js';
 import { sqlState } from '../postgres/sql/sql-state.js';
 import { isRaised } from '../secrets/server-message.js';
-import type { RunEvent } from './run-event.js';
+import type { RunControl } from './control.js';
 import { sleep } from './sleep.js';
-
-/** What it takes to try a transaction again, and to say so. */
-export interface Retrying {
-  transactions: Transactions;
-  retries: number;
-  stop?: AbortSignal | undefined;
-  emit(event: RunEvent): void;
-}
 
 function isTransient(error: unknown): error is DatamigError {
   const isConflict =
@@ -31,11 +22,11 @@ function reasonToRetry(error: DatamigError): string {
 }
 
 /**
- * Runs a transaction again after a fault that may pass. That is safe even when the connection was lost during COMMIT,
- * because each attempt starts by reading the ledger.
+ * Runs a transaction again after a fault that may pass. That is safe even when the connection was
+ * lost during COMMIT, because each attempt starts by reading the ledger.
  */
 export async function withRetries<T>(
-  { retries, transactions, stop, emit }: Retrying,
+  { retries, transactions, stop, emit }: RunControl,
   attempt: () => Promise<T>,
 ): Promise<T> {
   for (let failures = 0; ; failures += 1) {
@@ -46,10 +37,8 @@ export async function withRetries<T>(
       if (!isTransient(error) || !transactions.recovers || failures >= retries) throw error;
       // Jitter keeps two runners that deadlocked from meeting again.
       const delay = Math.min(100 * 2 ** failures, 5000) * (0.75 + Math.random() / 2);
-      emit({
-        type: 'retry',
-        message: `${reasonToRetry(error)}; retry ${failures + 1} of ${retries} in ${showDuration(delay)}`,
-      });
+      const next = `retry ${failures + 1} of ${retries} in ${showDuration(delay)}`;
+      emit({ type: 'retry', message: `${reasonToRetry(error)}; ${next}` });
       await sleep(delay, stop);
     }
   }

@@ -1,171 +1,123 @@
 import { DatamigError } from '../../errors/datamig-error.js';
-import type { Warning } from '../../errors/warning.js';
 import type { Context } from '../../migration/context.js';
-import type { ScanStep } from '../../migration/steps.js';
 import type { Queryable, TextRow } from '../../postgres/sql/query.js';
 import { Parameters, quoteName } from '../../postgres/sql/quote.js';
-import { isUnchanged } from '../../schema/encode-value.js';
 import { type BoundTable, columnList, showKey } from '../../tables/bound-table.js';
 import type { Scope } from '../../tables/callback/scope.js';
 import { Batch } from '../../tables/rows/batch.js';
-import { asRow, ColumnArrays, columnOf } from '../../tables/rows/column-arrays.js';
-import { keyOfRow, type Row, rowDecoder } from '../../tables/rows/decode-rows.js';
-import { keyChanged } from '../../tables/rows/key-changed.js';
 import { hasKeyIn, keyArrays, scanKeyOf } from '../../tables/rows/key-list.js';
 import { rowLock, sizeOf } from '../../tables/rows/read-rows.js';
-import { updateRows } from '../../tables/rows/update-rows.js';
-import { blame, callMigration, openScope } from '../call-migration.js';
-import type { BoundRun } from '../run.js';
-import type { KeySpace } from '../scan/key-space.js';
-import { mayMoveKeys, nodesOf, recheckedFilters, type StepTraits } from '../scan/step-traits.js';
-import { inWindow } from '../scan/window.js';
-import type { ScanAction } from './scan-action.js';
+import { callMigration, openScope } from '../call-migration.js';
+import type { BatchLimits, Overflow } from '../scan/batch-sizer.js';
+import { mayMoveKeys, nodesOf, type StepExpression } from '../scan/step-traits.js';
+import { inWindow, type Window } from '../scan/window.js';
+import type { ActionSetup, BatchAction, BatchDone } from './batch-action.js';
 
-type ClientStep = Extract<ScanStep, { kind: 'map' | 'eachBatch' }>;
+/** Takes the rows of one batch as they arrive, and then calls the migration with them. */
+export interface RowConsumer {
+  add(text: TextRow): void;
+  call(context: Context): unknown;
+}
 
-/** `map` and `eachBatch`: locks and reads the rows of a window, and hands them to the migration. */
-export function clientAction(
-  run: BoundRun,
-  step: ClientStep,
-  { table, key }: KeySpace,
-  traits: StepTraits,
-): ScanAction {
-  const { tables } = run.binding;
-  const alias = quoteName(table.key);
-  // A single migration has locked the rows that it picked, so nobody else can have changed them.
-  const rechecked =
-    run.plan.transaction === 'single' ? [] : nodesOf(recheckedFilters(step, traits));
+export type MakeConsumer = (scope: Scope, table: BoundTable) => RowConsumer;
 
-  return async (transaction, window, { rowLimit, byteLimit }) => {
-    const parameters = new Parameters();
-    const condition = inWindow(
-      tables,
-      table,
-      window,
-      window.picks ? rechecked : step.filters,
-      parameters,
-    );
-    const keys = key.map((): string[] => []);
+/** One column of the key: where it is in a row, and its text in each row that was read. */
+interface KeyPart {
+  index: number;
+  texts: string[];
+}
+
+/** The action of a step that locks and reads a window's rows, and hands them to the migration. */
+export function clientAction(setup: ActionSetup, makeConsumer: MakeConsumer): BatchAction {
+  const { context, space, traits } = setup;
+  const { table, key } = space;
+
+  return async (transaction, window, limits) => {
+    const keyParts: KeyPart[] = key.map(({ index }) => ({ index, texts: [] }));
+    const keys = keyParts.map(({ texts }) => texts);
     const batch = new Batch(table, window, keys, async () =>
       window.beforeStrayWrite?.(transaction),
     );
-    const scope = openScope(run, transaction, batch);
-    const decode = rowDecoder(scope, table);
-    const [rows, texts]: [Row[], TextRow[]] = [[], []];
-    let [bytes, overflows] = [0, false];
-    // A window of one key cannot get smaller.
-    const limit = window.scanned > 1 && Number.isFinite(rowLimit) ? rowLimit : undefined;
-    await transaction.query(
-      `select ${columnList(table.columns.values(), alias)} from ${table.sql} as ${alias}
-       where ${condition} order by ${columnList(key, alias)}
-       ${limit ? `limit ${limit + 1}` : ''} ${table.live.writable ? `${rowLock} of ${alias}` : ''}`,
-      parameters.values,
-      (text) => {
-        overflows ||=
-          limit !== undefined && (rows.length + texts.length >= limit || bytes > byteLimit);
-        if (overflows) return;
-        bytes += sizeOf(text);
-        for (let part = 0; part < key.length; part += 1)
-          keys[part]?.push(text[key[part]?.index as number] as string);
-        // A map decodes each row when it comes to it, and needs the text to tell what changed. For eachBatch,
-        // decoding here overlaps with the server's work, and the text can go at once.
-        if (step.kind === 'map') texts.push(text);
-        else rows.push(decode(text));
-      },
-    );
-    const matched = rows.length + texts.length;
-    if (overflows) return { overflow: matched };
-    if (matched === 0) return { matched, bytes };
-    if (table.live.kind === 'r' && table.live.family.length > 1)
-      await assertUniqueKeys(transaction, batch);
+    const scope = openScope(context, transaction, batch);
+    const consumer = makeConsumer(scope, table);
+    const read = await readLocked(transaction, setup, window, limits, (text) => {
+      for (const { index, texts } of keyParts) texts.push(String(text[index]));
+      consumer.add(text);
+    });
+    if (read.kind === 'overflow' || read.matched === 0) return read;
+    const hasHeirs = table.live.kind === 'r' && table.live.family.length > 1;
+    if (hasHeirs) await assertUniqueKeys(transaction, batch);
 
     scope.locked.add(table, keys);
-    await callMigration(run, scope, (context) =>
-      step.kind === 'map'
-        ? mapRows(step, table, texts, context, scope)
-        : step.callback(rows, context),
-    );
-    if (!batch.isInDoubt && !mayMoveKeys(table, traits)) return { matched, bytes };
-    const arrays = (values: Parameters): string[] => keyArrays(keys, values);
-    return {
-      matched,
-      bytes,
-      audit: { count: matched, arrays, mayHaveDeleted: batch.mayHaveDeleted },
+    await callMigration(context, scope, consumer.call);
+    if (!batch.isInDoubt && !mayMoveKeys(table, traits)) return read;
+    const audit = {
+      count: read.matched,
+      arrays: (parameters: Parameters) => keyArrays(keys, parameters),
+      mayHaveDeleted: batch.mayHaveDeleted,
     };
+    return { ...read, audit };
   };
 }
 
-/** A unique index does not reach into the tables that inherit from its own. */
+/** Locks the window's matching rows and hands them over in key order, up to the limits. */
+async function readLocked(
+  db: Queryable,
+  setup: ActionSetup,
+  window: Window,
+  { rowLimit, byteLimit }: BatchLimits,
+  onRow: (text: TextRow) => void,
+): Promise<BatchDone | Overflow> {
+  const { table, key } = setup.space;
+  const alias = quoteName(table.key);
+  const parameters = new Parameters();
+  const filters = nodesOf(filtersToAsk(setup, window));
+  const condition = inWindow(setup.context.bound.tables, table, window, filters, parameters);
+  let query = `select ${columnList(table.columns.values(), alias)} from ${table.sql} as ${alias}
+    where ${condition} order by ${columnList(key, alias)}`;
+  // A window of one key cannot get smaller, so it has no limits.
+  const isLimited = window.scanned > 1 && Number.isFinite(rowLimit);
+  if (isLimited) query += ` limit ${rowLimit + 1}`;
+  if (table.live.writable) query += ` ${rowLock} of ${alias}`;
+
+  let matched = 0;
+  let bytes = 0;
+  let overflows = false;
+  await db.query(query, parameters.values, (text) => {
+    if (isLimited && (matched >= rowLimit || bytes > byteLimit)) {
+      overflows = true;
+      return;
+    }
+    matched += 1;
+    bytes += sizeOf(text);
+    onRow(text);
+  });
+  if (overflows) return { kind: 'overflow', rowsThatFit: matched };
+  return { kind: 'done', matched, bytes };
+}
+
+function filtersToAsk({ context, traits }: ActionSetup, window: Window): StepExpression[] {
+  if (!window.picks) return traits.filters;
+  // A single migration has locked the rows that it picked, so nobody else can have changed them.
+  if (context.bound.plan.transaction === 'single') return [];
+  return traits.recheckedFilters;
+}
+
+/** A table's unique index does not cover the tables that inherit from it. */
 async function assertUniqueKeys(db: Queryable, { table, keys }: Batch): Promise<void> {
   const parameters = new Parameters();
   const columns = columnList(scanKeyOf(table), 't');
   const { rows } = await db.query(
-    `select ${columns} from ${table.sql} as t where ${hasKeyIn('t', table, keyArrays(keys, parameters))}
+    `select ${columns} from ${table.sql} as t
+     where ${hasKeyIn('t', table, keyArrays(keys, parameters))}
      group by ${columns} having count(*) > 1 order by ${columns} limit 1`,
     parameters.values,
   );
   if (!rows[0]) return;
-  throw new DatamigError(
-    'DUPLICATE_KEY',
-    'Two rows have this key, in tables that inherit from one another',
-    {
-      hint: 'Migrate the inheriting tables one by one, with --table.',
-      table: table.label,
-      row: showKey(scanKeyOf(table), rows[0]),
-    },
-  );
-}
-
-async function mapRows(
-  { callback }: Extract<ScanStep, { kind: 'map' }>,
-  table: BoundTable,
-  texts: readonly TextRow[],
-  context: Context,
-  scope: Scope,
-): Promise<void> {
-  const patches = new ColumnArrays(table, texts.length);
-  const decode = rowDecoder(scope, table);
-  const identify = (index: number): string => keyOfRow(table, texts[index] as TextRow);
-  for (const column of table.primaryKey)
-    patches.cells.set(
-      column,
-      texts.map((text) => text[column.index]),
-    );
-  for (const [index, text] of texts.entries()) {
-    try {
-      const read = decode(text);
-      const row = { ...read };
-      let result = callback(row, context);
-      if (typeof (result as PromiseLike<unknown> | undefined)?.then === 'function')
-        result = await result;
-      if (result === undefined) {
-        for (const name in read)
-          if (!Object.is(read[name], row[name])) scope.warn(changedInPlace(table));
-        continue;
-      }
-      const patch = asRow(table, result);
-      for (const name in patch) {
-        const column = columnOf(table, name);
-        // Compared with the server's text and not with the row, which the callback may have changed in place.
-        if (
-          patch[name] === undefined ||
-          isUnchanged(column.spec, patch[name], text[column.index] ?? null)
-        )
-          continue;
-        if (column.spec.primaryKey) throw keyChanged(table, name);
-        if (!column.spec.lockVersion)
-          patches.set(column, index, patch[name], scope.secrets, identify);
-      }
-    } catch (error) {
-      throw blame(scope, error, { row: identify(index) });
-    }
-  }
-  await updateRows(scope, patches);
-}
-
-function changedInPlace({ label }: BoundTable): Warning {
-  return {
-    code: 'ROW_NOT_RETURNED',
-    message: `A map changed a row of ${label} in place and returned nothing, so that was not written.`,
-  };
+  const reason = 'Two rows have this key, in tables that inherit from one another';
+  throw new DatamigError('DUPLICATE_KEY', reason, {
+    hint: 'Migrate the inheriting tables one by one, with --table.',
+    table: table.label,
+    row: showKey(scanKeyOf(table), rows[0]),
+  });
 }

@@ -1,10 +1,8 @@
-import type { ScanStep } from '../../migration/steps.js';
 import type { Queryable, TextRow } from '../../postgres/sql/query.js';
 import { Parameters, quoteName } from '../../postgres/sql/quote.js';
 import {
   type BoundColumn,
   type BoundTable,
-  type BoundTables,
   columnList,
   showKey,
 } from '../../tables/bound-table.js';
@@ -12,105 +10,89 @@ import { invalidValue } from '../../tables/rows/column-arrays.js';
 import { sizeOf } from '../../tables/rows/read-rows.js';
 import { withSuspects } from '../../tables/rows/suspects.js';
 import type { KeyAudit } from '../scan/key-audit.js';
-import type { KeySpace } from '../scan/key-space.js';
 import { isLockedRow, lockedKeys, lockWindow } from '../scan/lock-window.js';
-import { mayMoveKeys, nodesOf, recheckedFilters, type StepTraits } from '../scan/step-traits.js';
+import { nodesOf } from '../scan/step-traits.js';
 import { inWindow, type Window, windowOfPicks } from '../scan/window.js';
-import { compileAssignments } from './assignments.js';
-import type { BatchOutcome, ScanAction } from './scan-action.js';
+import type { ActionSetup, BatchAction, BatchDone } from './batch-action.js';
 
-type ServerStep = Extract<ScanStep, { kind: 'set' | 'delete' }>;
+/** A statement that writes the scanned table, and that lacks only its WHERE. */
+export interface ServerStatement {
+  head: string;
+  /** The values of the parameters in `head`. */
+  values: readonly unknown[];
+  /** The columns whose values the server computes, and whose rules must then be checked. */
+  ruled: readonly BoundColumn[];
+  deletes: boolean;
+  mayMoveKeys: boolean;
+  /** Whether it changes or removes values that a foreign key could refer to. */
+  changesReferredKey: boolean;
+}
 
-/**
- * `set` and `delete`. Rows travel only where a rule must see a computed value.
- *
- * A statement that has waited for a row looks at that row again, but its subqueries still see the
- * data as it was before the wait. So where there are any, one statement locks and the next writes.
- */
-export function serverAction(
-  tables: BoundTables,
-  step: ServerStep,
-  space: KeySpace,
-  traits: StepTraits,
-): ScanAction {
-  const { table, key } = space;
-  const alias = quoteName(table.key);
-  const shared = new Parameters();
-  const assignments =
-    step.kind === 'set' ? compileAssignments(tables, table, step.values, shared) : undefined;
-  const head = assignments
-    ? `update ${table.sql} as ${alias} set ${assignments.sql}`
-    : `delete from ${table.sql} as ${alias}`;
-  const ruled = assignments?.ruled ?? [];
-  const returning = ruled.length > 0 ? `returning ${columnList([...ruled, ...key], alias)}` : '';
-  const keepsKeys = step.kind === 'set' ? mayMoveKeys(table, traits) : traits.writesComeBack;
-  // The weaker lock lets the application add rows that refer to this one. A write that needs the
-  // stronger lock would wait for that, and then go on without having seen the new row.
-  const changesReferredKey =
-    assignments?.columns.some(({ name }) => isInUniqueKey(table, name)) ?? true;
-  const keepsReferrersOut = changesReferredKey || traits.readsReferringRows;
-
-  const execute = async (db: Queryable, window: Window): Promise<BatchOutcome> => {
-    const filters = window.picks ? recheckedFilters(step, traits) : traits.filters;
-    const locksFirst =
-      keepsKeys || [...filters, ...traits.values].some(({ readsOtherRows }) => readsOtherRows);
-    const parameters = new Parameters(shared.values);
-    let condition = inWindow(tables, table, window, nodesOf(filters), parameters);
-    let audit: KeyAudit | undefined;
-    if (locksFirst && table.live.writable) {
-      // Asked twice, a filter on random() would pick fewer rows.
-      const steady = nodesOf(filters.filter(({ reach }) => !reach.volatile));
-      const count = await lockWindow(db, tables, table, window, steady, {
-        keepsReferrersOut,
-        keepsKeys,
-      });
-      condition += ` and ${isLockedRow(table)}`;
-      if (keepsKeys)
-        audit = { count, arrays: () => lockedKeys(table), mayHaveDeleted: step.kind === 'delete' };
-    }
-    let bytes = 0;
-    const { count } = await db.query(
-      `${head} where ${condition} ${returning}`,
-      parameters.values,
-      (row) => {
-        bytes += sizeOf(row);
-        enforceRules(table, ruled, key, row);
-      },
-    );
-    return { matched: count, bytes, audit };
-  };
+/** The action of a step that writes inside the server. Rows travel only for a rule to see them. */
+export function serverAction(setup: ActionSetup, statement: ServerStatement): BatchAction {
+  const { space } = setup;
+  const write = (db: Queryable, window: Window): Promise<BatchDone> =>
+    writeWindow(db, setup, statement, window);
   const startOf = async (db: Queryable, window: Window, size: number): Promise<Window> => {
     if (!window.picks) return space.window(db, window, size);
     return windowOfPicks(window.picks.slice(0, size), window.cursor, false);
   };
 
   return (transaction, window) =>
-    withSuspects(execute(transaction, window), {
-      table: table.label,
+    withSuspects(write(transaction, window), {
+      table: space.table.label,
       count: window.scanned,
-      replay: async (db, size) => execute(db, await startOf(db, window, size)),
-      identify: async (db, index) => showKey(key, (await startOf(db, window, index + 1)).upto),
+      replay: async (db, size) => write(db, await startOf(db, window, size)),
+      identify: async (db, index) => {
+        const { upto } = await startOf(db, window, index + 1);
+        return showKey(space.key, upto);
+      },
     });
 }
 
-/** Whether the step must be one statement, in a `single` migration, for its result to be that of one statement. */
-export function needsOneStatement({
-  filters,
-  values,
-  writesComeBack,
-  hasSpanningConstraint,
-}: StepTraits): boolean {
-  return (
-    writesComeBack ||
-    hasSpanningConstraint ||
-    [...filters, ...values].some(({ seesOwnWrites }) => seesOwnWrites)
-  );
-}
+async function writeWindow(
+  db: Queryable,
+  { context, space, traits }: ActionSetup,
+  statement: ServerStatement,
+  window: Window,
+): Promise<BatchDone> {
+  const { tables } = context.bound;
+  const { table, key } = space;
+  const { ruled, mayMoveKeys } = statement;
+  const filters = window.picks ? traits.recheckedFilters : traits.filters;
+  const parameters = new Parameters(statement.values);
+  const condition = inWindow(tables, table, window, nodesOf(filters), parameters);
+  let query = `${statement.head} where ${condition}`;
+  let audit: KeyAudit | undefined;
 
-function isInUniqueKey({ live }: BoundTable, name: string): boolean {
-  return [...live.uniqueKeys.map(({ columns }) => columns), ...live.unlikeKeys].some((names) =>
-    names.includes(name),
-  );
+  // A statement that has waited for a row looks at that row again, but its subqueries still see the
+  // data as it was before the wait. So where there are any, one statement locks and the next
+  // writes.
+  const readsOtherRows = [...filters, ...traits.values].some((each) => each.readsOtherRows);
+  if ((mayMoveKeys || readsOtherRows) && table.live.writable) {
+    // A filter on random() would pick fewer rows if both statements asked it.
+    const steady = nodesOf(filters.filter(({ reach }) => !reach.volatile));
+    const count = await lockWindow(db, tables, table, window, steady, {
+      // The weaker lock lets the application add rows that refer to this one. A write that needs
+      // the stronger lock would wait for that, and then go on without having seen the new row.
+      keepsReferrersOut: statement.changesReferredKey || traits.readsReferringRows,
+      keepsKeys: mayMoveKeys,
+    });
+    query += ` and ${isLockedRow(table)}`;
+    if (mayMoveKeys) {
+      audit = { count, arrays: () => lockedKeys(table), mayHaveDeleted: statement.deletes };
+    }
+  }
+  if (ruled.length > 0) {
+    query += ` returning ${columnList([...ruled, ...key], quoteName(table.key))}`;
+  }
+
+  let bytes = 0;
+  const { count } = await db.query(query, parameters.values, (row) => {
+    bytes += sizeOf(row);
+    enforceRules(table, ruled, key, row);
+  });
+  return { kind: 'done', matched: count, bytes, audit };
 }
 
 /** `row` has the new values of the ruled columns, and then the key. */

@@ -1,187 +1,53 @@
-import { ParensNode } from 'kysely';
-import { DatamigError } from '../../errors/datamig-error.js';
 import type { Warning } from '../../errors/warning.js';
-import type { Checkpoint } from '../../ledger/journal.js';
 import type { Plan } from '../../migration/plan.js';
 import type { ScanStep } from '../../migration/steps.js';
-import type { Queryable, TextRow } from '../../postgres/sql/query.js';
-import { Parameters, quoteName } from '../../postgres/sql/quote.js';
-import { type BoundTable, type BoundTables, columnList } from '../../tables/bound-table.js';
-import { BindingCompiler } from '../../tables/kysely/binding-compiler.js';
-import { countRowsWith, keyArrays, scanKeyOf, toColumns } from '../../tables/rows/key-list.js';
-import type { Key, KeyRange } from '../../tables/rows/key-range.js';
-import { SnapshotCursor } from '../scan/snapshot-cursor.js';
-import {
-  type Expression,
-  nodesOf,
-  readsScannedTable,
-  type StepTraits,
-} from '../scan/step-traits.js';
-import { inWindow, type Window } from '../scan/window.js';
+import type { Queryable } from '../../postgres/sql/query.js';
+import type { BoundTables } from '../../tables/bound-table.js';
+import { scanKindOf } from '../actions/scan-kinds.js';
+import { readsScannedTable } from '../scan/step-traits.js';
+import { stepLabel } from '../steps/step-label.js';
 
-const rowsAtOnce = 1000;
-
-function choices({ table }: ScanStep): string {
-  return `Write over('${table}', { pick: 'first' }) to note the matching rows before any write, or { pick: 'each-batch' } to accept it.`;
+export function choices({ table }: ScanStep): string {
+  return (
+    `Write over('${table}', { pick: 'first' }) to note the matching rows before any write, ` +
+    "or { pick: 'each-batch' } to accept it."
+  );
 }
 
-const valuesAdvice =
-  "Each batch computes its values from what the batches before it wrote; with transaction: 'single' all see the table as it was.";
+export const valuesAdvice: string =
+  'Each batch computes its values from what the batches before it wrote; ' +
+  "with transaction: 'single' all see the table as it was.";
 
-/** The warnings of all steps, before any has run. `db` must be in a transaction. */
+/** Gives the warnings of all steps, before any has run. `db` must be in a transaction. */
 export async function pickWarnings(
   db: Queryable,
-  migration: { name?: string | undefined; plan: Plan },
+  { name, plan }: { name?: string | undefined; plan: Plan },
   tables: BoundTables,
 ): Promise<Warning[]> {
-  const { steps, transaction } = migration.plan;
   const warnings: Warning[] = [];
-  for (const [index, step] of steps.entries()) {
-    const table = step.kind === 'once' ? undefined : tables.get(step.table);
-    if (step.kind === 'once' || !table) continue;
-    const who =
-      migration.name === undefined ? `Step ${index + 1}` : `Step ${index + 1} of ${migration.name}`;
-    if (transaction === 'single' && step.pick === 'each-batch') {
-      const message = `${who} asks for pick: 'each-batch', but in a single transaction a filter never sees its step's writes.`;
+  for (const [index, step] of plan.steps.entries()) {
+    if (step.kind === 'once') continue;
+    const table = tables.get(step.table);
+    if (!table) continue;
+    const who = stepLabel(index + 1, name);
+    if (plan.transaction === 'single' && step.pick === 'each-batch') {
+      const message =
+        `${who} asks for pick: 'each-batch', but in a single transaction a filter never sees ` +
+        "its step's writes.";
       warnings.push({ code: 'SINGLE_TRANSACTION', message });
     }
-    if (transaction === 'single' || step.pick !== undefined) continue;
-    const inValues =
-      step.kind === 'set' &&
-      (await readsScannedTable(db, tables, table, [...step.values.values()]));
-    if (!inValues && !(await readsScannedTable(db, tables, table, step.filters))) continue;
-    const what = `${who} reads other rows of the table that it scans, ${table.label}, so its result may depend on the batch size.`;
-    const message = inValues
-      ? `${what} ${valuesAdvice} ${choices(step)}`
-      : `${what} ${choices(step)}`;
-    warnings.push({ code: 'BATCH_DEPENDENT', message });
+    if (plan.transaction === 'single' || step.pick !== undefined) continue;
+
+    const { filters, values } = scanKindOf(step);
+    const what =
+      `${who} reads other rows of the table that it scans, ${table.label}, ` +
+      'so its result may depend on the batch size.';
+    if (await readsScannedTable(db, tables, table, values)) {
+      const message = `${what} ${valuesAdvice} ${choices(step)}`;
+      warnings.push({ code: 'BATCH_DEPENDENT', message });
+    } else if (await readsScannedTable(db, tables, table, filters)) {
+      warnings.push({ code: 'BATCH_DEPENDENT', message: `${what} ${choices(step)}` });
+    }
   }
   return warnings;
-}
-
-/** Sets what each batch picks and computes beside what one statement would have, before any write. */
-export class PickComparison {
-  readonly #tables: BoundTables;
-  readonly #table: BoundTable;
-  readonly #step: ScanStep;
-  readonly #filters: readonly Expression[];
-  readonly #values: readonly Expression[];
-  /** By the number of the range. */
-  readonly #firstPicks = new Map<number, SnapshotCursor>();
-
-  constructor(
-    tables: BoundTables,
-    table: BoundTable,
-    step: ScanStep,
-    { filters, values }: StepTraits,
-  ) {
-    this.#tables = tables;
-    this.#table = table;
-    this.#step = step;
-    this.#filters = filters;
-    this.#values = values.filter(({ seesOwnWrites, reach }) => seesOwnWrites && !reach.volatile);
-  }
-
-  /** False where the two cannot differ, and where they would differ by chance alone. */
-  get isUseful(): boolean {
-    if (this.#filters.some(({ reach }) => reach.volatile)) return false;
-    return [...this.#filters, ...this.#values].some(({ seesOwnWrites }) => seesOwnWrites);
-  }
-
-  async begin(db: Queryable, ranges: readonly Checkpoint[]): Promise<void> {
-    for (const { range, cursor, upto, done } of ranges) {
-      if (done || upto === null || this.#firstPicks.has(range)) continue;
-      const [query, values] = this.#query({ after: cursor, upto });
-      this.#firstPicks.set(
-        range,
-        await SnapshotCursor.open(db, query, values, scanKeyOf(this.#table).length),
-      );
-    }
-  }
-
-  /** Call before the batch writes. */
-  async read(db: Queryable, window: Window): Promise<TextRow[]> {
-    const [query, values] = this.#query(window);
-    const order = columnList(scanKeyOf(this.#table), quoteName(this.#table.key));
-    return (await db.query(`${query} order by ${order}`, values)).rows;
-  }
-
-  /** Fails if the batch has picked other rows, or computed other values. Rows that are gone do not count. */
-  async compare(
-    db: Queryable,
-    range: number,
-    picked: readonly TextRow[],
-    isLast: boolean,
-  ): Promise<void> {
-    const first = this.#firstPicks.get(range);
-    let next = 0;
-    while (first && (isLast || next < picked.length)) {
-      const rows = await first.peek(db, rowsAtOnce);
-      if (rows.length === 0) break;
-      const passedOver: Key[] = [];
-      let used = 0;
-      for (const row of rows) {
-        const own = picked[next];
-        if (!own && !isLast) break;
-        used += 1;
-        if (own && isSame(this.#keyOf(own), this.#keyOf(row))) {
-          if (!isSame(own, row)) throw this.#failure('A batch computes other values', valuesAdvice);
-          next += 1;
-        } else {
-          passedOver.push(this.#keyOf(row));
-        }
-      }
-      first.skip(used);
-      await this.#assertGone(db, passedOver);
-    }
-    if (next < picked.length) throw this.#otherRows();
-  }
-
-  async #assertGone(db: Queryable, keys: readonly Key[]): Promise<void> {
-    if (keys.length === 0) return;
-    const columns = toColumns(this.#table, keys);
-    if ((await countRowsWith(db, this.#table, (values) => keyArrays(columns, values))) > 0)
-      throw this.#otherRows();
-  }
-
-  #query(range: KeyRange): [query: string, values: unknown[]] {
-    const table = this.#table;
-    const alias = quoteName(table.key);
-    const parameters = new Parameters();
-    const compiler = new BindingCompiler(this.#tables, { scanned: table });
-    const values = this.#values
-      .filter(({ readsOtherRows }) => readsOtherRows)
-      .map(({ node }) => `${compiler.fragment(ParensNode.create(node), parameters)}::text`);
-    const columns = [columnList(scanKeyOf(table), alias), ...values].join(', ');
-    const condition = inWindow(this.#tables, table, range, nodesOf(this.#filters), parameters);
-    return [
-      `select ${columns} from ${table.sql} as ${alias} where ${condition}`,
-      parameters.values,
-    ];
-  }
-
-  #keyOf(row: TextRow): Key {
-    return row.slice(0, scanKeyOf(this.#table).length).map(String);
-  }
-
-  #otherRows(): DatamigError {
-    return this.#failure(
-      'A batch picks other rows',
-      "Each batch's filter sees what the batches before it wrote.",
-    );
-  }
-
-  #failure(what: string, advice: string): DatamigError {
-    return new DatamigError(
-      'BATCH_DEPENDENT',
-      `${what} than one statement would, so the result depends on the batch size`,
-      {
-        hint: `${advice} ${choices(this.#step)}`,
-      },
-    );
-  }
-}
-
-function isSame(a: readonly (string | null)[], b: readonly (string | null)[]): boolean {
-  return a.every((text, index) => text === b[index]);
 }

@@ -1,13 +1,13 @@
 import { DatamigError } from '../../errors/datamig-error.js';
 import type { Checkpoint, Journal } from '../../ledger/journal.js';
-import type { ScanStep } from '../../migration/steps.js';
 import { Parameters, quoteName } from '../../postgres/sql/quote.js';
 import { type BoundTables, columnList } from '../../tables/bound-table.js';
 import type { Key, KeyRange } from '../../tables/rows/key-range.js';
 import { sizeOf } from '../../tables/rows/read-rows.js';
-import type { KeySpace } from '../scan/key-space.js';
+import { asKeys } from '../scan/keys.js';
+import type { Advance, Pass } from '../scan/pass.js';
+import type { TableScan } from '../scan/table-scan.js';
 import { inWindow, type Windows, windowOfPicks } from '../scan/window.js';
-import type { Advance, Pass } from '../scan/worker.js';
 
 // A step with pick: 'first' makes two passes. The first goes over the table and notes the keys that
 // match. The second goes over that list, so its cursors are places in the list, and not keys.
@@ -16,13 +16,11 @@ function placeOf(cursor: Key | null): number {
   return Number(cursor?.[0] ?? 0);
 }
 
-/** The first pass. Its checkpoint counts the noted keys as `matched`, and turns into that of the second at the end. */
-export function notePicks(
-  journal: Journal,
-  tables: BoundTables,
-  step: ScanStep,
-  space: KeySpace,
-): Pass {
+/**
+ * The first pass. Its checkpoint counts the noted keys as `matched`. After the last window, it
+ * becomes the checkpoint of the second pass.
+ */
+export function notePicks(journal: Journal, tables: BoundTables, { step, space }: TableScan): Pass {
   const { table, key } = space;
   const alias = quoteName(table.key);
   const columns = columnList(key, alias);
@@ -33,17 +31,13 @@ export function notePicks(
       `select ${columns} from ${table.sql} as ${alias} where ${condition} order by ${columns}`,
       parameters.values,
     );
-    await journal.savePicks(transaction, before.step, before.matched, rows as Key[]);
+    await journal.savePicks(transaction, before.step, before.matched, asKeys(rows));
     const noted = before.matched + rows.length;
-    const checkpoint = window.last
-      ? secondPass(before, noted)
-      : {
-          ...before,
-          cursor: window.cursor,
-          scanned: before.scanned + window.scanned,
-          matched: noted,
-        };
-    return { checkpoint, matched: 0, bytes: rows.reduce((sum, row) => sum + sizeOf(row), 0) };
+    const bytes = rows.reduce((sum, row) => sum + sizeOf(row), 0);
+    const scanned = before.scanned + window.scanned;
+    const after = { ...before, cursor: window.cursor, scanned, matched: noted };
+    const checkpoint = window.last ? secondPass(before, noted) : after;
+    return { kind: 'advanced', checkpoint, matched: 0, bytes };
   };
   return {
     isNoting: true,
@@ -76,7 +70,9 @@ export function notedWindows(journal: Journal, step: number): Windows {
         'LEDGER_CHANGED',
         'Some of the keys that it noted are gone from the ledger',
         {
-          hint: 'Restore the table ledger_picks, or start over with datamig mark <name> --as pending.',
+          hint:
+            'Restore the table ledger_picks, or start over with ' +
+            'datamig mark <name> --as pending.',
         },
       );
     }
@@ -86,7 +82,8 @@ export function notedWindows(journal: Journal, step: number): Windows {
 
 /** Up to `parts - 1` places that cut a range of the second pass into equal parts. */
 export function splitNoted({ after, upto }: KeyRange, parts: number): Key[] {
-  const [from, to] = [placeOf(after), placeOf(upto)];
+  const from = placeOf(after);
+  const to = placeOf(upto);
   const stride = Math.ceil((to - from) / parts);
   const places: Key[] = [];
   for (let place = from + stride; place < to; place += stride) places.push([String(place)]);

@@ -1,72 +1,82 @@
 import type { Checkpoint } from '../../ledger/journal.js';
-import type { ScanStep } from '../../migration/steps.js';
 import type { Transaction } from '../../postgres/connection/transaction.js';
 import { addCounts } from '../../tables/counts/write-counter.js';
-import { clientAction } from '../actions/client-action.js';
-import { needsOneStatement, serverAction } from '../actions/server-action.js';
+import { scanKindOf } from '../actions/scan-kinds.js';
 import { assertKeysStayed } from '../scan/key-audit.js';
-import type { KeySpace } from '../scan/key-space.js';
+import type { Advance, Pass } from '../scan/pass.js';
 import { snapshotWindows } from '../scan/snapshot-windows.js';
-import { type StepTraits, traitsOf } from '../scan/step-traits.js';
+import {
+  needsOneStatement,
+  type StepFacts,
+  type StepTraits,
+  traitsOf,
+} from '../scan/step-traits.js';
+import type { TableScan } from '../scan/table-scan.js';
 import type { Windows } from '../scan/window.js';
-import type { Advance, Pass } from '../scan/worker.js';
-import { counting, type StepRun } from '../step-run.js';
-import { PickComparison } from './batch-dependence.js';
+import type { StepContext } from '../step-context.js';
 import { notedWindows } from './noted-picks.js';
+import { PickComparison } from './pick-comparison.js';
 
-/** Works out how a step must run on the tables as they are now, and gives the pass in which it writes. */
+/** Works out how a step must run on the tables as they are now, and gives its writing pass. */
 export async function writingPass(
-  run: StepRun,
+  context: Omit<StepContext, 'batching'>,
   transaction: Transaction,
-  step: ScanStep,
+  scan: TableScan,
   ranges: readonly Checkpoint[],
-  space: KeySpace,
 ): Promise<Pass> {
-  const { tables } = run.binding;
-  const { table } = space;
-  const number = ranges[0]?.step ?? 0;
-  const traits = await traitsOf(transaction, tables, table, step);
-  const action =
-    step.kind === 'map' || step.kind === 'eachBatch'
-      ? clientAction(run, step, space, traits)
-      : serverAction(tables, step, space, traits);
-
-  const isUnchosen = run.plan.transaction === 'per-batch' && step.pick === undefined;
-  const possible = new PickComparison(tables, table, step, traits);
-  const comparison = run.comparesPicks && isUnchosen && possible.isUseful ? possible : undefined;
+  const { tables, counter } = context.bound;
+  const { step, space } = scan;
+  const kind = scanKindOf(step);
+  const traits = await traitsOf(transaction, tables, space.table, kind);
+  const action = kind.makeAction({ context, space, traits });
+  const comparison = comparisonFor(context, scan, traits);
   await comparison?.begin(transaction, ranges);
 
-  const advance: Advance = async (own, before, window, sizer) => {
-    const picked = await comparison?.read(own, window);
-    const [outcome, counts] = await counting(run, own, () => action(own, window, sizer));
-    if ('overflow' in outcome) return outcome;
-    if (outcome.audit) await assertKeysStayed(own, table, outcome.audit, counts);
-    if (picked) await comparison?.compare(own, before.range, picked, window.last);
+  const advance: Advance = async (db, before, window, limits) => {
+    const picked = await comparison?.read(db, window);
+    const [outcome, counts] = await counter.count(db, () => action(db, window, limits));
+    if (outcome.kind === 'overflow') return outcome;
+    const { matched, bytes, audit } = outcome;
+    if (audit) await assertKeysStayed(db, space.table, audit, counts);
+    if (picked) await comparison?.compare(db, before.range, picked, window.last);
     const checkpoint: Checkpoint = {
       ...before,
       cursor: window.cursor,
       done: window.last,
       scanned: before.scanned + window.scanned,
-      matched: before.matched + outcome.matched,
+      matched: before.matched + matched,
       counts: addCounts(before.counts, counts),
     };
-    return { checkpoint, matched: outcome.matched, bytes: outcome.bytes };
+    return { kind: 'advanced', checkpoint, matched, bytes };
   };
-  return { isNoting: false, windows: windowsOf(run, step, number, space, traits), advance };
+  return { isNoting: false, windows: windowsOf(context, scan, kind, traits), advance };
+}
+
+/** Batches are compared with one statement only where the author has not chosen a `pick`. */
+function comparisonFor(
+  { bound, mode }: Pick<StepContext, 'bound' | 'mode'>,
+  { step, space }: TableScan,
+  traits: StepTraits,
+): PickComparison | undefined {
+  const isUnchosen = bound.plan.transaction === 'per-batch' && step.pick === undefined;
+  if (!mode.comparesPicks || !isUnchosen) return undefined;
+  const comparison = new PickComparison(bound.tables, space.table, step, traits);
+  return comparison.isUseful ? comparison : undefined;
 }
 
 function windowsOf(
-  run: StepRun,
-  step: ScanStep,
-  number: number,
-  space: KeySpace,
+  { bound, turns }: Pick<StepContext, 'bound' | 'turns'>,
+  { step, number, space }: TableScan,
+  { hasCallback }: StepFacts,
   traits: StepTraits,
 ): Windows {
   const byKey: Windows = (transaction, rest, size) => space.window(transaction, rest, size);
-  if (run.plan.transaction === 'per-batch') {
-    return step.pick === 'first' ? notedWindows(run.journal, number) : byKey;
+  switch (bound.plan.transaction) {
+    case 'per-batch':
+      return step.pick === 'first' ? notedWindows(turns.journal, number) : byKey;
+    case 'single':
+      if (hasCallback) return snapshotWindows(bound.tables, space, traits);
+      if (needsOneStatement(traits)) return (transaction, rest) => space.whole(transaction, rest);
+      return byKey;
   }
-  if (step.kind === 'map' || step.kind === 'eachBatch')
-    return snapshotWindows(run.binding.tables, space, traits);
-  return needsOneStatement(traits) ? (transaction, rest) => space.whole(transaction, rest) : byKey;
 }

@@ -1,7 +1,7 @@
-/** Small, since nothing is known yet of how large rows are or how slow the callback is. */
+/** The first batch is small, since the rows may be large or the callback slow. */
 const firstSize = 20;
 const largestSize = 50_000;
-/** The most text that a batch reads. Decoded and encoded again, it takes several times as much memory. */
+/** The most text that a batch reads. It takes several times as much memory once it is decoded. */
 const largestBytes = 4 * 2 ** 20;
 const fastestGrowth = 4;
 
@@ -20,10 +20,21 @@ export interface SizerOptions {
   maxRows: number | undefined;
 }
 
+/** A filter can go from matching no rows to matching all, so a batch is cut short at these. */
+export interface BatchLimits {
+  readonly rowLimit: number;
+  readonly byteLimit: number;
+}
+
+/** The window holds more than the limits allow, and nothing was done. */
+export interface Overflow {
+  kind: 'overflow';
+  rowsThatFit: number;
+}
+
 /** Decides how many rows the next batch looks at. */
-export class BatchSizer {
+export class BatchSizer implements BatchLimits {
   size: number;
-  /** A filter can go from matching nothing to matching all. A batch that picks more rows than this is cut short. */
   rowLimit = Number.POSITIVE_INFINITY;
   readonly byteLimit: number = Number.POSITIVE_INFINITY;
   readonly #options: SizerOptions;
@@ -34,17 +45,21 @@ export class BatchSizer {
     const { fixed, maxSize = firstSize, maxRows = firstSize } = options;
     this.#options = options;
     this.size = fixed ?? Math.min(firstSize, maxSize, maxRows);
-    if (fixed === undefined) [this.rowLimit, this.byteLimit] = [firstSize, largestBytes];
+    if (fixed === undefined) {
+      this.rowLimit = firstSize;
+      this.byteLimit = largestBytes;
+    }
   }
 
   observe({ scanned, matched, bytes, milliseconds }: BatchCost): void {
     const { fixed, targetMs, maxSize = largestSize, maxRows = largestSize } = this.#options;
     if (fixed !== undefined || scanned === 0) return;
     if (matched > 0) this.#quickest = Math.min(this.#quickest, milliseconds);
-    // Round trips or a slow API can put a floor under every batch. Shrinking to one row would not get below it.
-    const goal = Math.max(targetMs, 2 * Math.min(this.#quickest, milliseconds));
+    // Round trips or a slow API can put a floor under every batch's time. Shrinking to one row
+    // would not get below it.
+    const goalMs = Math.max(targetMs, 2 * Math.min(this.#quickest, milliseconds));
     const factor = Math.min(
-      Math.max(goal / milliseconds, 0.25),
+      Math.max(goalMs / milliseconds, 0.25),
       fastestGrowth,
       (0.5 * largestBytes) / bytes,
       maxRows / matched,
@@ -54,15 +69,17 @@ export class BatchSizer {
     if (scanned < this.size && factor >= 1) return;
     this.size = Math.max(1, Math.floor(Math.min(scanned * factor, this.#ceiling, maxSize)));
     const enough = Math.ceil(2 * matched * factor);
-    this.rowLimit = Math.max(firstSize, enough, factor >= 1 ? this.rowLimit : 0);
+    // The limit comes down only when batches have to shrink.
+    const floor = factor >= 1 ? this.rowLimit : 0;
+    this.rowLimit = Math.max(firstSize, enough, floor);
   }
 
-  /** After a batch was cut short at `rows` rows. */
+  /** Shrinks the next batch, after one was cut short at `rows` rows. */
   overflowed(rows: number): void {
     this.size = Math.max(1, Math.min(rows, this.size - 1));
   }
 
-  /** After a timeout. False where the batch cannot get smaller. */
+  /** Halves the next batch after a timeout. It gives false if the batch cannot get smaller. */
   halve(): boolean {
     if (this.#options.fixed !== undefined || this.size === 1) return false;
     this.size = Math.floor(this.size / 2);

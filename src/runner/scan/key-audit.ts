@@ -16,8 +16,8 @@ export interface KeyAudit {
 }
 
 /**
- * Fails unless each key that the batch held is still there, or its row was deleted. So it sees a key
- * that a generated column, a trigger, a cascade or raw SQL has moved.
+ * Fails unless each key that the batch held is still there, or its row was deleted. So it sees a
+ * key that a generated column, a trigger, a cascade or raw SQL has moved.
  */
 export async function assertKeysStayed(
   db: Queryable,

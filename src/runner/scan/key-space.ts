@@ -9,48 +9,54 @@ import {
 } from '../../tables/bound-table.js';
 import { scanKeyOf } from '../../tables/rows/key-list.js';
 import { compareKey, inRange, type Key, type KeyRange } from '../../tables/rows/key-range.js';
+import { asKeys } from './keys.js';
 import type { Window } from './window.js';
 
-const samplePages = 500;
+/** About this many pages are read to find where to split a range. */
+const pagesToRead = 500;
 
 /** Finds places among the keys of a table, each with a bounded amount of work. */
 export class KeySpace {
   readonly table: BoundTable;
   readonly key: readonly BoundColumn[];
   readonly #columns: string;
+  readonly #allKeys: string;
 
   constructor(table: BoundTable) {
     this.table = table;
     this.key = scanKeyOf(table);
     this.#columns = columnList(this.key, 't');
+    this.#allKeys = `select ${this.#columns} from ${table.sql} as t`;
   }
 
   async highest(db: Queryable): Promise<Key | undefined> {
     const order = this.key.map(({ sql }) => `t.${sql} desc`).join(', ');
-    const query = `select ${this.#columns} from ${this.table.sql} as t order by ${order} limit 1`;
+    const query = `${this.#allKeys} order by ${order} limit 1`;
     await this.#assertNameable(db, query, []);
     const { rows } = await db.query(query);
-    return rows[0] as Key | undefined;
+    return asKeys(rows)[0];
   }
 
   /** The next `size` keys of a range, whether or not the step's filters match them. */
   async window(db: Queryable, { after, upto }: KeyRange, size: number): Promise<Window> {
     const parameters = new Parameters();
     const start = after ? `where ${compareKey('t', this.key, '>', after, parameters)}` : '';
-    const next = `select ${this.#columns} from ${this.table.sql} as t ${start} order by ${this.#columns}`;
+    const next = `${this.#allKeys} ${start} order by ${this.#columns}`;
     await this.#assertNameable(db, `${next} limit ${size}`, parameters.values);
-    // The end is compared outside. Inside, a planner with no statistics takes the range to be small and sorts it whole.
+    // The range's end is compared outside the subquery. If it were inside, a planner with no
+    // statistics would take the range to be small, and sort all of it.
     const { rows } = await db.query(
       `select ${compareKey('t', this.key, '<', upto, parameters)}, ${this.#columns}
        from (${next} offset ${size - 1} limit 1) as t`,
       parameters.values,
     );
-    const [isInside, ...key] = rows[0] ?? [];
-    if (isInside !== 't') return this.whole(db, { after, upto });
-    return { after, upto: key as Key, cursor: key as Key, scanned: size, last: false };
+    const [found] = asKeys(rows);
+    if (found?.[0] !== 't') return this.whole(db, { after, upto });
+    const end = found.slice(1);
+    return { after, upto: end, cursor: end, scanned: size, last: false };
   }
 
-  /** All of a range as one window. */
+  /** Gives all of a range as one window. */
   async whole(db: Queryable, { after, upto }: KeyRange): Promise<Window> {
     const parameters = new Parameters();
     const condition = inRange('t', this.key, { after, upto }, parameters);
@@ -61,14 +67,15 @@ export class KeySpace {
     return { after, upto, cursor: upto, scanned: Number(rows[0]?.[0]), last: true };
   }
 
-  /** Up to `parts - 1` keys that cut a range into parts with about as many rows each, from a sample of pages. */
-  async splitPoints(db: Queryable, range: KeyRange, parts: number): Promise<Key[]> {
+  /** Gives up to `parts - 1` keys that cut a range about evenly, judged by some of its pages. */
+  async splitPoints(db: Queryable, range: KeyRange, parts: number): Promise<readonly Key[]> {
     const { pages } = await selectOne<{ pages: number }>(
       db,
-      `select sum(pg_relation_size(oid)) / current_setting('block_size')::int as pages from unnest($1::oid[]) as oid`,
+      `select sum(pg_relation_size(oid)) / current_setting('block_size')::int as pages
+       from unnest($1::oid[]) as oid`,
       [this.table.live.family],
     );
-    const percent = Math.min(100, (100 * samplePages) / pages);
+    const percent = Math.min(100, (100 * pagesToRead) / pages);
     const parameters = new Parameters();
     const names = this.key.map((_, index) => `k${index}`).join(', ');
     const { rows } = await db.query(
@@ -76,14 +83,18 @@ export class KeySpace {
          select ${this.#columns}, row_number() over (order by ${this.#columns}), count(*) over ()
          from ${this.table.sql} as t tablesample system (${percent})
          where ${inRange('t', this.key, range, parameters)} and ${this.#isNameable}
-       ) as sample(${names}, place, total)
-       where place < total and place * ${parts} / total > (place - 1) * ${parts} / total order by place`,
+       ) as seen(${names}, place, total)
+       where place < total and place * ${parts} / total > (place - 1) * ${parts} / total
+       order by place`,
       parameters.values,
     );
-    return rows as Key[];
+    return asKeys(rows);
   }
 
-  /** Some encodings have two codes for one Unicode character. A key with the rarer one comes back as another key. */
+  /**
+   * SQL for the condition that a key can be sent back to the server. Some encodings have two codes
+   * for one Unicode character, and a key with the rarer one would come back as another key.
+   */
   get #isNameable(): string {
     if (!this.table.live.hasLossyEncoding) return 'true';
     const survives = ({ sql }: BoundColumn): string =>
@@ -102,7 +113,9 @@ export class KeySpace {
       'INVALID_VALUE',
       "The key does not survive the way from the database's encoding to UTF-8 and back",
       {
-        hint: "Rewrite it with convert_from(convert_to(key, 'UTF8'), 'UTF8') first, or use one statement in a once() step.",
+        hint:
+          "Rewrite it with convert_from(convert_to(key, 'UTF8'), 'UTF8') first, " +
+          'or use one statement in a once() step.',
         row: showKey(this.key, rows[0]),
       },
     );

@@ -53,11 +53,11 @@ export async function lockWindow(
   return Number(rows[0]?.[0]);
 }
 
-/** The condition that a row is one of those that were locked last. A locked row keeps its `ctid`. */
-export function isLockedRow({ key, live }: BoundTable): string {
-  const alias = quoteName(key);
-  // IS TRUE makes this a hashed lookup, and the inner SELECT keeps the list's length from the planner,
-  // which would not hash a long one. As a join, it could be a nested loop that takes quadratic time.
+/** The condition that a row is among those that were locked last. A locked row keeps its `ctid`. */
+export function isLockedRow({ key: tableKey, live }: BoundTable): string {
+  const alias = quoteName(tableKey);
+  // IS TRUE makes this a hashed lookup, and the inner SELECT hides the list's length from the
+  // planner, which would not hash a long one. As a join, it could take quadratic time.
   const places = `unnest((select ${listOf('places', 'tid')}))`;
   if (live.family.length === 1) return `(${alias}.ctid in (select ${places})) is true`;
   const tables = `unnest((select ${listOf('tables', 'oid')}))`;

@@ -1,89 +1,109 @@
 import { areDoneBefore, type Checkpoint } from '../../ledger/journal.js';
 import { estimateRows } from '../../postgres/catalog/estimate-rows.js';
 import type { Transaction } from '../../postgres/connection/transaction.js';
-import { assertFit } from '../checkpoint-fit.js';
 import { splitNoted } from '../picks/noted-picks.js';
-import { newCheckpoint, type StepRun } from '../step-run.js';
-import type { KeySpace } from './key-space.js';
+import { fittingCheckpoints, type StepContext } from '../step-context.js';
+import { restOf } from './keys.js';
+import type { TableScan } from './table-scan.js';
+
+type RangeContext = Pick<StepContext, 'bound' | 'turns' | 'batching'>;
+
+export type OpenedRanges =
+  | { kind: 'open'; ranges: Checkpoint[] }
+  /** The ranges have yet to be made, and another runner is in the way. */
+  | { kind: 'busy' }
+  | { kind: 'finished' }
+  | { kind: 'behind' };
 
 /** With spare ranges, a worker whose range was a short one has another to take. */
 const rangesPerWorker = 2;
 
 /**
- * Gives the step's checkpoints, first making them if it has not begun. With `split`, unfinished ranges are cut until
- * there are enough for the workers.
+ * Gives the step's checkpoints, and first makes them if it has not begun. With `split`, unfinished
+ * ranges are cut until there are enough for the workers.
  */
 export async function openRanges(
-  run: StepRun,
+  context: RangeContext,
   transaction: Transaction,
-  step: number,
-  space: KeySpace,
+  scan: TableScan,
   split: boolean,
-): Promise<Checkpoint[] | 'busy' | 'finished' | 'behind'> {
-  const { journal } = run;
-  const workers = split ? (run.fleetSize ?? run.workers) : 1;
-  const readAll = async (): Promise<Checkpoint[]> => {
-    const checkpoints = await journal.checkpoints(transaction);
-    assertFit(checkpoints, run.shapes);
-    return checkpoints;
-  };
-  const own = (checkpoints: Checkpoint[]): Checkpoint[] =>
-    checkpoints.filter((checkpoint) => checkpoint.step === step);
-  const read = async (): Promise<Checkpoint[]> => own(await readAll());
-  // Keys that were noted with a filter which has since been edited are of no use, and nothing is written yet.
-  const isToBegin = ([first]: Checkpoint[]): boolean =>
-    !first || Boolean(first.shape.noting && first.shape.digest !== run.shapes[step - 1]?.digest);
-  const isShort = (ranges: Checkpoint[]): boolean => {
-    const open = ranges.filter(({ done, shape }) => !done && !shape.noting).length;
-    return open > 0 && open < workers;
+): Promise<OpenedRanges> {
+  const { turns, batching } = context;
+  const workers = split ? (batching.slice?.fleetSize ?? batching.workers) : 1;
+  const read = async (): Promise<{ ranges: Checkpoint[]; isBehind: boolean }> => {
+    const checkpoints = await fittingCheckpoints(context, transaction);
+    return {
+      ranges: checkpoints.filter(({ step }) => step === scan.number),
+      isBehind: !areDoneBefore(checkpoints, scan.number),
+    };
   };
 
-  // Looking needs no lock, and taking one would turn away the batches of other runners.
-  const looked = await readAll();
-  const seen = own(looked);
-  const isUsable = !isToBegin(seen) && areDoneBefore(looked, step);
-  if (isUsable && !isShort(seen)) return seen;
-  const hold = await journal.hold(transaction, 'alone');
-  if (hold !== 'held') return hold === 'busy' && isUsable ? seen : hold;
+  // The first look takes no lock, since that would turn away the batches of other runners.
+  const seen = await read();
+  const isUsable = !seen.isBehind && !mustBegin(context, seen.ranges);
+  if (isUsable && !areTooFew(seen.ranges, workers)) return { kind: 'open', ranges: seen.ranges };
+  const hold = await turns.journal.hold(transaction, 'alone');
+  if (hold === 'busy' && isUsable) return { kind: 'open', ranges: seen.ranges };
+  if (hold !== 'held') return { kind: hold };
 
-  const held = await readAll();
-  if (!areDoneBefore(held, step)) return 'behind';
-  if (isToBegin(own(held))) {
-    const upto = (await space.highest(transaction)) ?? null;
-    const estimate = await estimateRows(transaction, space.table.sql);
-    const first = newCheckpoint(run, step, { upto, estimate, done: upto === null });
-    const noting = first.shape.pick === 'first' && !first.done ? true : undefined;
-    await journal.save(transaction, { ...first, shape: { ...first.shape, noting } });
-  }
-  const ranges = await read();
-  if (!isShort(ranges)) return ranges;
+  const held = await read();
+  if (held.isBehind) return { kind: 'behind' };
+  if (mustBegin(context, held.ranges)) await saveFirstRange(context, transaction, scan);
+  const { ranges } = await read();
+  if (!areTooFew(ranges, workers)) return { kind: 'open', ranges };
+  await splitRanges(context, transaction, scan, ranges, workers);
+  return { kind: 'open', ranges: (await read()).ranges };
+}
+
+function mustBegin({ bound }: RangeContext, [first]: readonly Checkpoint[]): boolean {
+  if (!first) return true;
+  // Keys that were noted with a filter which has since been edited are of no use. The step has
+  // written nothing yet, so it can begin again.
+  const isEdited = first.shape.digest !== bound.shapes[first.step - 1]?.digest;
+  return first.shape.noting === true && isEdited;
+}
+
+function areTooFew(ranges: readonly Checkpoint[], workers: number): boolean {
+  const open = ranges.filter(({ done, shape }) => !done && !shape.noting).length;
+  return open > 0 && open < workers;
+}
+
+/** A step begins with one range, which ends at the highest key that the table has now. */
+async function saveFirstRange(
+  { bound, turns }: RangeContext,
+  transaction: Transaction,
+  { number, space }: TableScan,
+): Promise<void> {
+  const upto = (await space.highest(transaction)) ?? null;
+  const estimate = await estimateRows(transaction, space.table.sql);
+  const first = bound.newCheckpoint(number, { upto, estimate, done: upto === null });
+  if (first.shape.pick === 'first' && !first.done) first.shape = { ...first.shape, noting: true };
+  await turns.journal.save(transaction, first);
+}
+
+async function splitRanges(
+  { bound, turns }: RangeContext,
+  transaction: Transaction,
+  { number, space }: TableScan,
+  ranges: readonly Checkpoint[],
+  workers: number,
+): Promise<void> {
   const open = ranges.filter(({ done }) => !done);
-  let next = ranges.length;
+  const parts = Math.ceil((rangesPerWorker * workers) / open.length);
+  let nextRange = ranges.length;
   for (const whole of open) {
-    const end = whole.upto as string[];
-    const parts = Math.ceil((rangesPerWorker * workers) / open.length);
-    const rest = { after: whole.cursor, upto: end };
+    const rest = restOf(whole);
     const points = whole.shape.pick
       ? splitNoted(rest, parts)
       : await space.splitPoints(transaction, rest, parts);
     const share = Math.round(Math.max(whole.estimate - whole.scanned, 0) / (points.length + 1));
-    await journal.save(transaction, {
-      ...whole,
-      upto: points[0] ?? end,
-      estimate: whole.scanned + share,
-    });
+    const shortened = { ...whole, upto: points[0] ?? rest.upto, estimate: whole.scanned + share };
+    await turns.journal.save(transaction, shortened);
     for (const [index, cursor] of points.entries()) {
-      await journal.save(
-        transaction,
-        newCheckpoint(run, step, {
-          range: next,
-          cursor,
-          upto: points[index + 1] ?? end,
-          estimate: share,
-        }),
-      );
-      next += 1;
+      const upto = points[index + 1] ?? rest.upto;
+      const part = bound.newCheckpoint(number, { range: nextRange, cursor, upto, estimate: share });
+      await turns.journal.save(transaction, part);
+      nextRange += 1;
     }
   }
-  return read();
 }

@@ -1,106 +1,81 @@
-import { setMaxListeners } from 'node:events';
 import { asDatamigError } from '../../errors/datamig-error.js';
 import type { Checkpoint } from '../../ledger/journal.js';
-import { progressOf } from '../../ledger/record.js';
 import type { ScanStep } from '../../migration/steps.js';
-import type { BoundTable } from '../../tables/bound-table.js';
 import { notePicks } from '../picks/noted-picks.js';
 import { writingPass } from '../picks/writing-pass.js';
-import { type StepEnd, type StepRun, waitForOthers } from '../step-run.js';
+import type { StepContext } from '../step-context.js';
+import type { StepEnd } from '../steps/step-end.js';
+import { Crew } from './crew.js';
 import { KeySpace } from './key-space.js';
+import type { Pass } from './pass.js';
 import { openRanges } from './ranges.js';
-import { type Pass, Worker, type WorkerEnd } from './worker.js';
+import type { TableScan } from './table-scan.js';
 
 /** Runs a step that scans a table until all its ranges are done, by this runner or by others. */
-export async function runScanStep(run: StepRun, step: ScanStep, number: number): Promise<StepEnd> {
-  const table = run.binding.tables.get(step.table) as BoundTable;
+export async function runScanStep(
+  context: StepContext,
+  step: ScanStep,
+  number: number,
+): Promise<StepEnd> {
+  const table = context.bound.table(step.table);
   try {
-    const space = new KeySpace(table);
-    const failed = new AbortController();
-    const stop = run.stop ? AbortSignal.any([run.stop, failed.signal]) : failed.signal;
-    setMaxListeners(0, stop);
-    let meter = new Meter(run, number, table.label);
-    let pass: Pass | undefined;
-    let workers: Worker[] = [];
-
-    for (;;) {
-      const split = pass === undefined || pass.isNoting;
-      const ranges = await run.transact((transaction) =>
-        openRanges(run, transaction, number, space, split),
-      );
-      if (ranges === 'finished' || ranges === 'behind') return ranges;
-      if (ranges !== 'busy') {
-        const isNoting = ranges.some(({ shape }) => shape.noting);
-        if (pass?.isNoting !== isNoting) {
-          pass = isNoting
-            ? notePicks(run.journal, run.binding.tables, step, space)
-            : await run.transact((transaction) =>
-                writingPass(run, transaction, step, ranges, space),
-              );
-          meter = new Meter(run, number, table.label);
-          const scan = {
-            ...pass,
-            step: number,
-            space,
-            report: (rowsDone: number) => meter.advance(rowsDone),
-          };
-          workers = Array.from({ length: run.workers }, () => new Worker({ ...run, stop }, scan));
-        }
-        meter.reset(ranges);
-        if (ranges.every(({ done }) => done)) return 'done';
-      }
-      // When one worker fails, the others end their batches before the failure is reported.
-      const ends = await Promise.all(
-        (ranges === 'busy' ? [] : workers).map((worker) =>
-          worker.work().catch((error: unknown): undefined => void failed.abort(error)),
-        ),
-      );
-      failed.signal.throwIfAborted();
-      const has = (end: WorkerEnd): boolean => ends.includes(end);
-      if (has('finished')) return 'finished';
-      if (has('yielded') || (!has('worked') && run.sliceMs !== undefined)) return 'yielded';
-      if (!has('worked')) await waitForOthers(run);
-    }
+    return await scanRanges(context, { step, number, space: new KeySpace(table) });
   } catch (error) {
     throw asDatamigError(error).at({ table: table.label });
   }
 }
 
-/** Turns counts of scanned rows into progress events. */
-class Meter {
-  readonly #run: StepRun;
-  readonly #step: number;
-  readonly #table: string;
-  #start: { at: number; rows: number } | undefined;
-  #rowsTotal = 0;
+async function scanRanges(context: StepContext, scan: TableScan): Promise<StepEnd> {
+  const { turns } = context;
+  let crew: Crew | undefined;
+  let batches = 0;
+  const endAs = (kind: StepEnd['kind']): StepEnd => ({
+    kind,
+    effort: { worked: batches > 0, batches },
+  });
 
-  constructor(run: StepRun, step: number, table: string) {
-    this.#run = run;
-    this.#step = step;
-    this.#table = table;
+  for (;;) {
+    // Ranges are cut only before the writing pass begins, and not again each time that one is done.
+    const split = crew === undefined || crew.isNoting;
+    const opened = await turns.transact((db) => openRanges(context, db, scan, split));
+    switch (opened.kind) {
+      case 'finished':
+      case 'behind':
+        return endAs(opened.kind);
+      case 'busy':
+        break;
+      case 'open': {
+        const { ranges } = opened;
+        if (crew?.isNoting !== isNoting(ranges)) {
+          crew = new Crew(context, scan.number, scan.space, await passFor(context, scan, ranges));
+        }
+        crew.report(ranges);
+        if (ranges.every(({ done }) => done)) return endAs('done');
+        const end = await crew.work();
+        batches += end.batches;
+        if (end.kind !== 'idle') return endAs(end.kind);
+        if (end.batches > 0) continue;
+        break;
+      }
+      default:
+        return opened satisfies never;
+    }
+    // Other runners have all the work that is left.
+    if (turns.isSlice) return endAs('yielded');
+    await turns.waitForOthers();
   }
+}
 
-  reset(ranges: readonly Checkpoint[]): void {
-    const rowsDone = ranges.reduce((sum, { scanned }) => sum + scanned, 0);
-    const isDone = ranges.every(({ done }) => done);
-    this.#rowsTotal = isDone ? rowsDone : ranges.reduce((sum, { estimate }) => sum + estimate, 0);
-    this.#start ??= { at: performance.now(), rows: rowsDone };
-    this.advance(rowsDone);
-  }
+function isNoting(ranges: readonly Checkpoint[]): boolean {
+  return ranges.some(({ shape }) => shape.noting);
+}
 
-  advance(rowsDone: number): void {
-    const { at = 0, rows = 0 } = this.#start ?? {};
-    const rowsPerSecond =
-      Math.round((1000 * (rowsDone - rows)) / (performance.now() - at)) || undefined;
-    const steps = this.#run.plan.steps.length;
-    const progress = progressOf({
-      step: this.#step,
-      steps,
-      table: this.#table,
-      rowsDone,
-      rowsTotal: this.#rowsTotal,
-      rowsPerSecond,
-    });
-    this.#run.emit({ type: 'progress', ...progress });
-  }
+async function passFor(
+  context: StepContext,
+  scan: TableScan,
+  ranges: readonly Checkpoint[],
+): Promise<Pass> {
+  const { bound, turns } = context;
+  if (isNoting(ranges)) return notePicks(turns.journal, bound.tables, scan);
+  return turns.transact((transaction) => writingPass(context, transaction, scan, ranges));
 }

@@ -12,7 +12,10 @@ export class SnapshotCursor {
     this.#name = name;
   }
 
-  /** The rows come in the order of their first `keyLength` columns. It lasts until the real transaction ends. */
+  /**
+   * The rows come in the order of their first `keyLength` columns. The cursor lasts until the real
+   * transaction ends.
+   */
   static async open(
     db: Queryable,
     query: string,
@@ -22,8 +25,8 @@ export class SnapshotCursor {
     opened += 1;
     const cursor = new SnapshotCursor(`datamig_picks_${opened}`);
     const order = Array.from({ length: keyLength }, (_, part) => part + 1).join(', ');
-    // A function in a filter sees the data as it is when it runs. The count makes the server run all
-    // of the query for the first row, which is fetched at once.
+    // A function in a filter sees the data as it is when it runs. The count makes the server run
+    // all of the query for the first row, which is fetched at once.
     await db.query(
       `declare ${cursor.#name} no scroll cursor for with picked as materialized (${query})
        select * from picked where (select count(*) from picked) > 0 order by ${order}`,

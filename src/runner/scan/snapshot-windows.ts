@@ -5,6 +5,7 @@ import { type BoundTables, columnList } from '../../tables/bound-table.js';
 import type { Key, KeyRange } from '../../tables/rows/key-range.js';
 import { rowLock } from '../../tables/rows/read-rows.js';
 import type { KeySpace } from './key-space.js';
+import { asKeys } from './keys.js';
 import { SnapshotCursor } from './snapshot-cursor.js';
 import { nodesOf, type StepTraits } from './step-traits.js';
 import { inWindow, type Window, type Windows, windowOfPicks } from './window.js';
@@ -12,8 +13,8 @@ import { inWindow, type Window, type Windows, windowOfPicks } from './window.js'
 /**
  * The windows of a callback's step in a `single` migration, whose filters must not see its writes.
  *
- * While each batch writes its own rows only, the filters can be left to the batches. Before anything
- * may change what they give for a later row, all the remaining rows are picked at once.
+ * While each batch writes its own rows only, the filters can be left to the batches. Before
+ * anything may change what they give for a later row, all the remaining rows are picked at once.
  */
 export function snapshotWindows(tables: BoundTables, space: KeySpace, traits: StepTraits): Windows {
   const { table, key } = space;
@@ -27,9 +28,9 @@ export function snapshotWindows(tables: BoundTables, space: KeySpace, traits: St
   const pick = (db: Queryable, range: KeyRange): Promise<SnapshotCursor> => {
     const parameters = new Parameters();
     const condition = inWindow(tables, table, range, nodesOf(traits.filters), parameters);
+    let query = `select ${columnList(key, alias)} from ${table.sql} as ${alias} where ${condition}`;
     // The filters are not asked again, so the application must not change a picked row meanwhile.
-    const lock = traits.filters.length > 0 && table.live.writable ? `${rowLock} of ${alias}` : '';
-    const query = `select ${columnList(key, alias)} from ${table.sql} as ${alias} where ${condition} ${lock}`;
+    if (traits.filters.length > 0 && table.live.writable) query += ` ${rowLock} of ${alias}`;
     return SnapshotCursor.open(db, query, parameters.values, key.length);
   };
 
@@ -44,10 +45,12 @@ export function snapshotWindows(tables: BoundTables, space: KeySpace, traits: St
     if (picksAtOnce) picking ??= pick(transaction, rest);
 
     if (picking) {
-      const keys = (await (await picking).peek(transaction, size + 1)) as Key[];
+      const cursor = await picking;
+      const keys = asKeys(await cursor.peek(transaction, size + 1));
       const picks = keys.slice(0, size);
       const isLast = keys.length <= size;
-      previous = windowOfPicks(picks, isLast ? rest.upto : (picks.at(-1) as Key), isLast);
+      const end = isLast ? undefined : picks.at(-1);
+      previous = windowOfPicks(picks, end ?? rest.upto, isLast);
       return previous;
     }
     const window = await space.window(transaction, rest, size);

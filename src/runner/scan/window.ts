@@ -16,7 +16,7 @@ export interface Window extends KeyRange {
   cursor: Key;
   /** The keys themselves, where they were picked beforehand. */
   picks?: readonly Key[] | undefined;
-  /** Awaited before a callback may write to rows beyond the window. */
+  /** It must be awaited before a callback may write to rows beyond the window. */
   beforeStrayWrite?: ((db: Queryable) => Promise<void>) | undefined;
 }
 
@@ -30,7 +30,7 @@ export function windowOfPicks(picks: readonly Key[], cursor: Key, last: boolean)
   return { after: first, inclusive: true, upto, scanned: picks.length, last, cursor, picks };
 }
 
-/** The condition for the rows of a window that pass some filters. The table goes by its table key. */
+/** The condition for a window's rows that pass some filters. The alias must be the table key. */
 export function inWindow(
   tables: BoundTables,
   table: BoundTable,

@@ -1,153 +1,161 @@
 import { asDatamigError, categoryOf, type DatamigError } from '../../errors/datamig-error.js';
-import type { Checkpoint, Hold } from '../../ledger/journal.js';
+import type { Checkpoint } from '../../ledger/journal.js';
+import type { Plan } from '../../migration/plan.js';
 import type { Transaction } from '../../postgres/connection/transaction.js';
 import { showKey } from '../../tables/bound-table.js';
-import type { Key } from '../../tables/rows/key-range.js';
-import type { StepRun } from '../step-run.js';
+import type { StepContext } from '../step-context.js';
 import { BatchSizer } from './batch-sizer.js';
 import { BatchTooSlow } from './batch-too-slow.js';
 import type { KeySpace } from './key-space.js';
-import type { Window, Windows } from './window.js';
+import { restOf } from './keys.js';
+import type { Advanced, Pass } from './pass.js';
+import type { ProgressMeter } from './progress-meter.js';
+import type { Window } from './window.js';
 
-/** `idle` is a worker that found no range free. */
-export type WorkerEnd = 'worked' | 'idle' | 'finished' | 'yielded';
-
-interface Advanced {
-  checkpoint: Checkpoint;
-  matched: number;
-  bytes: number;
+export interface WorkerEnd {
+  /** A worker is `idle` when it finds no range free. */
+  kind: 'idle' | 'finished' | 'yielded';
+  /** How many batches it committed before that. */
+  batches: number;
 }
 
-/** Does the work of one window, and gives the checkpoint after it; or how many of its rows would fit in a batch. */
-export type Advance = (
-  transaction: Transaction,
-  before: Checkpoint,
-  window: Window,
-  sizer: BatchSizer,
-) => Promise<Advanced | { overflow: number }>;
-
-/** One way over a step's ranges. A step with `pick: 'first'` makes two, and only notes keys in the first. */
-export interface Pass {
-  isNoting: boolean;
-  windows: Windows;
-  advance: Advance;
+interface WorkerContext extends Pick<StepContext, 'turns' | 'control' | 'batching'> {
+  plan: Plan;
 }
 
-export interface Scan extends Pass {
+/** What the workers of one pass share. */
+interface WorkerTask {
   step: number;
   space: KeySpace;
-  report(rowsDone: number): void;
+  pass: Pass;
+  meter: ProgressMeter;
 }
 
-interface Committed extends Advanced {
+interface SavedBatch extends Advanced {
   scanned: number;
+  /** The rows that the step has scanned in all its ranges. */
   rowsDone: number;
 }
 
+type BatchEnd = SavedBatch | { kind: 'idle' } | { kind: 'finished' };
+
 /** Takes one batch after another, from whichever range of a step is free. */
 export class Worker {
-  readonly #run: StepRun;
-  readonly #scan: Scan;
+  readonly #context: WorkerContext;
+  readonly #task: WorkerTask;
   readonly #sizer: BatchSizer;
+  /** The window of the batch that is under way, for an error to name. */
   #window: Window | undefined;
   #startedAt = 0;
+  /** A slice keeps to the range of its first batch. */
   #ownRange: number | undefined;
 
-  constructor(run: StepRun, scan: Scan) {
-    const { plan, batchTarget, maxBatchSize, throttle } = run;
-    this.#run = run;
-    this.#scan = scan;
-    const targetMs = Math.min(batchTarget, plan.timeout / 4 || batchTarget);
+  constructor(context: WorkerContext, task: WorkerTask) {
+    const { plan, batching } = context;
+    this.#context = context;
+    this.#task = task;
+    let targetMs = batching.batchTarget;
+    if (plan.timeout > 0) targetMs = Math.min(targetMs, plan.timeout / 4);
     this.#sizer = new BatchSizer({
       fixed: plan.batchSize,
       targetMs,
-      maxSize: maxBatchSize,
-      maxRows: throttle?.maxRows,
+      maxSize: batching.maxBatchSize,
+      maxRows: batching.throttle?.maxRows,
     });
   }
 
   async work(): Promise<WorkerEnd> {
-    const run = this.#run;
-    const checkIn = (): Promise<Hold> =>
-      run.transact((transaction) => run.journal.hold(transaction, 'shared'));
-    for (let worked = false; ; worked = true) {
-      if ((await run.throttle?.beforeBatch(run, run.tally.sliceEndsAt, checkIn)) === false)
-        return 'yielded';
-      run.stop?.throwIfAborted();
+    const { turns, control, batching } = this.#context;
+    let batches = 0;
+    do {
+      const clearance = await batching.throttle?.beforeBatch(this.#context);
+      if (clearance?.kind === 'yielded') break;
+      control.stop?.throwIfAborted();
       const batch = await this.#commitBatch();
-      if (batch === 'finished') return batch;
-      if (batch === 'idle') return worked ? 'worked' : batch;
-      this.#sizer.observe({ ...batch, milliseconds: performance.now() - this.#startedAt });
-      run.tally.worked = true;
-      run.tally.batches += 1;
-      this.#scan.report(batch.rowsDone);
-      if (!batch.checkpoint.done || batch.checkpoint.range > 0) {
-        await run.throttle?.afterBatch(run, batch.matched, this.#startedAt, checkIn);
-      }
-      if (run.sliceMs !== undefined) this.#ownRange = batch.checkpoint.range;
-      if (performance.now() > run.tally.sliceEndsAt) return 'yielded';
-    }
+      if (batch.kind !== 'advanced') return { kind: batch.kind, batches };
+      batches += 1;
+      await this.#afterBatch(batch);
+    } while (!turns.isSliceOver);
+    return { kind: 'yielded', batches };
   }
 
-  async #commitBatch(): Promise<Committed | 'idle' | 'finished'> {
-    const { transact, transactions, plan, emit } = this.#run;
+  async #afterBatch(batch: SavedBatch): Promise<void> {
+    const { turns, batching } = this.#context;
+    const { checkpoint, matched, rowsDone } = batch;
+    this.#sizer.observe({ ...batch, milliseconds: performance.now() - this.#startedAt });
+    this.#task.meter.advance(rowsDone);
+    // Most steps have only range 0, and there is no need to rest after their last batch.
+    const endsFirstRange = checkpoint.done && checkpoint.range === 0;
+    if (!endsFirstRange) {
+      await batching.throttle?.afterBatch(this.#context, matched, this.#startedAt);
+    }
+    if (turns.isSlice) this.#ownRange = checkpoint.range;
+  }
+
+  /** After a timeout, it tries again with smaller batches for as long as they can get smaller. */
+  async #commitBatch(): Promise<BatchEnd> {
+    const { turns, control, plan } = this.#context;
+    const sizer = this.#sizer;
     for (;;) {
       try {
-        return await transact((transaction) => this.#batch(transaction));
+        return await turns.transact((transaction) => this.#batch(transaction));
       } catch (thrown) {
         const error = asDatamigError(thrown);
         const window = this.#window;
-        if (window && window.scanned < this.#sizer.size) this.#sizer.overflowed(window.scanned);
-        if (error.code !== 'TIMEOUT' || plan.transaction === 'single' || !this.#sizer.halve())
-          throw this.#placed(error);
-        emit({ type: 'retry', message: `${error.reason}; trying batches of ${this.#sizer.size}` });
-        if (transactions.recovers) continue;
-        throw this.#placed(new BatchTooSlow(error, this.#sizer.size));
+        if (window && window.scanned < sizer.size) sizer.overflowed(window.scanned);
+        if (error.code !== 'TIMEOUT' || plan.transaction === 'single') throw this.#placed(error);
+        const isSmaller = sizer.halve();
+        if (!isSmaller) throw this.#placed(error);
+        const message = `${error.reason}; trying batches of ${sizer.size}`;
+        control.emit({ type: 'retry', message });
+        if (!control.transactions.recovers) throw this.#placed(new BatchTooSlow(error, sizer.size));
       }
     }
   }
 
-  /** The cursor is read under the checkpoint's lock and saved with the work, so no row is repeated or skipped. */
-  async #batch(transaction: Transaction): Promise<Committed | 'idle' | 'finished'> {
-    const { journal } = this.#run;
-    const { step, isNoting, windows, advance } = this.#scan;
+  /**
+   * One batch's transaction. The cursor is read under the checkpoint's lock and is saved with the
+   * work, so no row is repeated or skipped.
+   */
+  async #batch(transaction: Transaction): Promise<BatchEnd> {
+    const { journal } = this.#context.turns;
+    const { step, pass } = this.#task;
     this.#window = undefined;
     this.#startedAt = performance.now();
     const hold = await journal.hold(transaction, 'shared');
-    if (hold === 'finished') return hold;
-    const before =
-      hold === 'held' ? await journal.claim(transaction, step, this.#ownRange) : undefined;
-    if (!before || Boolean(before.shape.noting) !== isNoting) return 'idle';
+    if (hold === 'finished') return { kind: 'finished' };
+    if (hold === 'busy') return { kind: 'idle' };
+    const before = await journal.claim(transaction, step, this.#ownRange);
+    if (!before) return { kind: 'idle' };
+    const isOfAnotherPass = Boolean(before.shape.noting) !== pass.isNoting;
+    if (isOfAnotherPass) return { kind: 'idle' };
+    const advanced = await this.#advance(transaction, before);
+    return { ...advanced, rowsDone: await journal.save(transaction, advanced.checkpoint) };
+  }
+
+  /** Does the work of the next window, and takes a smaller one if that holds too much. */
+  async #advance(
+    transaction: Transaction,
+    before: Checkpoint,
+  ): Promise<Omit<SavedBatch, 'rowsDone'>> {
+    const { pass } = this.#task;
     for (;;) {
-      const window = await windows(
-        transaction,
-        { after: before.cursor, upto: before.upto as Key },
-        this.#sizer.size,
-      );
+      const window = await pass.windows(transaction, restOf(before), this.#sizer.size);
       this.#window = window;
-      const outcome = await advance(transaction, before, window, this.#sizer);
-      if ('overflow' in outcome) {
-        this.#sizer.overflowed(outcome.overflow);
-        continue;
-      }
-      return {
-        ...outcome,
-        scanned: window.scanned,
-        rowsDone: await journal.save(transaction, outcome.checkpoint),
-      };
+      const outcome = await pass.advance(transaction, before, window, this.#sizer);
+      if (outcome.kind === 'advanced') return { ...outcome, scanned: window.scanned };
+      this.#sizer.overflowed(outcome.rowsThatFit);
     }
   }
 
+  /** Adds the batch's keys to a failure, unless that is about another table. */
   #placed(error: DatamigError): DatamigError {
-    const { key, table } = this.#scan.space;
-    if (
-      !this.#window ||
-      categoryOf(error) !== 'failure' ||
-      (error.place.table ?? table.label) !== table.label
-    )
-      return error;
+    const { key, table } = this.#task.space;
+    const isAboutTable = (error.place.table ?? table.label) === table.label;
+    if (!this.#window || !isAboutTable || categoryOf(error) !== 'failure') return error;
     const { after, upto, inclusive } = this.#window;
-    const start = after ? `${inclusive ? 'from' : 'after'} ${showKey(key, after)} ` : '';
-    return error.at({ batch: `${start}up to ${showKey(key, upto)}` });
+    const end = `up to ${showKey(key, upto)}`;
+    if (!after) return error.at({ batch: end });
+    return error.at({ batch: `${inclusive ? 'from' : 'after'} ${showKey(key, after)} ${end}` });
   }
 }

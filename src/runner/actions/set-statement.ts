@@ -1,24 +1,20 @@
 import { type OperationNode, ParensNode, ValueNode } from 'kysely';
-import { type Parameters, quoteName } from '../../postgres/sql/quote.js';
-import type { BoundColumn, BoundTable, BoundTables } from '../../tables/bound-table.js';
+import { Parameters, quoteName } from '../../postgres/sql/quote.js';
+import type { BoundColumn, BoundTable } from '../../tables/bound-table.js';
 import { BindingCompiler } from '../../tables/kysely/binding-compiler.js';
 import { columnOf, invalidValue } from '../../tables/rows/column-arrays.js';
 import { assignmentList, upkeep } from '../../tables/rows/write-arrays.js';
+import { mayMoveKeys } from '../scan/step-traits.js';
+import type { ActionSetup } from './batch-action.js';
+import type { ServerStatement } from './server-action.js';
 
-/** What follows SET in the statement of a `set` step. */
-export interface Assignments {
-  sql: string;
-  columns: BoundColumn[];
-  /** The columns whose values the server computes, and whose rules must then be checked. */
-  ruled: BoundColumn[];
-}
-
-export function compileAssignments(
-  tables: BoundTables,
-  table: BoundTable,
+export function setStatement(
+  { context, space, traits }: ActionSetup,
   values: ReadonlyMap<string, OperationNode>,
-  parameters: Parameters,
-): Assignments {
+): ServerStatement {
+  const { tables } = context.bound;
+  const { table } = space;
+  const parameters = new Parameters();
   const alias = quoteName(table.key);
   const assignments = upkeep(table, alias);
   const ruled: BoundColumn[] = [];
@@ -36,7 +32,19 @@ export function compileAssignments(
     const { min, max, oneOf, jsonSchema } = column.spec;
     if ((min ?? max ?? oneOf ?? jsonSchema) !== undefined) ruled.push(column);
   }
-  return { sql: assignmentList(assignments), columns: [...assignments.keys()], ruled };
+  return {
+    head: `update ${table.sql} as ${alias} set ${assignmentList(assignments)}`,
+    values: parameters.values,
+    ruled,
+    deletes: false,
+    mayMoveKeys: mayMoveKeys(table, traits),
+    changesReferredKey: [...assignments.keys()].some(({ name }) => isInUniqueKey(table, name)),
+  };
+}
+
+function isInUniqueKey({ live }: BoundTable, name: string): boolean {
+  const keys = [...live.uniqueKeys.map(({ columns }) => columns), ...live.unlikeKeys];
+  return keys.some((names) => names.includes(name));
 }
 
 function plainValue(
@@ -62,8 +70,10 @@ function clamped(
   const [low, high] = column.spec.clamp.map((limit) =>
     parameters.add(column.encode(limit), column.live.plainType),
   );
-  // LEAST and GREATEST skip NULL, which must stay NULL. OFFSET 0 has the value computed once for both
-  // of its uses. A subquery that did not mention the row would be computed once for all rows.
+  // LEAST and GREATEST skip NULL, which must stay NULL. OFFSET 0 has the value computed once for
+  // both of its uses. The subquery mentions tableoid, since one that did not mention the row would
+  // be computed once for all rows.
   return `(select least(greatest(item, ${low}), ${high})
-    from (select ${value} where ${alias}.tableoid is not null offset 0) as computed(item) where item is not null)`;
+    from (select ${value} where ${alias}.tableoid is not null offset 0) as computed(item)
+    where item is not null)`;
 }

@@ -1,0 +1,31 @@
+import type { Checkpoint } from '../../ledger/journal.js';
+import type { Transaction } from '../../postgres/connection/transaction.js';
+import type { BatchLimits, Overflow } from './batch-sizer.js';
+import type { Window, Windows } from './window.js';
+
+export interface Advanced {
+  kind: 'advanced';
+  /** The checkpoint as it is after the window. */
+  checkpoint: Checkpoint;
+  matched: number;
+  /** How much text came from the server. */
+  bytes: number;
+}
+
+/** Does the work of one window. It does not save the checkpoint. */
+export type Advance = (
+  transaction: Transaction,
+  before: Checkpoint,
+  window: Window,
+  limits: BatchLimits,
+) => Promise<Advanced | Overflow>;
+
+/**
+ * One journey through a step's ranges. Most steps make one, in which they write. A step with
+ * `pick: 'first'` makes another before that, in which it only notes keys.
+ */
+export interface Pass {
+  isNoting: boolean;
+  windows: Windows;
+  advance: Advance;
+}

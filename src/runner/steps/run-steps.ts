@@ -1,0 +1,60 @@
+import type { Step } from '../../migration/steps.js';
+import { warn } from '../control.js';
+import type { Outcome } from '../outcome.js';
+import { pickWarnings } from '../picks/batch-dependence.js';
+import { runScanStep } from '../scan/scan-step.js';
+import type { StepContext } from '../step-context.js';
+import type { CurrentStep } from './current-step.js';
+import { type FinishEnd, finishRun } from './finish-run.js';
+import { runOnceStep } from './once-step.js';
+import { addEffort, noEffort, type StepEnd } from './step-end.js';
+
+/** Runs the steps that are not done yet, and then finishes the run. */
+export async function runSteps(context: StepContext, current: CurrentStep): Promise<Outcome> {
+  const { bound, turns, control } = context;
+  const warnings = await turns.transact((db) => pickWarnings(db, bound, bound.tables));
+  for (const warning of warnings) warn(control, warning);
+
+  let effort = noEffort;
+  for (;;) {
+    const end = await runFromFirstStep(context, current);
+    effort = addEffort(effort, end.effort);
+    switch (end.kind) {
+      case 'completed':
+        return { kind: 'completed', totals: end.totals, batches: effort.batches };
+      case 'finished':
+      case 'yielded':
+        return { kind: end.kind, worked: effort.worked };
+      case 'behind':
+        control.emit({
+          type: 'retry',
+          message: 'The server has lost commits of an earlier step; going back to it',
+        });
+        break;
+      default:
+        return end satisfies never;
+    }
+  }
+}
+
+async function runFromFirstStep(context: StepContext, current: CurrentStep): Promise<FinishEnd> {
+  let effort = noEffort;
+  for (const [index, step] of context.bound.plan.steps.entries()) {
+    const number = index + 1;
+    const end = await current.during(number, () => runStep(context, step, number));
+    effort = addEffort(effort, end.effort);
+    if (end.kind !== 'done') return { ...end, effort };
+  }
+  const end = await finishRun(context, current);
+  return { ...end, effort: addEffort(effort, end.effort) };
+}
+
+/** A kind of step that scans no table needs a case here, and does not compile without one. */
+function runStep(context: StepContext, step: Step, number: number): Promise<StepEnd> {
+  switch (step.kind) {
+    case 'once':
+      return runOnceStep(context, step, number);
+    default:
+      return runScanStep(context, step, number);
+  }
+}
