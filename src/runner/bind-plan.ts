@@ -1,5 +1,6 @@
 import { type Plan, scannedKeys } from '../migration/plan.js';
-import { describeCascades, describeTables, type LiveTable } from '../postgres/catalog/catalog.js';
+import { describeCascades, describeTables } from '../postgres/catalog/catalog.js';
+import type { LiveTable } from '../postgres/catalog/live-table.js';
 import type { Transaction } from '../postgres/connection/transaction.js';
 import type { Queryable } from '../postgres/sql/query.js';
 import { showTable } from '../postgres/sql/quote.js';

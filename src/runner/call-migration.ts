@@ -6,7 +6,8 @@ import type { Transaction } from '../postgres/connection/transaction.js';
 import { Scope } from '../tables/callback/scope.js';
 import { createDb } from '../tables/kysely/create-db.js';
 import type { Batch } from '../tables/rows/batch.js';
-import { byTableKey, tableHandle } from '../tables/rows/table-handle.js';
+import { byTableKey } from '../tables/rows/by-table-key.js';
+import { tableHandle } from '../tables/rows/table-handle.js';
 import { warn } from './control.js';
 import type { StepContext } from './step-context.js';
 

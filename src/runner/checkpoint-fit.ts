@@ -1,7 +1,7 @@
 import { DatamigError } from '../errors/datamig-error.js';
 import type { Checkpoint, StepShape } from '../ledger/journal.js';
-import { digestOf } from '../migration/build-steps.js';
 import type { Plan } from '../migration/plan.js';
+import { digestOf } from '../migration/step-digest.js';
 import type { BoundTables } from '../tables/bound-table.js';
 import { scanKeyOf } from '../tables/rows/key-list.js';
 

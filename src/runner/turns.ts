@@ -9,7 +9,7 @@ export type Transact = <T>(work: (transaction: Transaction) => Promise<T>) => Pr
 /** A runner can be kept from its turn, because the run is finished or its own slice is over. */
 export type Turn<T> = { kind: 'taken'; value: T } | { kind: 'finished' } | { kind: 'yielded' };
 
-type Attempt<T> = Turn<T> | { kind: 'busy' };
+type TurnAttempt<T> = Turn<T> | { kind: 'busy' };
 
 interface TurnsOptions {
   journal: Journal;
@@ -42,7 +42,7 @@ export class Turns {
   /** Does some work in one transaction, while no other runner can do any. */
   async alone<T>(work: (transaction: Transaction) => Promise<T>): Promise<Turn<T>> {
     for (;;) {
-      const attempt = await this.transact(async (transaction): Promise<Attempt<T>> => {
+      const attempt = await this.transact(async (transaction): Promise<TurnAttempt<T>> => {
         const hold = await this.journal.hold(transaction, 'alone');
         if (hold !== 'held') return { kind: hold };
         return { kind: 'taken', value: await work(transaction) };

@@ -1,4 +1,5 @@
 import { type OperationNode, ParensNode, ValueNode } from 'kysely';
+import { plannerFence } from '../../postgres/sql/planner-fence.js';
 import { Parameters, quoteName } from '../../postgres/sql/quote.js';
 import type { BoundColumn, BoundTable } from '../../tables/bound-table.js';
 import { BindingCompiler } from '../../tables/kysely/binding-compiler.js';
@@ -70,10 +71,10 @@ function clamped(
   const [low, high] = column.spec.clamp.map((limit) =>
     parameters.add(column.encode(limit), column.live.plainType),
   );
-  // LEAST and GREATEST skip NULL, which must stay NULL. OFFSET 0 has the value computed once for
+  // LEAST and GREATEST skip NULL, which must stay NULL. The fence has the value computed once for
   // both of its uses. The subquery mentions tableoid, since one that did not mention the row would
   // be computed once for all rows.
   return `(select least(greatest(item, ${low}), ${high})
-    from (select ${value} where ${alias}.tableoid is not null offset 0) as computed(item)
+    from (select ${value} where ${alias}.tableoid is not null ${plannerFence}) as computed(item)
     where item is not null)`;
 }

@@ -12,14 +12,14 @@ import { verify } from './verify.js';
 
 export type FinishEnd = { kind: 'completed'; totals: Totals; effort: Effort } | LeftUndone;
 
-type Attempt = { kind: 'completed'; totals: Totals } | { kind: 'behind' };
+type FinishAttempt = { kind: 'completed'; totals: Totals } | { kind: 'behind' };
 
 /** The run's last transaction, which verifies the result and records the run as finished. */
 export async function finishRun(context: StepContext, current: CurrentStep): Promise<FinishEnd> {
   const { bound, turns } = context;
   // This outlives an attempt, since one whose COMMIT went unanswered may have done the work.
   let worked = false;
-  const turn = await turns.alone(async (transaction): Promise<Attempt> => {
+  const turn = await turns.alone(async (transaction): Promise<FinishAttempt> => {
     const checkpoints = await fittingCheckpoints(context, transaction);
     if (!areDoneBefore(checkpoints, bound.plan.steps.length + 1)) return { kind: 'behind' };
     const [, verified] = await bound.counter.count(transaction, () =>
