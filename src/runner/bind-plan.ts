@@ -29,7 +29,7 @@ export function bindingOf(
 }
 
 function countedAs(tableKey: string, { label, live }: LabelledTable): CountedTable {
-  return { key: tableKey, label, family: live.family };
+  return { tableKey, label, family: live.family };
 }
 
 /**

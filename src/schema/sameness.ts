@@ -1,7 +1,7 @@
 import { compareDecimals, isDecimal, placesOf, scaleOfType } from './codecs/decimal.js';
 import { parseInterval } from './codecs/interval.js';
 import { digitsOf } from './codecs/json-number.js';
-import { parseJson } from './codecs/json-parse.js';
+import { parseJson } from './codecs/parse-json.js';
 import { timeOrdinal } from './codecs/time-codecs.js';
 import { kinds } from './kinds.js';
 import type { LiveType } from './live-type.js';

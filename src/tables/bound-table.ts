@@ -2,8 +2,8 @@ import type { LiveColumn, LiveTable } from '../postgres/catalog/live-table.js';
 import { quoteName, quoteTable, showTable, type TableName } from '../postgres/sql/quote.js';
 import type { ColumnSpec } from '../schema/column-spec.js';
 import { type Encoder, encoderFor } from '../schema/encode-value.js';
-import { withLiveType } from '../schema/live-checks.js';
 import type { AnyRowSchema } from '../schema/row.js';
+import { withLiveType } from '../schema/with-live-type.js';
 
 /** A row schema and the name of the table to use it on. */
 export interface NamedSchema {
@@ -34,7 +34,7 @@ export interface BoundColumn {
 
 /** A row schema joined to the live table that it will read and write. */
 export interface BoundTable extends LabelledTable {
-  key: string;
+  tableKey: string;
   /** The quoted and qualified name. */
   sql: string;
   columns: ReadonlyMap<string, BoundColumn>;
@@ -63,7 +63,7 @@ export function bindTable(
   );
   const primaryKey = [...columns.values()].filter(({ spec }) => spec.primaryKey);
   const scanKey = findScanKey(rowSchema, live)?.flatMap((name) => columns.get(name) ?? []);
-  return { key: tableKey, label, sql: quoteTable(live), live, columns, primaryKey, scanKey };
+  return { tableKey, label, sql: quoteTable(live), live, columns, primaryKey, scanKey };
 }
 
 /**

@@ -9,7 +9,7 @@ import {
 } from './parameters.js';
 import { serverAddress } from './server-address.js';
 import { readService } from './service-file.js';
-import { sessionCheck } from './session-attrs.js';
+import { sessionCheck } from './session-check.js';
 import { tlsOption } from './tls.js';
 import { type UrlSchemas, urlSchemas } from './url-schemas.js';
 

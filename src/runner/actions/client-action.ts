@@ -69,7 +69,7 @@ async function readLocked(
   onRow: (text: TextRow) => void,
 ): Promise<BatchDone | Overflow> {
   const { table, key } = setup.space;
-  const alias = quoteName(table.key);
+  const alias = quoteName(table.tableKey);
   const parameters = new Parameters();
   const filters = nodesOf(filtersToAsk(setup, window));
   const condition = inWindow(setup.context.bound.tables, table, window, filters, parameters);

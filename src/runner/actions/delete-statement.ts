@@ -5,7 +5,7 @@ import type { ServerStatement } from './server-action.js';
 export function deleteStatement({ space, traits }: ActionSetup): ServerStatement {
   const { table } = space;
   return {
-    head: `delete from ${table.sql} as ${quoteName(table.key)}`,
+    head: `delete from ${table.sql} as ${quoteName(table.tableKey)}`,
     values: [],
     ruled: [],
     deletes: true,

@@ -84,7 +84,7 @@ async function writeWindow(
     }
   }
   if (ruled.length > 0) {
-    query += ` returning ${columnList([...ruled, ...key], quoteName(table.key))}`;
+    query += ` returning ${columnList([...ruled, ...key], quoteName(table.tableKey))}`;
   }
 
   let bytes = 0;

@@ -16,7 +16,7 @@ export function setStatement(
   const { tables } = context.bound;
   const { table } = space;
   const parameters = new Parameters();
-  const alias = quoteName(table.key);
+  const alias = quoteName(table.tableKey);
   const assignments = upkeep(table, alias);
   const ruled: BoundColumn[] = [];
   for (const [name, node] of values) {

@@ -22,7 +22,7 @@ function placeOf(cursor: Key | null): number {
  */
 export function notePicks(journal: Journal, tables: BoundTables, { step, space }: TableScan): Pass {
   const { table, key } = space;
-  const alias = quoteName(table.key);
+  const alias = quoteName(table.tableKey);
   const columns = columnList(key, alias);
   const advance: Advance = async (transaction, before, window) => {
     const parameters = new Parameters();

@@ -58,7 +58,7 @@ export class PickComparison {
   /** Reads what the batch picks and computes. It must be called before the batch writes. */
   async read(db: Queryable, window: Window): Promise<TextRow[]> {
     const [query, values] = this.#query(window);
-    const order = columnList(scanKeyOf(this.#table), quoteName(this.#table.key));
+    const order = columnList(scanKeyOf(this.#table), quoteName(this.#table.tableKey));
     return (await db.query(`${query} order by ${order}`, values)).rows;
   }
 
@@ -102,7 +102,7 @@ export class PickComparison {
 
   #query(range: KeyRange): [query: string, values: unknown[]] {
     const table = this.#table;
-    const alias = quoteName(table.key);
+    const alias = quoteName(table.tableKey);
     const parameters = new Parameters();
     const compiler = new BindingCompiler(this.#tables, { scanned: table });
     const values = this.#values

@@ -27,7 +27,7 @@ export async function assertKeysStayed(
 ): Promise<void> {
   const gone = audit.count - (await countRowsWith(db, table, audit.arrays));
   if (gone <= 0) return;
-  const { inserted = 0, updated = 0, deleted = 0 } = counts[table.key] ?? {};
+  const { inserted = 0, updated = 0, deleted = 0 } = counts[table.tableKey] ?? {};
   // The server counts a row that moves to another partition as deleted and inserted.
   const movedAway = table.live.kind === 'p' && !audit.mayHaveDeleted ? inserted : 0;
   if (gone <= deleted - movedAway) return;

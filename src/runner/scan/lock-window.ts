@@ -29,7 +29,7 @@ export async function lockWindow(
   filters: readonly OperationNode[],
   { keepsReferrersOut, keepsKeys }: Locking,
 ): Promise<number> {
-  const alias = quoteName(table.key);
+  const alias = quoteName(table.tableKey);
   const lists = new Map([['places', `${alias}.ctid`]]);
   if (table.live.family.length > 1) lists.set('tables', `${alias}.tableoid`);
   if (keepsKeys) {
@@ -54,7 +54,7 @@ export async function lockWindow(
 }
 
 /** The condition that a row is among those that were locked last. A locked row keeps its `ctid`. */
-export function isLockedRow({ key: tableKey, live }: BoundTable): string {
+export function isLockedRow({ tableKey, live }: BoundTable): string {
   const alias = quoteName(tableKey);
   // IS TRUE makes this a hashed lookup, and the inner SELECT hides the list's length from the
   // planner, which would not hash a long one. As a join, it could take quadratic time.

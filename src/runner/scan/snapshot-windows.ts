@@ -18,7 +18,7 @@ import { inWindow, type Window, type Windows, windowOfPicks } from './window.js'
  */
 export function snapshotWindows(tables: BoundTables, space: KeySpace, traits: StepTraits): Windows {
   const { table, key } = space;
-  const alias = quoteName(table.key);
+  const alias = quoteName(table.tableKey);
   const picksAtOnce =
     traits.writesComeBack || traits.filters.some(({ seesOwnWrites }) => seesOwnWrites);
   let picking: Promise<SnapshotCursor> | undefined;

@@ -3,7 +3,7 @@ import type { Transaction } from '../../postgres/connection/transaction.js';
 import type { Queryable } from '../../postgres/sql/query.js';
 import { type Parameters, quoteName } from '../../postgres/sql/quote.js';
 import type { BoundTable, BoundTables } from '../../tables/bound-table.js';
-import { compileFilters } from '../../tables/kysely/filter.js';
+import { compileFilters } from '../../tables/kysely/compile-filters.js';
 import { hasKeyIn, keyArrays, scanKeyOf, toColumns } from '../../tables/rows/key-list.js';
 import { inRange, type Key, type KeyRange } from '../../tables/rows/key-range.js';
 
@@ -38,7 +38,7 @@ export function inWindow(
   filters: readonly OperationNode[],
   parameters: Parameters,
 ): string {
-  const alias = quoteName(table.key);
+  const alias = quoteName(table.tableKey);
   const keys = window.picks
     ? hasKeyIn(alias, table, keyArrays(toColumns(table, window.picks), parameters))
     : inRange(alias, scanKeyOf(table), window, parameters);

@@ -15,7 +15,7 @@ import { Parameters, quoteName, quoteTable, showTable } from '../../postgres/sql
 import { bindTable, type NamedSchema } from '../../tables/bound-table.js';
 import { createTable } from '../../tables/create-table.js';
 import { assertNoDrift, describeAll, type LiveTables } from '../../tables/drift.js';
-import { compileFilters } from '../../tables/kysely/filter.js';
+import { compileFilters } from '../../tables/kysely/compile-filters.js';
 import { baselineStatement, ChangeTracker } from '../diff/change-tracker.js';
 import { explainRefusal } from '../guard/explain-refusal.js';
 import { raiseGuard } from '../guard/guard.js';
@@ -204,7 +204,7 @@ function preferencesOf({ tables, steps }: Plan, live: LiveTables): Preference[] 
       const condition = compileFilters(bound, table, step.filters, parameters);
       return {
         oid: table.live.oid,
-        alias: quoteName(table.key),
+        alias: quoteName(table.tableKey),
         condition,
         values: parameters.values,
       };

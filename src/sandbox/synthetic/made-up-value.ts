@@ -1,6 +1,6 @@
 import type { Queryable } from '../../postgres/sql/query.js';
 import { columnOfType } from '../../schema/column-of-type.js';
-import { sampleValue } from '../../schema/generate/sample-value.js';
+import { exampleValue } from '../../schema/generate/example-value.js';
 import type { BoundColumn } from '../../tables/bound-table.js';
 
 /** Texts to offer the server for a type of unknown syntax, such as a range or a composite. */
@@ -25,11 +25,11 @@ const accepted = new WeakMap<BoundColumn, string>();
  */
 export async function madeUpValue(db: Queryable, column: BoundColumn, n: number): Promise<unknown> {
   const { name, spec, live } = column;
-  const value = sampleValue(name, spec, n);
+  const value = exampleValue(name, spec, n);
   if (value !== undefined || spec.kind !== 'custom') return value;
   // A domain, or a type that is gone and has become text.
   const base = columnOfType(live.elementType).spec;
-  const plain = live.labels?.[0] ?? sampleValue(name, base, n);
+  const plain = live.labels?.[0] ?? exampleValue(name, base, n);
   if (plain !== undefined && !live.array) return spec.codec.decode(base.codec.encode(plain));
   for (const guess of guesses) {
     if (accepted.has(column)) break;

@@ -9,7 +9,7 @@ import type { Queryable } from '../../postgres/sql/query.js';
 import { quoteTable } from '../../postgres/sql/quote.js';
 import { isOptional } from '../../schema/column-spec.js';
 import { arbitrary } from '../../schema/generate/arbitrary.js';
-import { customText } from '../../schema/generate/sample-value.js';
+import { customText } from '../../schema/generate/example-value.js';
 import { type BoundTable, bindTable } from '../../tables/bound-table.js';
 import { Scope } from '../../tables/callback/scope.js';
 import { insertNew } from '../../tables/rows/insert-rows.js';

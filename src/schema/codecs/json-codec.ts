@@ -1,7 +1,7 @@
 import { type Codec, describeType, InvalidValue } from './codec.js';
 import { digitsOf, type JsonNumber } from './json-number.js';
-import { parseJson } from './json-parse.js';
 import { keepSource } from './keep-source.js';
+import { parseJson } from './parse-json.js';
 
 /**
  * A JSON `null` as the whole value of a column. JavaScript's `null` is SQL NULL.

@@ -2,8 +2,8 @@ import fc from 'fast-check';
 import { jsonNull } from '../codecs/json-codec.js';
 import { JsonNumber } from '../codecs/json-number.js';
 import type { ColumnSpec, Limit } from '../column-spec.js';
+import { customText } from './example-value.js';
 import { jsonSchemaArbitrary } from './json-schema-arbitrary.js';
-import { customText } from './sample-value.js';
 import { timeArbitrary } from './time-arbitrary.js';
 import { withEdges } from './with-edges.js';
 

@@ -3,7 +3,7 @@ import type { MeasuredWrites, WriteMeter } from './write-meter.js';
 
 /** A reason why counts may be wrong. It is about one table, or else about all. */
 export interface Doubt {
-  key?: string;
+  tableKey?: string;
   why: string;
 }
 
@@ -25,11 +25,11 @@ export function doubtsOfStretch(
       why: 'a rollback to the savepoint of an earlier step or batch undid counted writes',
     });
   }
-  for (const [key, table] of Object.entries(counts)) {
+  for (const [tableKey, table] of Object.entries(counts)) {
     if (totalOf(table) === 0) continue;
     for (const undoer of undoers) {
       doubts.push({
-        key,
+        tableKey,
         why: `they include any writes that an EXCEPTION clause in ${undoer} rolled back`,
       });
     }

@@ -19,7 +19,7 @@ import { type MeasuredWrites, WriteMeter } from './write-meter.js';
 
 /** A table as the report lists it, with the OID on which its triggers are found. */
 interface ReportEntry {
-  key: string;
+  tableKey: string;
   label: string;
   root: string;
 }
@@ -48,11 +48,11 @@ export class RunCounter {
     this.#counted = counted;
     this.#memory = memory;
     this.#warn = warn;
-    for (const { key, label, family } of counted) {
+    for (const { tableKey, label, family } of counted) {
       for (const oid of family) {
         this.#entries.set(oid, [
           ...(this.#entries.get(oid) ?? []),
-          { key, label, root: family[0] ?? oid },
+          { tableKey, label, root: family[0] ?? oid },
         ]);
       }
     }
@@ -75,7 +75,7 @@ export class RunCounter {
     const doubts: Doubt[] = [];
     const wrote = measured.some((table) => totalOf(table) > 0);
     let counts: Counts = Object.fromEntries(
-      this.#counted.map(({ key, label }) => [key, noWrites(label)]),
+      this.#counted.map(({ tableKey, label }) => [tableKey, noWrites(label)]),
     );
     for (const table of measured) {
       // A foreign table and a view have no counters, and only their lock shows a write.
@@ -84,10 +84,10 @@ export class RunCounter {
       for (const entry of await this.#entriesOf(transaction, table)) {
         const { inserted, updated, deleted } = table;
         counts = addCounts(counts, {
-          [entry.key]: { table: entry.label, inserted, updated, deleted },
+          [entry.tableKey]: { table: entry.label, inserted, updated, deleted },
         });
         for (const why of doubtsOfTable(table, entry.label, this.#mayHaveMissed)) {
-          doubts.push({ key: entry.key, why });
+          doubts.push({ tableKey: entry.tableKey, why });
         }
         doubts.push(...(await this.#doubtsOfTriggers(transaction, table, entry, undoers)));
       }
@@ -139,7 +139,9 @@ export class RunCounter {
     const entries: ReportEntry[] = [];
     if (reported) {
       // A partition that was made during the run belongs to its declared table.
-      entries.push(...(this.#entries.get(reported.root) ?? [{ ...reported, key: reported.label }]));
+      entries.push(
+        ...(this.#entries.get(reported.root) ?? [{ ...reported, tableKey: reported.label }]),
+      );
     }
     this.#entries.set(oid, entries);
     return entries;
@@ -170,9 +172,9 @@ export class RunCounter {
   }
 
   #marked(counts: Counts, doubts: readonly Doubt[]): Counts {
-    for (const { key, why } of doubts) {
+    for (const { tableKey, why } of doubts) {
       for (const [name, table] of Object.entries(counts)) {
-        if (key === undefined || key === name) table.inexact = true;
+        if (tableKey === undefined || tableKey === name) table.inexact = true;
       }
       if (this.#said.has(why)) continue;
       this.#said.add(why);

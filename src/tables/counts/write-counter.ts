@@ -12,15 +12,15 @@ export interface TableCounts {
 export type Counts = Record<string, TableCounts>;
 
 export interface CountedTable {
-  key: string;
+  tableKey: string;
   label: string;
   family: readonly string[];
 }
 
 export function addCounts(a: Counts, b: Counts): Counts {
   const sum = { ...a };
-  for (const [key, { table, inserted, updated, deleted, inexact }] of Object.entries(b)) {
-    const before = Object.hasOwn(sum, key) ? sum[key] : undefined;
+  for (const [tableKey, { table, inserted, updated, deleted, inexact }] of Object.entries(b)) {
+    const before = Object.hasOwn(sum, tableKey) ? sum[tableKey] : undefined;
     const added: TableCounts = {
       table,
       inserted: (before?.inserted ?? 0) + inserted,
@@ -28,7 +28,7 @@ export function addCounts(a: Counts, b: Counts): Counts {
       deleted: (before?.deleted ?? 0) + deleted,
     };
     if (inexact || before?.inexact) added.inexact = true;
-    sum[key] = added;
+    sum[tableKey] = added;
   }
   return sum;
 }

@@ -88,7 +88,7 @@ export class BindingCompiler extends PostgresQueryCompiler {
     const table = this.#tables.get(identifier.name);
     if (!table) throw undeclaredTable(identifier.name, declared);
     this.append(table.sql);
-    if (sourceParents.test(parent)) this.append(` as ${quoteName(table.key)}`);
+    if (sourceParents.test(parent)) this.append(` as ${quoteName(table.tableKey)}`);
   }
 
   protected override visitWhere(node: WhereNode): void {

@@ -45,8 +45,9 @@ export async function reachOfExpression(
   const expression = compile(tables, scanned, node, parameters);
   if (expression === undefined) return { ...nothing, unbounded: true };
   if (/^\s*default\s*$/i.test(expression)) return nothing;
+  const alias = quoteName(scanned.tableKey);
   // In the select list, a subquery stays a subplan. In a WHERE it could become a join, or vanish.
-  const query = `select (${expression}\n) from only ${scanned.sql} as ${quoteName(scanned.key)}`;
+  const query = `select (${expression}\n) from only ${scanned.sql} as ${alias}`;
   const text = await explain(db, query, parameters.values);
   // The step's own statement will say what is wrong, unless an earlier step puts it right.
   if (text === undefined) return { ...nothing, unbounded: true };

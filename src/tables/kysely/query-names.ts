@@ -93,7 +93,7 @@ export class QueryNames {
     const sources = nodes.flatMap((node) => this.#aliased(node) ?? []);
     const isFragment = this.#path[0]?.kind === 'RawNode';
     if (this.#scanned && isFragment) {
-      sources.push({ alias: this.#scanned.key, table: this.#scanned });
+      sources.push({ alias: this.#scanned.tableKey, table: this.#scanned });
     }
     return sources;
   }
@@ -108,7 +108,7 @@ export class QueryNames {
     if (AliasNode.is(node) && IdentifierNode.is(node.alias)) {
       return { table, alias: node.alias.name };
     }
-    return { table, alias: table.key };
+    return { table, alias: table.tableKey };
   }
 }
 

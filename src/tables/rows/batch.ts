@@ -1,7 +1,7 @@
 import type { DatamigError } from '../../errors/datamig-error.js';
 import type { BoundTable } from '../bound-table.js';
+import { assignedKeyColumn } from './assigned-key-column.js';
 import type { ColumnArrays } from './column-arrays.js';
-import { assignedKeyColumn } from './key-assignment.js';
 import { keyChanged } from './key-changed.js';
 import { type KeyColumns, scanKeyOf } from './key-list.js';
 import type { KeyRange } from './key-range.js';

@@ -89,7 +89,7 @@ function candidatesFor(name: string, spec: ColumnSpec, n: number): unknown[] {
  * A plain value that obeys the column, different for each `n` where it can be; or undefined where
  * none is known.
  */
-export function sampleValue(name: string, spec: ColumnSpec, n: number): unknown {
+export function exampleValue(name: string, spec: ColumnSpec, n: number): unknown {
   const encode = encoderFor(spec);
   const obeys = (value: unknown): boolean => {
     try {
