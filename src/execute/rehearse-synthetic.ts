@@ -1,3 +1,4 @@
+import { watchingEventTriggers } from '../sandbox/copy/event-triggers.js';
 import { assertSandboxPossible } from '../sandbox/guard/guard.js';
 import { openSyntheticSandbox } from '../sandbox/synthetic/synthetic-sandbox.js';
 import type { Workspace } from '../workspace/workspace.js';
@@ -18,7 +19,9 @@ export async function rehearseSynthetic(
       await database.snapshot(
         { timeout: 0, lockTimeout: job.plan.lockTimeout, signal: stop },
         async (transaction) => {
-          const sandbox = await openSyntheticSandbox(transaction, job.plan, rows, seed);
+          const sandbox = await watchingEventTriggers(transaction, workspace.warn, () =>
+            openSyntheticSandbox(transaction, job.plan, rows, seed),
+          );
           await rehearseJob(workspace, transaction, sandbox, job, {
             ...options,
             jobs,

@@ -8,11 +8,13 @@ import type { Transaction } from '../postgres/connection/transaction.js';
 import { BatchTooSlow } from '../runner/scan/batch-too-slow.js';
 import type { CopyOptions } from '../sandbox/copy/copy-options.js';
 import { openCopySandbox, tableToCopy } from '../sandbox/copy/copy-sandbox.js';
-import { notRehearsed } from '../sandbox/copy/not-rehearsed.js';
+import { watchingEventTriggers } from '../sandbox/copy/event-triggers.js';
+import { explainLockShortage } from '../sandbox/copy/lock-shortage.js';
 import { isSkipped, type TriggerHost } from '../sandbox/copy/triggers.js';
 import { assertSandboxPossible } from '../sandbox/guard/guard.js';
 import type { Workspace } from '../workspace/workspace.js';
 import { failJob, type Job, locate, type RunOptions } from './job.js';
+import { warnOfBarriers } from './real-run-barriers.js';
 import { rehearseJob } from './rehearse-job.js';
 
 /** What earlier attempts at a dry run have found out. */
@@ -29,13 +31,7 @@ export async function rehearse(
 ): Promise<void> {
   if (jobs.length === 0) return;
   await workspace.database.read(assertSandboxPossible, { signal: workspace.stop });
-  if (!(await workspace.database.read((db) => workspace.ledger.isWritable(db)))) {
-    workspace.warn(
-      notRehearsed(
-        `privileges; the real run writes the ledger in schema ${workspace.ledger.tables.schema}, which this role cannot`,
-      ),
-    );
-  }
+  await workspace.database.read((db) => warnOfBarriers(workspace, db));
   const bySchema = new Map<string | undefined, Job[]>();
   for (const job of jobs)
     bySchema.set(job.target.schema, [...(bySchema.get(job.target.schema) ?? []), job]);
@@ -94,11 +90,8 @@ async function rehearseTogether(
       return await database.snapshot(settings, async (transaction) => {
         const due = await stillDue(workspace, transaction, jobs);
         const plans = [...due.keys()].map((job) => job.plan);
-        const sandbox = await openCopySandbox(
-          transaction,
-          plans,
-          lessons.alsoCopy,
-          copyOptions(workspace, options),
+        const sandbox = await watchingEventTriggers(transaction, workspace.warn, () =>
+          openCopySandbox(transaction, plans, lessons.alsoCopy, copyOptions(workspace, options)),
         );
         for (const [job, checkpoints] of due) {
           current = job;
@@ -113,7 +106,7 @@ async function rehearseTogether(
         return sandbox.hosts;
       });
     } catch (thrown) {
-      const error = asDatamigError(thrown);
+      const error = explainLockShortage(asDatamigError(thrown));
       if (!current) {
         // Before any job starts, only the first one's drift is checked.
         const isFirsts = error.code === 'DRIFT' || jobs.length === 1;

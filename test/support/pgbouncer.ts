@@ -11,7 +11,7 @@ export const pgbouncer = ['pgbouncer', '/usr/sbin/pgbouncer'].find(
 );
 
 /** Starts PgBouncer in transaction mode before the database, for one test. */
-export async function pooled(db: TestDatabase, size: number) {
+export async function pooled(db: TestDatabase, size: number, connectQuery?: string) {
   const { hostname, port, username, password } = new URL(db.url);
   const listen = await freePort();
   const { cwd, write } = project(undefined);
@@ -27,9 +27,11 @@ export async function pooled(db: TestDatabase, size: number) {
     auth_type: 'plain',
     auth_file: 'users.txt',
   };
+  let server = `host=${hostname} port=${port}`;
+  if (connectQuery) server += ` connect_query='${connectQuery.replaceAll("'", "''")}'`;
   write(
     'pgbouncer.ini',
-    `[databases]\n* = host=${hostname} port=${port}\n[pgbouncer]\n${Object.entries(settings)
+    `[databases]\n* = ${server}\n[pgbouncer]\n${Object.entries(settings)
       .map((pair) => pair.join(' = '))
       .join('\n')}\n`,
   );

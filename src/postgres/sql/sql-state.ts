@@ -39,6 +39,8 @@ export const sqlState = {
   duplicateTable: '42P07',
   invalidColumnReference: '42P10',
   invalidTableDefinition: '42P16',
+  outOfMemory: '53200',
+  notInPrerequisiteState: '55000',
   lockNotAvailable: '55P03',
   queryCanceled: '57014',
   noDataFound: 'P0002',

@@ -11,6 +11,8 @@ const hints: Record<Plan['transaction'], string> = {
     'step, then run it again.',
 };
 
+const dryRunHint = 'Nothing was written. Correct the migration or the data, then run it again.';
+
 /** Calls the migration's `verify`, if it has one, and fails if that throws or returns false. */
 export async function verify(
   context: CallContext,
@@ -20,7 +22,7 @@ export async function verify(
   const { plan } = context.bound;
   const callback = plan.verify;
   if (!callback) return;
-  const hint = hints[plan.transaction];
+  const hint = context.mode.dryRun ? dryRunHint : hints[plan.transaction];
   await current.during('verify', async () => {
     let verdict: unknown;
     try {

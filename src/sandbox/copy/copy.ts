@@ -59,10 +59,11 @@ export function copyOf(copies: Copies, oid: string): Copy {
 /** The empty tables. All that would slow the copying, or act on the copied rows, comes later. */
 export function createStatements(copies: Copies): string[] {
   return [...copies.values()].flatMap(({ real, name, sql, parents }) => {
-    const columns = real.columns.map(columnDefinition).join(', ');
+    const columns = real.columns.map((column) => columnDefinition(column, real)).join(', ');
     const partitioning = real.partitionKey ? `partition by ${real.partitionKey}` : '';
     return [
       `create temp table ${quoteName(name)} (${columns}) ${partitioning} on commit drop`,
+      ...real.columnStorage.map((clause) => `alter table only ${sql} ${clause}`),
       ...parents.map((parent) => {
         if (!real.partitionBound) return `alter table ${sql} inherit ${parent.sql}`;
         return `alter table ${parent.sql} attach partition ${sql} ${real.partitionBound}`;
@@ -71,10 +72,10 @@ export function createStatements(copies: Copies): string[] {
   });
 }
 
-function columnDefinition(column: LiveColumn): string {
+function columnDefinition(column: LiveColumn, { provenNotNull }: Blueprint): string {
   const parts = [quoteName(column.name), column.type];
   if (column.collation) parts.push(`collate ${column.collation}`);
-  if (column.declaredNotNull) parts.push('not null');
+  if (provenNotNull.includes(column.name)) parts.push('not null');
   if (column.computed === 's') parts.push(`generated always as (${column.defaultSql}) stored`);
   if (column.computed === 'v') parts.push(`generated always as (${column.defaultSql}) virtual`);
   return parts.join(' ');
@@ -102,18 +103,39 @@ export function constraintStatements(copies: Copies, names: TempNames): string[]
     const addCheck = (name: string, definition: string): string =>
       `alter table ${sql} add constraint ${quoteName(name)} ${definition} not valid`;
     const checks = real.checks
+      .filter(({ readsTableOid }) => !readsTableOid && enforcesConstraints(copy))
       .filter(({ definition }) => !definition.endsWith('NOT ENFORCED'))
       .map(({ name, definition }) => addCheck(name, definition.replace(/ NOT VALID$/, '')));
     if (real.partitionCheck && !isAttached(copy)) {
       checks.push(addCheck('partition constraint', `check (${real.partitionCheck})`));
     }
+    // A primary key would otherwise make its columns NOT NULL in inheriting tables too.
+    const own = ownRows(real.kind, sql);
     const indexes = real.indexes.map(({ name, unique, constraint, method }) => {
       const claimed = quoteName(names.claim({ schema: real.schema, name }, true));
-      if (constraint) return `alter table ${sql} add constraint ${claimed} ${constraint}`;
+      if (constraint) return `alter table ${own} add constraint ${claimed} ${constraint}`;
       return `create ${unique ? 'unique ' : ''}index ${claimed} on ${sql} ${method}`;
     });
-    return [...checks, ...indexes];
+    return [...notNullStatements(copy), ...checks, ...indexes];
   });
+}
+
+/** The server takes a foreign table's constraints on trust. Those of a parent reach the copy. */
+function enforcesConstraints({ real, parents }: Copy): boolean {
+  return real.kind !== 'f' || parents.length > 0;
+}
+
+/** Each NOT NULL that old rows or an inheriting table may break, and that so had to wait. */
+function notNullStatements(copy: Copy): string[] {
+  if (!enforcesConstraints(copy)) return [];
+  const { real, sql } = copy;
+  return real.columns
+    .filter(({ name, declaredNotNull }) => declaredNotNull && !real.provenNotNull.includes(name))
+    .map(({ name }) => {
+      const named = real.notNulls.find(({ column }) => column === name);
+      if (!named) return `alter table only ${sql} alter ${quoteName(name)} set not null`;
+      return `alter table ${sql} add constraint ${quoteName(named.name)} ${named.definition}`;
+    });
 }
 
 /** The tables that hold a copy's own rows. */

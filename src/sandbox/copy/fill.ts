@@ -77,9 +77,10 @@ async function fillWhole(
   // A foreign table has no pages of its own to go by.
   const pages = storage.some(({ real }) => real.kind === 'f')
     ? 0
-    : Math.max(...storage.map(({ real }) => real.pages));
+    : Math.max(...storage.map(({ real }) => real.pages / (real.merged?.length ?? 1)));
+  const partitions = storage.reduce((sum, { real }) => sum + (real.merged?.length ?? 1), 0);
   // The same stretch is read from every partition at once.
-  const stride = Math.ceil(chunkPages / storage.length);
+  const stride = Math.ceil(chunkPages / partitions);
   for (let start = 0; ; start += stride) {
     const isLast = start + stride >= pages;
     const bounds = ['true'];

@@ -18,6 +18,19 @@ export function gapsOfTable(table: Blueprint): Warning[] {
   if (table.kind === 'f') {
     gaps.push(`the remote side of foreign table ${label}; the copy is a plain table`);
   }
+  if (table.accessMethod) {
+    gaps.push(`access method ${table.accessMethod} of ${label}; the copy is a plain table`);
+  }
+  for (const { name } of table.checks.filter(({ readsTableOid }) => readsTableOid)) {
+    gaps.push(`check ${name} on ${label}, since it reads tableoid`);
+  }
+  if (table.merged) {
+    gaps.push(
+      `the borders between ${label} and ${table.merged.length - 1} partitions like it, which ` +
+        'share one copy because max_locks_per_transaction is too low for more; a row that ' +
+        'moves between them counts as updated, and an error may name the wrong one',
+    );
+  }
   if (table.lacksReplicaIdentity) {
     gaps.push(
       `the publication of ${label}, which refuses updates and deletes ` +
@@ -47,9 +60,19 @@ export function gapsOfPrivileges(
   if (inserted > 0 && table.mayInsert) {
     lacking.push(...table.barredSequences.map((sequence) => `USAGE of ${sequence}`));
   }
-  if (lacking.length === 0) return [];
-  const needs = `${lacking.join(' and ')} on ${showTable(table)}`;
-  return [notRehearsed(`privileges; the real run needs ${needs}, which this role lacks`)];
+  const label = showTable(table);
+  const gaps: string[] = [];
+  if (lacking.length > 0) {
+    gaps.push(`the real run needs ${lacking.join(' and ')} on ${label}, which this role lacks`);
+  }
+  const { insert, update } = table.barredColumns;
+  if (inserted > 0 && insert.length > 0) {
+    gaps.push(`the real run fails if it inserts into ${insert.join(' or ')} of ${label}`);
+  }
+  if (updated > 0 && update.length > 0) {
+    gaps.push(`the real run fails if it updates ${update.join(' or ')} of ${label}`);
+  }
+  return gaps.map((gap) => notRehearsed(`privileges; ${gap}`));
 }
 
 export function gapOfOrphans({ root, child }: KeyTrigger): Warning {

@@ -22,6 +22,14 @@ export function assertCopyable(
       },
     );
   }
+  const types = new Set(sources.flatMap(({ real }) => real.barredTypes));
+  if (types.size > 0) {
+    throw new DatamigError(
+      'SANDBOX_UNAVAILABLE',
+      `This role may not make a table with type ${[...types].join(', ')}, so no copy can be made`,
+      { hint: "Grant it USAGE on the type, and on the type's schema." },
+    );
+  }
   if (sample !== undefined || totalBytes(copies) <= maxCopyBytes) return;
   const size = bytes(totalBytes(copies));
   const reason = `A full dry run would copy ${size}, and the limit is ${bytes(maxCopyBytes)}`;
@@ -35,17 +43,14 @@ export function assertCopyable(
 /** Sets where and how the copies are kept, and gives the server's version. */
 export async function prepareSession(
   transaction: Transaction,
-  { tempBuffers, tempTablespace, warn }: CopyOptions,
+  { tempBuffers, tempTablespace }: CopyOptions,
 ): Promise<number> {
-  const server = await selectOne<{ version: number; tablespace: boolean; eventTriggers: string[] }>(
+  const server = await selectOne<{ version: number; tablespace: boolean }>(
     transaction,
     `select current_setting('server_version_num')::int as version,
        exists (
          select from pg_tablespace where spcname = $1 and has_tablespace_privilege(oid, 'create')
-       ) as tablespace,
-       array(
-         select evtname from pg_event_trigger
-         where evtenabled in ('O', 'A') and evtevent like 'ddl%') as "eventTriggers"`,
+       ) as tablespace`,
     [tempTablespace ?? null],
   );
   if (tempTablespace !== undefined) {
@@ -71,11 +76,5 @@ export async function prepareSession(
       return transaction.query('rollback to datamig_buffers');
     });
   await transaction.query('release datamig_buffers');
-  if (server.eventTriggers.length > 0) {
-    const message =
-      `Making the copies fires event trigger ${server.eventTriggers.join(', ')}. ` +
-      'What that writes is rolled back, but a sequence that it uses moves on.';
-    warn({ code: 'EVENT_TRIGGER', message });
-  }
   return server.version;
 }

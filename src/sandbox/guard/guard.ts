@@ -5,6 +5,7 @@ import type { Transaction, Transactions } from '../../postgres/connection/transa
 import { type Queryable, select, selectOne } from '../../postgres/sql/query.js';
 import { quoteName } from '../../postgres/sql/quote.js';
 import { guardTransactions } from './guarded-transactions.js';
+import { resetStatements } from './session-settings.js';
 import type { SandboxUse } from './statement-judge.js';
 
 /** Refuses, with the reason, where temp tables cannot be made. */
@@ -73,7 +74,9 @@ export async function raiseGuard(
   ];
   // A migration's SET LOCAL must not reach its next transaction. A test's connection is not reset,
   // since it may have settings of its own.
-  if (purpose === 'dry run') checks.push('reset all', 'reset role', setTransactionTimeout(0));
+  if (purpose === 'dry run') {
+    checks.push(...(await resetStatements(transaction)), setTransactionTimeout(0));
+  }
   const nested = new NestedTransactions(transaction.connection, {
     savepoints: purpose === 'test',
     checks,
