@@ -11,6 +11,8 @@ const layers = [
   ['history'],
   ['workspace'],
   ['project', 'scaffold'],
+  ['options'],
+  ['results'],
   ['runner'],
   ['sandbox', 'ledger'],
   ['migration'],

@@ -1,26 +1,41 @@
 export { sql } from 'kysely';
-export { type CheckOptions, type CheckResult, check } from './commands/check.js';
-export { type DownOptions, down } from './commands/down.js';
+export { type CheckResult, check } from './commands/check.js';
+export { down } from './commands/down.js';
 export { inferRow } from './commands/infer-row.js';
 export { type InitResult, init } from './commands/init.js';
-export { type MarkOptions, mark } from './commands/mark.js';
-export { type NewOptions, type NewResult, newMigration } from './commands/new-migration.js';
-export { type PauseOptions, pause, resume } from './commands/pause.js';
-export {
-  type RunMigrationOptions,
-  type RunMigrationResult,
-  runMigration,
-} from './commands/run-migration.js';
-export { runSlice, type SliceOptions, type SliceResult } from './commands/run-slice.js';
-export { type StatusOptions, type StatusResult, status } from './commands/status.js';
-export { type UpOptions, up } from './commands/up.js';
+export { mark } from './commands/mark.js';
+export { type NewResult, newMigration } from './commands/new-migration.js';
+export { pause, resume } from './commands/pause.js';
+export { runMigration } from './commands/run-migration.js';
+export { runSlice, type SliceResult } from './commands/run-slice.js';
+export { type StatusResult, status } from './commands/status.js';
+export { up } from './commands/up.js';
 export { DatamigError } from './errors/datamig-error.js';
 export type { ErrorCode } from './errors/error-codes.js';
 export type { Context } from './migration/context.js';
 export { defineMigration, type Migration } from './migration/define-migration.js';
 export type { Step } from './migration/steps.js';
 export { type Table, table } from './migration/table.js';
-export { type Config, defineConfig } from './project/config.js';
+export { type Config, defineConfig } from './options/config-type.js';
+export type {
+  CheckOptions,
+  CommandOptions,
+  DownOptions,
+  MarkOptions,
+  NewOptions,
+  PauseOptions,
+  RunMigrationOptions,
+  SliceOptions,
+  StatusOptions,
+  UpOptions,
+} from './options/public-options.js';
+export type {
+  DatamigEvent,
+  MigrationResult,
+  MigrationState,
+  RunMigrationResult,
+  RunResult,
+} from './results/results.js';
 export { type JsonValue, jsonNull } from './schema/codecs/json-codec.js';
 export { JsonNumber } from './schema/codecs/json-number.js';
 export { col } from './schema/col.js';
@@ -28,10 +43,3 @@ export type { Column } from './schema/column.js';
 export { type RowOf, type RowSchema, row } from './schema/row.js';
 export { timestamps } from './schema/timestamps.js';
 export type { TableHandle } from './tables/rows/table-handle.js';
-export type {
-  DatamigEvent,
-  MigrationResult,
-  MigrationState,
-  RunResult,
-} from './workspace/results.js';
-export type { CommandOptions } from './workspace/workspace.js';

@@ -1,91 +1,94 @@
-import type { MarkOptions } from '../commands/mark.js';
-import type { NewOptions } from '../commands/new-migration.js';
-import type { PauseOptions } from '../commands/pause.js';
-import { asDatamigError, DatamigError } from '../errors/datamig-error.js';
-import type { CommandResult, RunResult } from '../workspace/results.js';
+import { asDatamigError, type DatamigError } from '../errors/datamig-error.js';
+import { assertCompatible } from '../options/check-options.js';
+import type { OptionsByCommand } from '../options/public-options.js';
+import type { CommandResult, RunResult } from '../results/results.js';
+import type { CliCommandName } from './program.js';
 import type { Reporter } from './reporter.js';
-import { showCheck, showStatus, summaryOf, titleOf } from './show-results.js';
+import { type MigratingCommand, summaryOf, titleOf } from './show-results.js';
+import { showCheck, showStatus } from './show-status.js';
 import { count, printable, showPath } from './terminal.js';
 
-type Options = Record<string, unknown>;
-type Action = (options: Options, reporter: Reporter) => Promise<CommandResult>;
+type CliActions = {
+  [Name in CliCommandName]: (
+    options: OptionsByCommand[Name],
+    reporter: Reporter,
+  ) => Promise<CommandResult>;
+};
 
-/** Each calls one function of the library and prints its result. They load on demand, to keep start-up short. */
-export const actions: Record<string, Action> = {
+/**
+ * Each calls one function of the library and prints its result. The functions are imported on
+ * demand, to keep start-up short.
+ */
+const actions: CliActions = {
   async init(options, reporter) {
-    const result = await (await import('../commands/init.js')).init(options);
-    reporter.result(
-      [
-        ...listFiles('created', result.created),
-        ...listFiles('kept', result.kept),
-        'Next: datamig new <name> --table <table>',
-      ].join('\n'),
-    );
+    const { init } = await import('../commands/init.js');
+    const result = await init(options);
+    const files = [...listFiles('created', result.created), ...listFiles('kept', result.kept)];
+    reporter.result([...files, 'Next: datamig new <name> --table <table>'].join('\n'));
     return result;
   },
   async new(options, reporter) {
-    const result = await (await import('../commands/new-migration.js')).newMigration(
-      options as unknown as NewOptions,
-    );
-    const test = printable(showPath(result.created[1] as string));
-    reporter.result(
-      [
-        ...listFiles('created', result.created),
-        `Run its test with:\n  ${result.testCommand} ${/\s/.test(test) ? `'${test}'` : test}`,
-      ].join('\n'),
-    );
+    const { newMigration } = await import('../commands/new-migration.js');
+    const result = await newMigration(options);
+    const [, testPath = ''] = result.created;
+    let test = printable(showPath(testPath));
+    if (/\s/.test(test)) test = `'${test}'`;
+    const advice = `Run its test with:\n  ${result.testCommand} ${test}`;
+    reporter.result([...listFiles('created', result.created), advice].join('\n'));
     return result;
   },
-  up: async (options, reporter) =>
-    run((await import('../commands/up.js')).up, 'apply', options, reporter),
-  down: async (options, reporter) =>
-    run((await import('../commands/down.js')).down, 'revert', options, reporter),
+  async up(options, reporter) {
+    const { up } = await import('../commands/up.js');
+    return migrate('up', up, options, reporter);
+  },
+  async down(options, reporter) {
+    const { down } = await import('../commands/down.js');
+    return migrate('down', down, options, reporter);
+  },
   async status(options, reporter) {
-    const result = await (await import('../commands/status.js')).status(options);
+    const { status } = await import('../commands/status.js');
+    const result = await status(options);
     reporter.result(showStatus(reporter.out, result));
     return result;
   },
   async check(options, reporter) {
-    const result = await (await import('../commands/check.js')).check(options);
+    const { check } = await import('../commands/check.js');
+    const result = await check(options);
     reporter.result(showCheck(reporter.out, result));
     return result;
   },
   async mark(options, reporter) {
-    const result = await (await import('../commands/mark.js')).mark(
-      options as unknown as MarkOptions,
-    );
-    const summary = `Marked ${count(result.migrations.length, 'record')}. No table was touched.`;
-    reporter.result(
-      [
-        ...result.migrations.map((migration) => `${migration.status} ${titleOf(migration)}`),
-        summary,
-      ].join('\n'),
-    );
+    const { mark } = await import('../commands/mark.js');
+    const result = await mark(options);
+    const lines = result.migrations.map((each) => `${each.status} ${titleOf(each)}`);
+    const summary = `Marked ${count(lines.length, 'record')}. No table was touched.`;
+    reporter.result([...lines, summary].join('\n'));
     return result;
   },
   async pause(options, reporter) {
-    const result = await (await import('../commands/pause.js')).pause(
-      options as unknown as PauseOptions,
-    );
-    reporter.result(
-      reporter.out.paragraph(
-        `Paused ${nameOf(result)}. Its runners stop after their current batch; a single transaction rolls back.`,
-      ),
-    );
+    const { pause } = await import('../commands/pause.js');
+    const result = await pause(options);
+    const effect = 'Its runners stop after their current batch; a single transaction rolls back.';
+    reporter.result(reporter.out.paragraph(`Paused ${nameOf(result)}. ${effect}`));
     return result;
   },
   async resume(options, reporter) {
-    const result = await (await import('../commands/pause.js')).resume(
-      options as unknown as PauseOptions,
-    );
-    reporter.result(
-      reporter.out.paragraph(
-        `${nameOf(result)} is not paused now. Run datamig up to go on; a job queue goes on by itself.`,
-      ),
-    );
+    const { resume } = await import('../commands/pause.js');
+    const result = await resume(options);
+    const advice = 'Run datamig up to go on; a job queue goes on by itself.';
+    reporter.result(reporter.out.paragraph(`${nameOf(result)} is not paused now. ${advice}`));
     return result;
   },
 };
+
+export function act<Name extends CliCommandName>(
+  command: Name,
+  options: object,
+  reporter: Reporter,
+): Promise<CommandResult> {
+  // The library checks its options itself.
+  return actions[command](options as OptionsByCommand[Name], reporter);
+}
 
 function nameOf({ migrations }: RunResult): string {
   return printable(migrations[0]?.name ?? '');
@@ -95,22 +98,19 @@ function listFiles(what: string, paths: readonly string[]): string[] {
   return paths.map((path) => `${what} ${printable(showPath(path))}`);
 }
 
-async function run(
-  command: (options: Options) => Promise<RunResult>,
-  verb: 'apply' | 'revert',
-  { markdown: path, ...options }: Options,
+async function migrate(
+  name: MigratingCommand,
+  command: (options: OptionsByCommand['down']) => Promise<RunResult>,
+  { markdown: path, ...options }: OptionsByCommand['down'] & { markdown?: string },
   reporter: Reporter,
 ): Promise<RunResult> {
   let append: ((result: RunResult, error?: DatamigError) => void) | undefined;
-  if (typeof path === 'string') {
-    if (!options.dryRun)
-      throw new DatamigError('USAGE', '--markdown works only in a dry run', {
-        hint: 'Add --dry-run. Nothing was run.',
-      });
+  if (path !== undefined) {
+    assertCompatible(name, { markdown: path, dryRun: options.dryRun });
     const { appendMarkdown, markdownReport } = await import('./markdown.js');
-    // A path that cannot be written is better found before the run than after it.
+    // A path that cannot be written is better found before the dry run than after it.
     appendMarkdown(path, '');
-    append = (result, error) => appendMarkdown(path, markdownReport(result, error?.toJSON(), verb));
+    append = (result, error) => appendMarkdown(path, markdownReport(result, error?.toJSON(), name));
   }
   await reporter.prepareForRun(options.diff !== undefined);
   const result = await command(options).catch((thrown: unknown) => {
@@ -119,6 +119,6 @@ async function run(
     throw error;
   });
   append?.(result);
-  reporter.result(reporter.out.paragraph(summaryOf(result, verb)));
+  reporter.result(reporter.out.paragraph(summaryOf(result, name)));
   return result;
 }

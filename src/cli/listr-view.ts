@@ -12,7 +12,9 @@ class StderrOutput extends ProcessOutput {
   override release(): void {}
 }
 
-/** For a terminal: a spinner with the live figures beneath it, cleared whenever a line is printed. */
+/**
+ * For a terminal: a spinner with the live figures beneath it, cleared whenever a line is printed.
+ */
 export class ListrView implements ProgressView {
   #task: { title: string; output: string } | undefined;
   #end: (() => Promise<unknown>) | undefined;
@@ -20,7 +22,8 @@ export class ListrView implements ProgressView {
   #turn: Promise<unknown> = Promise.resolve();
   #timer: NodeJS.Timeout | undefined;
 
-  // Drawing is put off a little: quick migrations then show no flicker, and slow ones redraw at a steady pace.
+  // Drawing is put off a little: quick migrations then show no flicker, and slow ones redraw at a
+  // steady pace.
   show(title: string, detail: string): void {
     this.#latest = [title, detail];
     this.#timer ??= setTimeout(() => {
@@ -32,7 +35,8 @@ export class ListrView implements ProgressView {
   print(write: () => void): void {
     this.#turn = this.#turn.then(async () => {
       await this.#end?.();
-      [this.#task, this.#end] = [undefined, undefined];
+      this.#task = undefined;
+      this.#end = undefined;
       write();
     });
     if (this.#latest) this.show(...this.#latest);
@@ -40,7 +44,8 @@ export class ListrView implements ProgressView {
 
   clear(): void {
     clearTimeout(this.#timer);
-    [this.#latest, this.#timer] = [undefined, undefined];
+    this.#latest = undefined;
+    this.#timer = undefined;
   }
 
   async #draw(): Promise<void> {

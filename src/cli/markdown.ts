@@ -1,24 +1,24 @@
 import { appendFileSync } from 'node:fs';
 import { DatamigError, type ErrorReport, messageOf } from '../errors/datamig-error.js';
+import type { MigrationResult, RunResult } from '../results/results.js';
 import type { TableCounts } from '../tables/counts/write-counter.js';
-import type { MigrationResult, RunResult } from '../workspace/results.js';
 import { diffLines } from './show-diff.js';
-import { showColumns, summaryOf, titleOf } from './show-results.js';
+import { type MigratingCommand, showColumns, summaryOf, titleOf } from './show-results.js';
 import { count, printable } from './terminal.js';
 
 /** More backticks than the text has in a row, so that it cannot close them. */
 function backticks(text: string, least: number): string {
-  return '`'.repeat(
-    (text.match(/`+/g) ?? []).reduce((most, run) => Math.max(most, run.length + 1), least),
-  );
+  const rows = [...text.matchAll(/`+/g)];
+  return '`'.repeat(rows.reduce((most, [row]) => Math.max(most, row.length + 1), least));
 }
 
 /** Code is the one place where GitHub makes no link, mention or emoji of text. */
 function code(text: string): string {
+  if (text === '') return '';
   const ticks = backticks(text, 1);
-  return text === ''
-    ? ''
-    : `${ticks}${ticks.length > 1 ? ` ${printable(text)} ` : printable(text)}${ticks}`;
+  // Spaces keep a backtick at either end of the text apart from those around it.
+  if (ticks.length > 1) return `${ticks} ${printable(text)} ${ticks}`;
+  return `${ticks}${printable(text)}${ticks}`;
 }
 
 /** A pipe ends a cell even inside code, and a backslash before it would undo its escape. */
@@ -46,43 +46,37 @@ function migrationBlocks(migration: MigrationResult): string[] {
     '| Table | Inserted | Updated | Deleted | Rows changed, by column |',
     '|---|--:|--:|--:|---|',
   ];
-  return [
-    `### ${code(titleOf(migration))}: ${migration.status}`,
-    ...(rows.length > 0 ? [[...header, ...rows].join('\n')] : []),
-    ...tables.flatMap(({ table, rows: changes = [] }) =>
-      changes.length > 0
-        ? fenced(
-            [`@@ ${printable(table)} @@`, ...changes.flatMap((change) => diffLines(change, 100))],
-            'diff',
-          )
-        : [],
-    ),
-  ];
+  const blocks = [`### ${code(titleOf(migration))}: ${migration.status}`];
+  if (rows.length > 0) blocks.push([...header, ...rows].join('\n'));
+  for (const { table, rows: changes = [] } of tables) {
+    if (changes.length === 0) continue;
+    const lines = changes.flatMap((change) => diffLines(change, 100));
+    blocks.push(fenced([`@@ ${printable(table)} @@`, ...lines], 'diff'));
+  }
+  return blocks;
+}
+
+function headingOf({ sampled, synthetic }: RunResult): string {
+  if (sampled) return '## datamig dry run (sampled)';
+  if (synthetic) return '## datamig dry run (generated rows)';
+  return '## datamig dry run';
 }
 
 export function markdownReport(
   result: RunResult,
   error: ErrorReport | undefined,
-  verb: 'apply' | 'revert',
+  command: MigratingCommand,
 ): string {
-  const kind = result.sampled ? ' (sampled)' : result.synthetic ? ' (generated rows)' : '';
-  const lines = (text: string): string[] => printable(text, '\n').split('\n');
-  const blocks = [
-    `## datamig dry run${kind}: ${error ? 'failed' : 'passed'}`,
-    error
-      ? fenced([...lines(`${error.code}: ${error.message}`), ...lines(error.hint)], 'text')
-      : summaryOf(result, verb),
-    ...result.migrations.flatMap(migrationBlocks),
-    ...(result.warnings.length > 0
-      ? [
-          '### Warnings',
-          fenced(
-            result.warnings.map(({ message }) => printable(message)),
-            'text',
-          ),
-        ]
-      : []),
-  ];
+  const blocks: string[] = [];
+  if (error) {
+    const text = printable(`${error.code}: ${error.message}\n${error.hint}`, '\n');
+    blocks.push(`${headingOf(result)}: failed`, fenced(text.split('\n'), 'text'));
+  } else {
+    blocks.push(`${headingOf(result)}: passed`, summaryOf(result, command));
+  }
+  blocks.push(...result.migrations.flatMap(migrationBlocks));
+  const warnings = result.warnings.map(({ message }) => printable(message));
+  if (warnings.length > 0) blocks.push('### Warnings', fenced(warnings, 'text'));
   return `\n${blocks.join('\n\n')}\n`;
 }
 

@@ -1,6 +1,8 @@
 import type { Terminal } from './terminal.js';
 
-/** Where a run's progress is shown. Lines that stay go through it too, so that the two never mix. */
+/**
+ * Where a run's progress is shown. Lines that stay go through it too, so that the two never mix.
+ */
 export interface ProgressView {
   /** Says what is going on now. `urgent` is a change that a log should not miss. */
   show(title: string, detail: string, urgent?: boolean): void;
@@ -25,7 +27,10 @@ export class PlainView implements ProgressView {
 
   show(title: string, detail: string, urgent = false): void {
     const now = performance.now();
-    if (title !== this.#title) [this.#title, this.#dueAt] = [title, now + firstLineMs];
+    if (title !== this.#title) {
+      this.#title = title;
+      this.#dueAt = now + firstLineMs;
+    }
     if (!detail || (now < this.#dueAt && !urgent)) return;
     this.#dueAt = now + lineEveryMs;
     this.#err.write(`${title}: ${detail}\n`);

@@ -1,7 +1,7 @@
 import bytes from 'bytes';
 import type { Progress } from '../ledger/record.js';
+import type { DatamigEvent } from '../results/results.js';
 import type { RowChange } from '../sandbox/diff/diff.js';
-import type { DatamigEvent } from '../workspace/results.js';
 import { PlainView, type ProgressView } from './progress-view.js';
 import { showMigration, showProgress, titleOf } from './show-results.js';
 import { count, printable, Terminal } from './terminal.js';
@@ -31,18 +31,19 @@ export class Reporter {
     );
   }
 
-  /** Loads what only a run needs. */
+  /** Loads what only `up` and `down` need. */
   async prepareForRun(showsRows: boolean): Promise<void> {
     if (this.err.isTty) this.#view = new (await import('./listr-view.js')).ListrView();
     if (showsRows) this.#showDiff = (await import('./show-diff.js')).showDiff;
   }
 
-  /** A migration's or a config's console.log would break the JSON on stdout, or the progress on a terminal. */
+  /**
+   * A migration's or a config's console.log would break the JSON on stdout, or the progress on a
+   * terminal.
+   */
   captureConsole(): void {
     const write = (chunk: string | Uint8Array, ...rest: unknown[]): boolean => {
-      const done = rest.find((argument) => typeof argument === 'function') as
-        | (() => void)
-        | undefined;
+      const done = rest.find((argument): argument is () => void => typeof argument === 'function');
       this.#view.print(() => this.err.write(Buffer.from(chunk).toString(), done));
       return true;
     };
@@ -57,8 +58,9 @@ export class Reporter {
   }
 
   json(document: object): void {
-    if (this.#json)
+    if (this.#json) {
       this.#view.print(() => this.out.write(`${JSON.stringify(document, undefined, 2)}\n`));
+    }
   }
 
   note(text: string): void {
@@ -80,8 +82,9 @@ export class Reporter {
         break;
       case 'log':
       case 'retry':
-        for (const line of printable(event.message, '\n').split('\n'))
+        for (const line of printable(event.message, '\n').split('\n')) {
           this.note(err.paragraph(`${err.style('dim', `${titleOf(event)}:`)} ${line}`));
+        }
         break;
       case 'copy':
         this.#onCopy(event);
@@ -94,15 +97,9 @@ export class Reporter {
         this.#progress = event;
         this.#view.show(titleOf(event), showProgress(event));
         break;
-      case 'wait': {
-        const { reason } = event;
-        const detail = this.#progress
-          ? showProgress({ ...this.#progress, waiting: reason })
-          : `waiting for ${printable(reason)}`;
-        const kind = reason.replace(/[\d.]+\w*/g, '');
-        this.#view.show(titleOf(event), detail, this.#reasons.size < this.#reasons.add(kind).size);
+      case 'wait':
+        this.#onWait(event);
         break;
-      }
       case 'finish':
         this.#view.clear();
         this.result(
@@ -121,23 +118,26 @@ export class Reporter {
     await Promise.all([this.out.flush(), this.err.flush()]);
   }
 
-  #onCopy({
-    tables,
-    bytes: size,
-    rowsDone,
-    rowsTotal,
-    starting,
-  }: Extract<DatamigEvent, { type: 'copy' }>): void {
-    const what =
-      size === undefined ? `a sample of ${count(tables, 'table')}` : count(tables, 'table');
-    const onDisk = size === undefined ? '' : `, ${bytes(size, { decimalPlaces: 1 })}`;
-    if (starting && tables > 0)
-      this.note(
-        this.err.style('dim', `Copying ${what}: about ${count(rowsTotal, 'row')}${onDisk}`),
-      );
-    this.#view.show(
-      'Copying',
-      rowsDone >= rowsTotal ? 'building indexes' : `${count(rowsDone)}/${count(rowsTotal)} rows`,
-    );
+  #onWait(event: Extract<DatamigEvent, { type: 'wait' }>): void {
+    const { reason } = event;
+    let detail = `waiting for ${printable(reason)}`;
+    if (this.#progress) detail = showProgress({ ...this.#progress, waiting: reason });
+    // A log shows each kind of wait at once, but not each change in its figures.
+    const kind = reason.replace(/[\d.]+\w*/g, '');
+    const isNew = !this.#reasons.has(kind);
+    this.#reasons.add(kind);
+    this.#view.show(titleOf(event), detail, isNew);
+  }
+
+  #onCopy(event: Extract<DatamigEvent, { type: 'copy' }>): void {
+    const { tables, bytes: size, rowsDone, rowsTotal, starting } = event;
+    if (starting && tables > 0) {
+      const what = `${count(tables, 'table')}: about ${count(rowsTotal, 'row')}`;
+      let line = `Copying a sample of ${what}`;
+      if (size !== undefined) line = `Copying ${what}, ${bytes(size, { decimalPlaces: 1 })}`;
+      this.note(this.err.style('dim', line));
+    }
+    const rows = `${count(rowsDone)}/${count(rowsTotal)} rows`;
+    this.#view.show('Copying', rowsDone >= rowsTotal ? 'building indexes' : rows);
   }
 }

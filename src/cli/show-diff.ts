@@ -1,8 +1,10 @@
 import truncate from 'cli-truncate';
 import type { RowChange } from '../sandbox/diff/diff.js';
-import { printable, type Terminal } from './terminal.js';
+import { printable, type Style, type Terminal } from './terminal.js';
 
 const signs = { inserted: '+', updated: '~', deleted: '-' };
+const styleBySign: Record<string, Style> = { '+': 'green', '-': 'red' };
+/** How many characters to keep on each side of the first difference. */
 const context = 16;
 
 function quoted(value: string | null): string {
@@ -20,7 +22,10 @@ function fromDifference(before: string, after: string, room: number): [string, s
   return [`…${before.slice(start).toWellFormed()}`, `…${after.slice(start).toWellFormed()}`];
 }
 
-/** A changed row as plain lines of at most `width` columns. Each starts with `+`, `-`, `~` or a space. */
+/**
+ * A changed row as plain lines of at most `width` columns. Each starts with `+`, `-`, `~` or a
+ * space.
+ */
 export function diffLines({ change, key, columns }: RowChange, width: number): string[] {
   const keyText = Object.entries(key)
     .map(([name, value]) => `${name}=${value}`)
@@ -29,8 +34,9 @@ export function diffLines({ change, key, columns }: RowChange, width: number): s
     const name = truncate(printable(column), 24);
     if ('hidden' in values) return `${signs[change]}   ${name}: [hidden]`;
     const { before, after } = values;
-    if (before === undefined || after === undefined)
+    if (before === undefined || after === undefined) {
       return `${signs[change]}   ${name}: ${quoted(before ?? after ?? null)}`;
+    }
     const [old, fresh] = fromDifference(quoted(before), quoted(after), width - name.length - 6);
     return [`-   ${name}: ${old}`, `+   ${name}: ${fresh}`];
   });
@@ -40,7 +46,6 @@ export function diffLines({ change, key, columns }: RowChange, width: number): s
 }
 
 export function showDiff(out: Terminal, rows: readonly RowChange[]): string[] {
-  const paint = (line: string): string =>
-    out.style(line[0] === '+' ? 'green' : line[0] === '-' ? 'red' : 'cyan', line);
+  const paint = (line: string): string => out.style(styleBySign[line.charAt(0)] ?? 'cyan', line);
   return rows.flatMap((row) => diffLines(row, out.width - 4)).map((line) => `    ${paint(line)}`);
 }

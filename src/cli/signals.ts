@@ -1,7 +1,15 @@
 import type { Reporter } from './reporter.js';
 
-/** How long a cancel may take before the process gives up on it. The server rolls back by itself then. */
+/**
+ * How long a cancel may take before the process gives up on it. The server rolls back by itself
+ * then.
+ */
 const patienceMs = 4000;
+
+const stopSignals = [
+  { name: 'SIGINT', exitCode: 130, repeat: 'Press Ctrl-C' },
+  { name: 'SIGTERM', exitCode: 143, repeat: 'Signal' },
+];
 
 /** The first SIGINT or SIGTERM asks for a stop after the current batch. The second cancels it. */
 export class Signals {
@@ -21,20 +29,16 @@ export class Signals {
       this.#abandon = resolve;
     });
     let firstAt = 0;
-    for (const [name, exitCode] of [
-      ['SIGINT', 130],
-      ['SIGTERM', 143],
-    ] as const) {
+    for (const { name, exitCode, repeat } of stopSignals) {
       process.on(name, () => {
         if (this.#stop.signal.aborted) {
           // npm and npx pass on a Ctrl-C that the terminal has sent to this process too.
           if (performance.now() - firstAt > 50) this.cancel();
           return;
         }
-        [this.exitCode, firstAt] = [exitCode, performance.now()];
-        reporter.note(
-          `Stopping after the current batch. ${name === 'SIGINT' ? 'Press Ctrl-C' : 'Signal'} again to cancel it now.`,
-        );
+        this.exitCode = exitCode;
+        firstAt = performance.now();
+        reporter.note(`Stopping after the current batch. ${repeat} again to cancel it now.`);
         this.#stop.abort();
       });
     }

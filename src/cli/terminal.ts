@@ -5,14 +5,16 @@ export type Style = 'bold' | 'dim' | 'red' | 'green' | 'yellow' | 'cyan';
 
 const unprintable = /(?!\u200d)[\p{Cc}\p{Cf}\p{Cs}\p{Zl}\p{Zp}]/gu;
 
-/** Shows control characters as escapes, so that a row or a name cannot move the cursor or reorder a line. */
+/**
+ * Shows control characters as escapes, so that a row or a name cannot move the cursor or reorder a
+ * line.
+ */
 export function printable(text: string, keep = ''): string {
   return text.replace(unprintable, (character) => {
     if (keep.includes(character)) return character;
     const named = JSON.stringify(character).slice(1, -1);
-    return named === character
-      ? `\\u${character.codePointAt(0)?.toString(16).padStart(4, '0')}`
-      : named;
+    if (named !== character) return named;
+    return `\\u${character.codePointAt(0)?.toString(16).padStart(4, '0')}`;
   });
 }
 
@@ -24,7 +26,9 @@ export function showPath(path: string): string {
 
 export function count(number: number, noun?: string): string {
   const digits = String(number).replace(/\B(?=(\d{3})+$)/g, ',');
-  return noun ? `${digits} ${noun}${number === 1 ? '' : 's'}` : digits;
+  if (!noun) return digits;
+  if (number === 1) return `${digits} ${noun}`;
+  return `${digits} ${noun}s`;
 }
 
 /** stdout or stderr, with what suits it: colour and wrapping on a terminal, neither in a pipe. */
@@ -56,28 +60,23 @@ export class Terminal {
   }
 
   style(style: Style, text: string): string {
-    return this.isTty && this.#stream.hasColors()
-      ? styleText(style, text, { validateStream: false })
-      : text;
+    if (!this.isTty || !this.#stream.hasColors()) return text;
+    return styleText(style, text, { validateStream: false });
   }
 
-  /** Indents text, and breaks its long lines between words. Each line's own indent is kept on those that it runs on to. */
+  /**
+   * Indents text, and breaks its long lines between words. Each line's own indent is kept on those
+   * that it runs on to.
+   */
   paragraph(text: string, indent = 0): string {
-    return text
-      .split('\n')
-      .flatMap((line) => {
-        const own = /^ *(- )?/.exec(line)?.[0] ?? '';
-        const wrapped =
-          this.#wrap?.(line.slice(own.length), this.width - indent - own.length) ??
-          line.slice(own.length);
-        return wrapped
-          .split('\n')
-          .map(
-            (part, index) =>
-              `${' '.repeat(indent)}${index === 0 ? own : ' '.repeat(own.length)}${part}`,
-          );
-      })
-      .join('\n');
+    const lines = text.split('\n').flatMap((line) => {
+      const own = /^ *(- )?/.exec(line)?.[0] ?? '';
+      const words = line.slice(own.length);
+      const margin = indent + own.length;
+      const [first, ...rest] = (this.#wrap?.(words, this.width - margin) ?? words).split('\n');
+      return [' '.repeat(indent) + own + first, ...rest.map((part) => ' '.repeat(margin) + part)];
+    });
+    return lines.join('\n');
   }
 
   flush(): Promise<void> {

@@ -7,7 +7,8 @@ import { type RowSchema, row } from '../schema/row.js';
 import { inferColumns, makeColumn, requireTable } from '../tables/infer-columns.js';
 
 /**
- * Builds a row schema from a live table. It is for tools and tests: a migration should have its schemas written out.
+ * Builds a row schema from a live table. It is for tools and tests: a migration should have its
+ * schemas written out.
  *
  * @example
  * const User = (await inferRow(client, 'users')).omit('password_hash');

@@ -1,111 +1,101 @@
 import { DatamigError } from '../errors/datamig-error.js';
-import { openFolder } from '../history/folder.js';
-import { refuse } from '../history/history.js';
+import { usage } from '../errors/usage.js';
+import type { Entry } from '../history/entry.js';
+import { type Folder, openFolder } from '../history/folder.js';
+import { refuse } from '../history/problems.js';
 import { survey } from '../history/survey.js';
-import { type TargetOptions, targetFields } from '../history/targets.js';
-import { aBoolean, oneOf, someStrings } from '../input/check-fields.js';
-import { isUnfinished } from '../ledger/record.js';
+import { isUnfinished, type Origin } from '../ledger/record.js';
 import { stillRunning } from '../ledger/refusals.js';
-import { pickName } from '../migration/files/find-migrations.js';
+import { pickName } from '../migration/files/pick-name.js';
+import { checkOptions } from '../options/check-options.js';
+import type { MarkOptions } from '../options/public-options.js';
+import { resolveOptions } from '../options/resolve-options.js';
 import { housekeeping } from '../postgres/connection/settings.js';
-import type { RunResult } from '../workspace/results.js';
-import {
-  assertOptions,
-  type CommandOptions,
-  commandFields,
-  runCommand,
-  usage,
-} from '../workspace/workspace.js';
+import { resultOf } from '../results/outcome.js';
+import type { OwnFields, RunResult } from '../results/results.js';
+import { withWorkspace } from '../workspace/with-workspace.js';
+import type { Workspace } from '../workspace/workspace.js';
 
-export interface MarkOptions extends CommandOptions, TargetOptions {
-  names?: string[] | undefined;
-  /** Every migration, in place of `names`. */
-  all?: boolean | undefined;
-  as: 'applied' | 'pending';
-}
+/** The server's lock table has room for only so many advisory locks in one transaction. */
+const mostLocks = 1000;
+
+const fateOfRows = {
+  pending: 'the next up will go over them again',
+  applied: 'the rest will not be migrated',
+};
 
 /**
- * Changes the ledger only: to baseline a fresh database, accept an edit, or give up on a half-finished run.
+ * Changes the ledger only: to start a fresh database with all applied, accept an edit, or give up
+ * on a half-finished run.
  *
  * @example
  * await mark({ all: true, as: 'applied' });
  */
 export async function mark(options: MarkOptions): Promise<RunResult> {
-  assertOptions(
-    options,
-    {
-      ...commandFields,
-      ...targetFields,
-      names: someStrings,
-      all: aBoolean,
-      as: oneOf('applied', 'pending'),
-    },
-    ['as'],
-  );
-  const names = [options.names ?? []].flat();
-  if (names.length > 0 === Boolean(options.all))
+  const checked = checkOptions('mark', options);
+  const { names, all } = resolveOptions(checked);
+  const hasNames = names.length > 0;
+  if (hasNames === all) {
     throw usage(
       'Give the names of migrations, or --all',
       'For example: datamig mark --all --as applied.',
     );
-  const result: Pick<RunResult, 'dryRun' | 'migrations'> = { dryRun: false, migrations: [] };
-  return runCommand(options, result, async (workspace) => {
-    const { ledger, warn } = workspace;
+  }
+  const { as } = options;
+  const blank: OwnFields<RunResult> = { dryRun: false, migrations: [] };
+  return withWorkspace(checked, blank, async (workspace) => {
     const folder = openFolder(workspace);
     refuse(folder.problems);
-    const entries = (
-      await survey(workspace, folder, {
-        ...options,
-        name: names.length === 1 ? names[0] : undefined,
-      })
-    ).byTarget.flat();
-    const known = [...new Set(entries.map(({ name }) => name))];
-    const picked = new Set(names.map((name) => pickName(name, known)));
-    const chosen = entries.filter(({ name, file }) =>
-      options.all ? file || options.as === 'pending' : picked.has(name),
-    );
-
-    await workspace.database.run(
-      { ...housekeeping, timeout: 0, signal: workspace.stop },
-      async (transaction) => {
-        await ledger.install(transaction);
-        for (const { name, target, file, record } of chosen) {
-          if (record?.isRunning) throw stillRunning(record);
-          const origin = options.as === 'pending' ? undefined : file ? folder.origin(file) : record;
-          if (!origin && options.as === 'applied') {
-            throw new DatamigError('MISSING_FILE', 'It has neither a file nor a record', {
-              hint: 'Restore the file.',
-              migration: name,
-              target: target.id,
-            });
-          }
-          if (record || origin)
-            await ledger.mark(
-              transaction,
-              { name, target: target.id },
-              origin,
-              chosen.length <= 1000 || (record !== undefined && isUnfinished(record)),
-            );
-        }
-      },
-    );
-    for (const { name, target, record } of chosen) {
-      result.migrations.push({
-        name,
-        target: target.id,
-        status: options.as,
-        durationMs: 0,
-        tables: {},
-      });
-      if (!record?.partial) continue;
-      const next =
-        options.as === 'pending'
-          ? 'the next up will go over them again'
-          : 'the rest will not be migrated';
-      warn({
-        code: 'CHECKPOINT_DROPPED',
-        message: `${name} was half finished. The rows that it changed stay changed, and ${next}.`,
-      });
+    const chosen = await chooseEntries(workspace, folder);
+    await writeMarks(workspace, folder, chosen);
+    for (const { name } of chosen.filter(({ record }) => record?.partial)) {
+      const message =
+        `${name} was half finished. ` +
+        `The rows that it changed stay changed, and ${fateOfRows[as]}.`;
+      workspace.warn({ code: 'CHECKPOINT_DROPPED', message });
     }
+    const migrations = chosen.map(({ name, target }) =>
+      resultOf({ name, target: target.id }, { kind: 'marked', as }),
+    );
+    return { migrations };
+  });
+}
+
+async function chooseEntries(workspace: Workspace, folder: Folder): Promise<Entry[]> {
+  const { names, all, as } = workspace.options;
+  const onlyName = names.length === 1 ? names[0] : undefined;
+  const entries = (await survey(workspace, folder, onlyName)).byTarget.flat();
+  if (all) return entries.filter(({ file }) => file || as === 'pending');
+  const known = [...new Set(entries.map(({ name }) => name))];
+  const picked = new Set(names.map((name) => pickName(name, known)));
+  return entries.filter(({ name }) => picked.has(name));
+}
+
+async function writeMarks(
+  { database, ledger, stop, options }: Workspace,
+  folder: Folder,
+  chosen: readonly Entry[],
+): Promise<void> {
+  await database.run({ ...housekeeping, timeout: 0, signal: stop }, async (transaction) => {
+    await ledger.install(transaction);
+    for (const entry of chosen) {
+      const { name, target, record } = entry;
+      if (record?.isRunning) throw stillRunning(record);
+      const origin = options.as === 'applied' ? originOf(folder, entry) : undefined;
+      if (!record && !origin) continue;
+      const mayBeRunning =
+        chosen.length <= mostLocks || (record !== undefined && isUnfinished(record));
+      await ledger.mark(transaction, { name, target: target.id }, origin, mayBeRunning);
+    }
+  });
+}
+
+function originOf(folder: Folder, { name, target, file, record }: Entry): Origin {
+  if (file) return folder.origin(file);
+  if (record) return record;
+  throw new DatamigError('MISSING_FILE', 'It has neither a file nor a record', {
+    hint: 'Restore the file.',
+    migration: name,
+    target: target.id,
   });
 }

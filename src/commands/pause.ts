@@ -1,29 +1,23 @@
 import { existsSync } from 'node:fs';
 import { Folder } from '../history/folder.js';
-import { statusOf } from '../history/survey.js';
-import { aString } from '../input/check-fields.js';
-import { pickName } from '../migration/files/find-migrations.js';
+import type { LedgerRecord } from '../ledger/record.js';
+import { pickName } from '../migration/files/pick-name.js';
+import { checkOptions } from '../options/check-options.js';
+import type { PauseOptions } from '../options/public-options.js';
 import { housekeeping } from '../postgres/connection/settings.js';
-import type { RunResult } from '../workspace/results.js';
-import {
-  assertOptions,
-  type CommandOptions,
-  commandFields,
-  runCommand,
-} from '../workspace/workspace.js';
-
-export interface PauseOptions extends CommandOptions {
-  name: string;
-}
+import { resultOf } from '../results/outcome.js';
+import type { MigrationResult, OwnFields, RunResult } from '../results/results.js';
+import { withWorkspace } from '../workspace/with-workspace.js';
 
 /**
- * Stops a migration after its current batch, on every target and machine, and keeps it from starting.
+ * Stops a migration after its current batch, on every target and machine, and keeps it from
+ * starting.
  *
  * @example
  * await pause({ name: 'backfill_names' });
  */
 export function pause(options: PauseOptions): Promise<RunResult> {
-  return setPaused(options, true);
+  return setPaused('pause', options);
 }
 
 /**
@@ -34,44 +28,53 @@ export function pause(options: PauseOptions): Promise<RunResult> {
  * await up();
  */
 export function resume(options: PauseOptions): Promise<RunResult> {
-  return setPaused(options, false);
+  return setPaused('resume', options);
 }
 
-async function setPaused(options: PauseOptions, paused: boolean): Promise<RunResult> {
-  assertOptions(options, { ...commandFields, name: aString }, ['name']);
-  const result: Pick<RunResult, 'dryRun' | 'migrations'> = { dryRun: false, migrations: [] };
-  return runCommand(options, result, async ({ database, ledger, dir, stop, warn }) => {
-    await database.run({ ...housekeeping, signal: stop }, async (transaction) => {
-      const contents = await ledger.read(transaction);
-      const known = [
-        ...contents.records.map(({ name }) => name),
-        ...contents.paused,
-        ...namesIn(dir),
-      ];
-      const name = pickName(options.name, [...new Set(known)]);
+async function setPaused(command: 'pause' | 'resume', options: PauseOptions): Promise<RunResult> {
+  const checked = checkOptions(command, options);
+  const isPaused = command === 'pause';
+  const blank: OwnFields<RunResult> = { dryRun: false, migrations: [] };
+  return withWorkspace(checked, blank, ({ database, ledger, dir, stop, warn }) =>
+    database.run({ ...housekeeping, signal: stop }, async (transaction) => {
+      const { records, paused } = await ledger.read(transaction);
+      const known = new Set([...records.map(({ name }) => name), ...paused, ...namesIn(dir)]);
+      const name = pickName(options.name, [...known]);
       await ledger.install(transaction);
-      await ledger.setPaused(transaction, name, paused);
-      const records = contents.records.filter((record) => record.name === name);
-      result.migrations = (records.length > 0 ? records : [undefined]).map((record) => {
-        const status = statusOf(
-          record && { ...record, isRunning: record.isRunning && !paused },
-          paused,
-        );
-        return { name, target: record?.target ?? '', status, durationMs: 0, tables: {} };
-      });
-      if (!paused && !contents.paused.has(name))
+      await ledger.setPaused(transaction, name, isPaused);
+      const migrations = resultsOf(name, records, isPaused);
+      if (!isPaused && !paused.has(name)) {
         warn({ code: 'NOT_PAUSED', message: `${name} was not paused.` });
-      if (paused && result.migrations.every(({ status }) => status === 'applied')) {
+      }
+      if (isPaused && migrations.every(({ status }) => status === 'applied')) {
         warn({
           code: 'ALREADY_APPLIED',
           message: `${name} is applied already. The pause holds for a down, and for new targets.`,
         });
       }
-    });
+      return { migrations };
+    }),
+  );
+}
+
+function resultsOf(
+  name: string,
+  records: readonly LedgerRecord[],
+  isPaused: boolean,
+): MigrationResult[] {
+  const own = records.filter((record) => record.name === name);
+  if (own.length === 0) {
+    return [resultOf({ name, target: '' }, { kind: 'observed', record: undefined, isPaused })];
+  }
+  return own.map((found) => {
+    // A runner that is at work is about to stop, so its migration is reported as paused already.
+    const record = { ...found, isRunning: found.isRunning && !isPaused };
+    return resultOf(record, { kind: 'observed', record, isPaused });
   });
 }
 
 /** The machine that pauses a run need not have the files. */
 function namesIn(dir: string): string[] {
-  return existsSync(dir) ? new Folder(dir).files.map(({ name }) => name) : [];
+  if (!existsSync(dir)) return [];
+  return new Folder(dir).files.map(({ name }) => name);
 }

@@ -1,75 +1,62 @@
-import { hasCode } from '../errors/datamig-error.js';
-import { applyJob } from '../execute/apply.js';
-import { prepareJobs } from '../execute/job.js';
+import { applyMigration } from '../execute/apply.js';
+import { chooseUp } from '../execute/choose-up.js';
+import { loadDue } from '../execute/due-migration.js';
+import { announceFinish } from '../execute/execute-all.js';
 import { warnOfTimeZone } from '../execute/time-zone.js';
 import { openFolder } from '../history/folder.js';
-import { between, type Check } from '../input/check-fields.js';
-import { aDuration, type Duration, parseDuration } from '../input/duration.js';
-import type { RunResult } from '../workspace/results.js';
-import { assertOptions, runCommand } from '../workspace/workspace.js';
-import { findDue, type UpOptions, upFields } from './up.js';
-
-type DryRunOption = 'dryRun' | 'diff' | 'sample' | 'skipTrigger' | 'synthetic' | 'seed';
-
-export interface SliceOptions extends Omit<UpOptions, DryRunOption | 'workers'> {
-  /** How long to go on starting batches. Default `'10s'`. */
-  duration?: Duration | undefined;
-  /** How many slices run side by side, on all machines. It sets the number of key ranges and each one's share of a rate cap. */
-  workers?: number | undefined;
-}
+import { checkOptions } from '../options/check-options.js';
+import type { SliceOptions } from '../options/public-options.js';
+import { type MigrationOutcome, resultOf } from '../results/outcome.js';
+import type { OwnFields, RunResult } from '../results/results.js';
+import { CutShort, withWorkspace } from '../workspace/with-workspace.js';
 
 export interface SliceResult extends RunResult {
-  /** `more`: call again. `wait`: others have all the work that there is for now, or it is paused; call again later. */
+  /**
+   * `more`: call again. `wait`: others have all the work that there is for now, or the migration is
+   * paused; call again later.
+   */
   next: 'done' | 'more' | 'wait';
 }
 
-const { dryRun, diff, sample, skipTrigger, synthetic, seed, ...realFields } = upFields;
-export const sliceFields: Record<keyof SliceOptions, Check> = {
-  ...realFields,
-  duration: aDuration,
-  workers: between(1, 1024),
-};
-
 /**
- * Does a time-boxed part of `up`, for a job queue: one key range of the first pending migration. Calls may overlap or
- * be repeated, on any machine. A `single` migration, or a `once` step, is not cut short.
+ * Does a time-boxed part of `up`, for a job queue: one key range of the first pending migration.
+ * Calls may overlap or be repeated, on any machine. A `single` migration, or a `once` step, is not
+ * cut short.
  *
  * @example
  * const { next } = await runSlice({ workers: 4, duration: '30s' });
  * if (next !== 'done') await queue.add('datamig', {}, { delay: next === 'wait' ? 2000 : 0 });
  */
 export async function runSlice(options: SliceOptions = {}): Promise<SliceResult> {
-  assertOptions(options, sliceFields);
-  const result: Omit<SliceResult, 'ok' | 'warnings'> = {
-    dryRun: false,
-    migrations: [],
-    next: 'done',
-  };
-  return runCommand(options, result, async (workspace) => {
+  const checked = checkOptions('runSlice', options);
+  const blank: OwnFields<SliceResult> = { dryRun: false, migrations: [], next: 'done' };
+  return withWorkspace(checked, blank, async (workspace) => {
     const folder = openFolder(workspace);
-    const { due, paused, latest } = await findDue(workspace, folder, options);
-    const [job] = await prepareJobs(workspace, folder, due.slice(0, 1), 'up', options, latest);
-    if (!job) return;
-    result.migrations = [job.result];
-    if (!job.record) await warnOfTimeZone(workspace, [{ ...job, name: job.loaded.name }]);
-    const slice = {
-      sliceMs: parseDuration(options.duration) ?? 10_000,
-      fleetSize: options.workers ?? workspace.config.workers ?? 1,
-    };
+    const { entries, ...choice } = await chooseUp(workspace, folder);
+    const [due] = await loadDue(workspace, folder, { ...choice, entries: entries.slice(0, 1) });
+    if (!due) return blank;
+    let outcome: MigrationOutcome = { kind: 'unreached', direction: 'up' };
     try {
-      const applied = await applyJob(
-        workspace,
-        job,
-        { ...options, workers: 1 },
-        paused.has(job.result.name),
-        slice,
-      );
-      if (applied === 'elsewhere') result.migrations = [];
-      result.next =
-        applied === 'blocked' ? 'wait' : applied === 'yielded' || due.length > 1 ? 'more' : 'done';
+      if (!due.record) await warnOfTimeZone(workspace, [due]);
+      outcome = await applyMigration(workspace, due, { isSlice: true });
+      announceFinish(workspace, [due, outcome]);
+      const next = nextAfter(outcome, entries.length > 1);
+      if (outcome.kind === 'finishedElsewhere') return { next };
+      return { migrations: [resultOf(due.id, outcome)], next };
     } catch (error) {
-      if (!hasCode(error, 'PAUSED', 'INTERRUPTED')) throw error;
-      result.next = error.code === 'PAUSED' ? 'wait' : 'more';
+      return new CutShort(error, { migrations: [resultOf(due.id, outcome)] });
     }
   });
+}
+
+/** What the queue should do next. Throws the error of a migration that has failed. */
+function nextAfter(outcome: MigrationOutcome, areOthersDue: boolean): SliceResult['next'] {
+  if (outcome.kind === 'stopped') {
+    if (outcome.error.code === 'PAUSED') return 'wait';
+    if (outcome.error.code === 'INTERRUPTED') return 'more';
+    throw outcome.error;
+  }
+  if (outcome.kind === 'yielded' && !outcome.worked) return 'wait';
+  if (outcome.kind === 'yielded' || areOthersDue) return 'more';
+  return 'done';
 }

@@ -69,7 +69,8 @@ export class DatamigError extends Error {
     this.at(place);
   }
 
-  // A process can hold two copies of the package: a global CLI and a local install, or ESM and CommonJS.
+  // A process can hold two copies of the package: a global CLI and a local install, or ESM and
+  // CommonJS.
   static override [Symbol.hasInstance](value: unknown): value is DatamigError {
     return typeof value === 'object' && value !== null && brand in value;
   }
@@ -129,12 +130,13 @@ export function hasCode(error: unknown, ...codes: ErrorCode[]): error is Datamig
 }
 
 export function messageOf(error: unknown): string {
-  // Node reports a refused connection to a host with several addresses as an AggregateError with no message.
-  if (error instanceof AggregateError && !error.message)
+  // Node reports a refused connection to a host with several addresses as an AggregateError with no
+  // message.
+  if (error instanceof AggregateError && !error.message) {
     return error.errors.map(messageOf).join('; ');
-  return typeof error === 'object' && error !== null && 'message' in error
-    ? String(error.message)
-    : String(error);
+  }
+  const hasMessage = typeof error === 'object' && error !== null && 'message' in error;
+  return String(hasMessage ? error.message : error);
 }
 
 /** Wraps what no layer recognised. */

@@ -1,5 +1,4 @@
-import type { DatamigError } from '../errors/datamig-error.js';
-import { parseDuration } from '../input/duration.js';
+import { type DatamigError, hasCode } from '../errors/datamig-error.js';
 import { commitDurably } from '../ledger/commit-durably.js';
 import { featuresOf } from '../ledger/features.js';
 import { LedgerJournal } from '../ledger/ledger-journal.js';
@@ -7,42 +6,37 @@ import { assertOwnTables, noCounts } from '../ledger/own-tables.js';
 import { finalState } from '../ledger/record.js';
 import { paused } from '../ledger/refusals.js';
 import { housekeeping } from '../postgres/connection/settings.js';
-import type { Pace } from '../project/config.js';
+import type { MigrationOutcome } from '../results/outcome.js';
 import { bindPlan } from '../runner/bind-plan.js';
 import { withRetries } from '../runner/retry.js';
 import type { Run } from '../runner/run.js';
 import { runPlan } from '../runner/run-plan.js';
-import { Throttle } from '../runner/throttle/throttle.js';
+import type { Counts } from '../tables/counts/write-counter.js';
 import type { Workspace } from '../workspace/workspace.js';
+import { batchingFor } from './batching.js';
+import { type DueMigration, stoppedBy } from './due-migration.js';
 import { Heartbeat } from './heartbeat.js';
-import { commonRun, failJob, type Job, warnIfEdited } from './job.js';
+import { announceStart, commonRun } from './start-run.js';
 
-/** The share of a run that one job of a queue does. */
-export interface Slice {
-  sliceMs: number;
-  fleetSize: number;
-}
-
-/** `elsewhere` is a migration that another runner finished with no help from this one. */
-export type Applied = 'done' | 'elsewhere' | 'yielded' | 'blocked';
-
-/** Runs one job on the real tables, and records it in the ledger. */
-export async function applyJob(
+/**
+ * Runs a due migration on the live tables, and records it in the ledger. A slice does only the
+ * share of one job of a queue. An error is returned in the outcome, and not thrown.
+ */
+export async function applyMigration(
   workspace: Workspace,
-  job: Job,
-  pace: Pace,
-  isPaused: boolean,
-  slice?: Slice,
-): Promise<Applied> {
-  const { database, ledger, stop, cancel, config } = workspace;
-  const { plan, loaded, result } = job;
-  const key = { name: result.name, target: result.target };
-  const common = { ...commonRun(workspace, job, pace), transactions: database, stop, cancel };
+  due: DueMigration,
+  { isSlice = false }: { isSlice?: boolean } = {},
+): Promise<MigrationOutcome> {
+  const { database, ledger, stop, cancel } = workspace;
+  const { id, plan, loaded } = due;
+  const { direction } = plan;
+  const common = { ...commonRun(workspace, due), transactions: database, stop, cancel };
   const started = performance.now();
-  let run: string | undefined;
+  const elapsed = (): number => Math.round(performance.now() - started);
+  let runId: string | undefined;
   let heartbeat: Heartbeat | undefined;
   try {
-    if (isPaused) throw paused(key.name);
+    if (due.isPaused) throw paused(id.name);
     const binding = await withRetries(common, () =>
       database.read((db) => bindPlan(db, plan), {
         ...common.settings,
@@ -50,122 +44,114 @@ export async function applyJob(
         signal: stop,
       }),
     );
-    // Where a table has yet to be created, no other record can be for the same ones.
-    const tables = typeof binding === 'function' ? new Map() : binding.tables;
-    run = await withRetries(common, () =>
-      database.run({ ...housekeeping, signal: cancel }, async (transaction) => {
-        await commitDurably(transaction);
-        await ledger.install(transaction, featuresOf(plan));
-        if (job.follows) await ledger.assertFinished(transaction, job.follows);
-        await assertOwnTables(transaction, ledger.tables, key, plan.direction, tables);
-        return ledger.begin(transaction, key, loaded, plan.direction, noCounts(tables));
-      }),
-    );
-    if (run === undefined) return finishedElsewhere(common, job);
-    workspace.emit({ type: 'start', ...key });
-    warnIfEdited(workspace, job);
-    if (job.record?.isRunning && !slice) {
-      const doing = plan.transaction === 'single' ? 'waiting for it' : 'sharing its batches';
-      common.emit({
-        type: 'log',
-        message: `Another runner (${job.record.runBy}) is at work on it; ${doing}.`,
-      });
-    } else if (job.record?.partial && !slice) {
-      common.emit({
-        type: 'log',
-        message: 'Resuming from its checkpoint. The counts will include earlier runs.',
-      });
-    }
-    heartbeat = new Heartbeat(workspace, run);
-    const outcome = await runPlan({
+    runId = await withRetries(common, () => beginRun(workspace, due, binding));
+    if (runId === undefined) return finishedElsewhere(workspace, due);
+    announceStart(workspace, due);
+    if (!isSlice) announceEarlierWork(workspace, due);
+
+    heartbeat = new Heartbeat(workspace, runId);
+    const end = await runPlan({
       ...common,
       emit(event) {
         heartbeat?.observe(event);
         common.emit(event);
       },
       journal: new LedgerJournal(ledger.tables, {
-        ...key,
-        runId: run,
+        ...id,
+        runId,
         checksum: loaded.checksum,
-        direction: plan.direction,
+        direction,
       }),
       binding,
       mode: { dryRun: false, showValues: true },
       backends: workspace.backends,
-      batching: {
-        batchTarget: common.batchTarget,
-        slice,
-        workers: slice ? 1 : (pace.workers ?? config.workers ?? 1),
-        throttle: throttleFor(workspace, job, pace, slice?.fleetSize ?? 1),
-      },
+      batching: batchingFor(workspace, due, isSlice),
     });
-    result.durationMs = Math.round(performance.now() - started);
-    if (outcome.kind === 'yielded') {
-      result.status = 'running';
-      await heartbeat.handOver();
-      return outcome.worked ? 'yielded' : 'blocked';
+    const durationMs = elapsed();
+    if (end.kind === 'completed') {
+      return { kind: 'finished', direction, durationMs, tables: end.totals.counts };
     }
-    if (outcome.kind === 'finished' && !outcome.worked) return finishedElsewhere(common, job);
-    const read = async () =>
-      (await database.read((db) => ledger.read(db, [key]))).records[0]?.counts ?? {};
-    result.tables =
-      outcome.kind === 'finished' ? await withRetries(common, read) : outcome.totals.counts;
-    result.status = finalState(plan.direction);
-    workspace.emit({ type: 'finish', result });
-    return 'done';
-  } catch (thrown) {
-    result.durationMs = Math.round(performance.now() - started);
-    const error = failJob(job, thrown);
+    if (end.kind === 'yielded') {
+      await heartbeat.handOver();
+      return { kind: 'yielded', durationMs, worked: end.worked };
+    }
+    if (!end.worked) return finishedElsewhere(workspace, due);
+    const tables = await withRetries(common, () => recordedCounts(workspace, due));
+    return { kind: 'finished', direction, durationMs, tables };
+  } catch (error) {
+    const outcome = stoppedBy(due, error, elapsed());
     heartbeat?.stop();
-    if (run !== undefined) await recordStop(workspace, job, run, error, heartbeat);
-    throw error;
+    if (runId !== undefined) await recordStop(workspace, due, runId, outcome.error, heartbeat);
+    return outcome;
   } finally {
     heartbeat?.stop();
   }
 }
 
-function finishedElsewhere({ emit }: Pick<Run, 'emit'>, { plan }: Job): Applied {
-  emit({ type: 'log', message: `Another runner has ${finalState(plan.direction)} it.` });
-  return 'elsewhere';
+/** Begins or resumes the run's record. Gives its id, or nothing if the run is finished already. */
+function beginRun(
+  { database, ledger, cancel }: Workspace,
+  { id, plan, loaded, follows }: DueMigration,
+  binding: Run['binding'],
+): Promise<string | undefined> {
+  // Where a table has yet to be created, no other record can be for the same tables.
+  const tables = typeof binding === 'function' ? new Map() : binding.tables;
+  return database.run({ ...housekeeping, signal: cancel }, async (transaction) => {
+    await commitDurably(transaction);
+    await ledger.install(transaction, featuresOf(plan));
+    if (follows) await ledger.assertFinished(transaction, follows);
+    await assertOwnTables(transaction, ledger.tables, id, plan.direction, tables);
+    return ledger.begin(transaction, id, loaded, plan.direction, noCounts(tables));
+  });
+}
+
+function log(workspace: Workspace, { id }: DueMigration, message: string): void {
+  workspace.emit({ type: 'log', message, ...id });
+}
+
+function announceEarlierWork(workspace: Workspace, due: DueMigration): void {
+  const { record, plan } = due;
+  if (record?.isRunning) {
+    const doing = plan.transaction === 'single' ? 'waiting for it' : 'sharing its batches';
+    log(workspace, due, `Another runner (${record.runBy}) is at work on it; ${doing}.`);
+  } else if (record?.partial) {
+    log(workspace, due, 'Resuming from its checkpoint. The counts will include earlier runs.');
+  }
+}
+
+function finishedElsewhere(workspace: Workspace, due: DueMigration): MigrationOutcome {
+  const { direction } = due.plan;
+  log(workspace, due, `Another runner has ${finalState(direction)} it.`);
+  return { kind: 'finishedElsewhere', direction };
+}
+
+/** Only the runner that finishes a run has its totals. The others read them from the record. */
+async function recordedCounts(
+  { database, ledger }: Workspace,
+  { id }: DueMigration,
+): Promise<Counts> {
+  const { records } = await database.read((db) => ledger.read(db, [id]));
+  return records[0]?.counts ?? {};
 }
 
 async function recordStop(
   { database, ledger }: Workspace,
-  { loaded, plan }: Job,
-  run: string,
+  { loaded, plan }: DueMigration,
+  runId: string,
   error: DatamigError,
-  heartbeat?: Heartbeat,
+  heartbeat: Heartbeat | undefined,
 ): Promise<void> {
-  const isFailure = error.code !== 'PAUSED' && error.code !== 'INTERRUPTED';
-  if (!isFailure && plan.transaction === 'single')
+  const failure = error.toJSON();
+  const wasAskedFor: boolean = hasCode(error, 'PAUSED', 'INTERRUPTED');
+  if (wasAskedFor && plan.transaction === 'single') {
     error.hint = `Its one transaction was rolled back. ${error.hint}`;
-  // If this cannot be written, status shows the run as interrupted, and its checkpoints are right all the same.
-  await database
-    .run({ timeout: 5000, lockTimeout: 2000 }, async (db) => {
-      await ledger.beat(db, run, heartbeat?.progress, false);
-      await ledger.stop(db, run, loaded, isFailure ? error.toJSON() : undefined);
-    })
-    .catch(() => undefined);
-}
-
-function throttleFor(
-  { config, warn }: Workspace,
-  { plan, result }: Job,
-  pace: Pace,
-  fleetSize: number,
-): Throttle | undefined {
-  const rate = pace.maxRowsPerSecond ?? config.maxRowsPerSecond;
-  const ask = pace.throttle ?? config.throttle;
-  const options = {
-    sleep: parseDuration(pace.sleep ?? config.sleep),
-    maxRowsPerSecond: rate && rate / fleetSize,
-    maxReplicaLag: parseDuration(pace.maxReplicaLag ?? config.maxReplicaLag),
-    ask: ask && (() => ask({ name: result.name, target: result.target })),
-  };
-  const isThrottled = Object.values(options).some((option) => option !== undefined);
-  if (plan.transaction === 'single' && (isThrottled || (pace.workers ?? 1) > 1)) {
-    const message = `${result.name} runs in a single transaction, so it has one worker and does not wait between batches. transaction: 'per-batch' allows both.`;
-    warn({ code: 'SINGLE_TRANSACTION', message });
   }
-  return isThrottled ? new Throttle(options) : undefined;
+  try {
+    await database.run({ timeout: 5000, lockTimeout: 2000 }, async (db) => {
+      await ledger.beat(db, runId, heartbeat?.progress, false);
+      await ledger.stop(db, runId, loaded, wasAskedFor ? undefined : failure);
+    });
+  } catch {
+    // The run then shows as interrupted, and its checkpoints are right all the same.
+  }
 }

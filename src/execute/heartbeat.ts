@@ -6,19 +6,19 @@ import type { Workspace } from '../workspace/workspace.js';
 const beatLimits = { timeout: 2000, lockTimeout: 1000 };
 
 /**
- * Writes a run's progress to the ledger once a second, for `status` on other machines. It uses a connection of its
- * own, since the batches of a `single` migration commit nothing until the end.
+ * Writes a run's progress to the ledger once a second, for `status` on other machines. It uses a
+ * connection of its own, since the batches of a `single` migration commit nothing until the end.
  */
 export class Heartbeat {
   readonly #workspace: Workspace;
-  readonly #run: string;
+  readonly #runId: string;
   readonly #timer: NodeJS.Timeout;
   #progress: Progress | undefined;
   #beating: Promise<void> | undefined;
 
-  constructor(workspace: Workspace, run: string) {
+  constructor(workspace: Workspace, runId: string) {
     this.#workspace = workspace;
-    this.#run = run;
+    this.#runId = runId;
     this.#timer = setInterval(() => {
       this.#beating ??= this.#beat(false);
     }, 1000).unref();
@@ -44,7 +44,10 @@ export class Heartbeat {
     clearInterval(this.#timer);
   }
 
-  /** Keeps the run shown as alive for a moment after this process lets go of it, until the next slice begins. */
+  /**
+   * Keeps the run shown as alive for a moment after this process lets go of it, until the next
+   * slice begins.
+   */
   async handOver(): Promise<void> {
     this.stop();
     await this.#beating;
@@ -53,9 +56,10 @@ export class Heartbeat {
 
   async #beat(leaving: boolean): Promise<void> {
     const { database, ledger } = this.#workspace;
-    // A missed beat only makes status less exact. The run itself will meet, and report, whatever is wrong.
+    // A missed beat only makes status less exact. The run itself will meet, and report, whatever is
+    // wrong.
     await database
-      .run(beatLimits, (db) => ledger.beat(db, this.#run, this.#progress, leaving))
+      .run(beatLimits, (db) => ledger.beat(db, this.#runId, this.#progress, leaving))
       .catch(() => undefined);
     this.#beating = undefined;
   }

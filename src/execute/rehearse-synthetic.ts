@@ -1,39 +1,35 @@
+import type { MigrationOutcome } from '../results/outcome.js';
 import { watchingEventTriggers } from '../sandbox/copy/event-triggers.js';
 import { assertSandboxPossible } from '../sandbox/guard/guard.js';
 import { openSyntheticSandbox } from '../sandbox/synthetic/synthetic-sandbox.js';
 import type { Workspace } from '../workspace/workspace.js';
-import { failJob, type Job, type RunOptions } from './job.js';
-import { rehearseJob } from './rehearse-job.js';
+import { type DueMigration, type Settled, stoppedBy } from './due-migration.js';
+import { rehearseMigration } from './rehearse-migration.js';
 
-/** Rehearses each job alone, on generated rows in tables made from its own row schemas. */
-export async function rehearseSynthetic(
+/** Rehearses each migration alone, on generated rows in tables made from its own row schemas. */
+export async function* rehearseSynthetic(
   workspace: Workspace,
-  jobs: readonly Job[],
-  options: RunOptions,
+  allDue: readonly DueMigration[],
   { rows, seed }: { rows: number; seed: number },
-): Promise<void> {
+): AsyncGenerator<Settled> {
   const { database, stop } = workspace;
   await database.read(assertSandboxPossible, { signal: stop });
-  for (const job of jobs) {
+  for (const due of allDue) {
+    const settings = { timeout: 0, lockTimeout: due.plan.lockTimeout, signal: stop };
+    let outcome: MigrationOutcome;
     try {
-      await database.snapshot(
-        { timeout: 0, lockTimeout: job.plan.lockTimeout, signal: stop },
-        async (transaction) => {
-          const sandbox = await watchingEventTriggers(transaction, workspace.warn, () =>
-            openSyntheticSandbox(transaction, job.plan, rows, seed),
-          );
-          await rehearseJob(workspace, transaction, sandbox, job, {
-            ...options,
-            jobs,
-            checkpoints: [],
-          });
-        },
-      );
+      const rehearsed = await database.snapshot(settings, async (transaction) => {
+        const sandbox = await watchingEventTriggers(transaction, workspace.warn, () =>
+          openSyntheticSandbox(transaction, due.plan, rows, seed),
+        );
+        const rehearsal = { transaction, sandbox, together: allDue, checkpoints: [] };
+        return rehearseMigration(workspace, due, rehearsal);
+      });
+      // Generated rows say nothing of how many real ones there are.
+      outcome = { ...rehearsed, estimatedMs: undefined };
     } catch (error) {
-      throw failJob(job, error);
+      outcome = stoppedBy(due, error);
     }
-    // Generated rows say nothing of how many real ones there are.
-    job.result.estimatedMs = undefined;
-    workspace.emit({ type: 'finish', result: job.result });
+    yield [due, outcome];
   }
 }

@@ -1,36 +1,38 @@
 import { ValueNode } from 'kysely';
-import type { Target } from '../history/targets.js';
 import type { Plan } from '../migration/plan.js';
-import { describeOids, type LiveColumn, type LiveTable } from '../postgres/catalog/catalog.js';
+import { describeOids } from '../postgres/catalog/catalog.js';
+import type { LiveColumn, LiveTable } from '../postgres/catalog/live-table.js';
 import { reachOfWrites } from '../postgres/catalog/reach.js';
 import { type Queryable, select } from '../postgres/sql/query.js';
 import { showName, showTable } from '../postgres/sql/quote.js';
 import { describeAll } from '../tables/drift.js';
 import type { Workspace } from '../workspace/workspace.js';
+import type { DueMigration } from './due-migration.js';
 
-interface Planned {
-  name: string;
-  plan: Plan;
-  target: Target;
-}
-
-/** Warns where a migration runs in UTC, but may put the clock's time into a column that has no zone. */
+/**
+ * Warns where a migration runs in UTC, but may put the clock's time into a column that has no zone.
+ */
 export async function warnOfTimeZone(
   { database, stop, warn }: Workspace,
-  planned: readonly Planned[],
+  planned: readonly Pick<DueMigration, 'id' | 'plan' | 'target'>[],
 ): Promise<void> {
   // One target of each migration stands for the others.
   const inUtc = new Map(
-    planned.filter(({ plan }) => !plan.settings.timezone).map((each) => [each.name, each]),
+    planned.filter(({ plan }) => !plan.settings.timezone).map((each) => [each.id.name, each]),
   );
-  const zone = inUtc.size > 0 ? await database.read(usualZone, { signal: stop }) : undefined;
+  if (inUtc.size === 0) return;
+  const zone = await database.read(usualZone, { signal: stop });
   if (zone === undefined) return;
-  for (const { name, plan, target } of inUtc.values()) {
+  for (const [name, { plan, target }] of inUtc) {
     const options = { searchPath: target.searchPath, signal: stop };
     const column = await database.read((db) => columnAtRisk(db, plan), options);
     if (column === undefined) continue;
-    const problem = `${name} runs in UTC, but the database's time zone is ${zone}, and ${column} keeps no zone.`;
-    const advice = `To write times as the application does, give it settings: { timezone: '${zone}' }; to keep to UTC, name that.`;
+    const problem =
+      `${name} runs in UTC, but the database's time zone is ${zone}, ` +
+      `and ${column} keeps no zone.`;
+    const advice =
+      'To write times as the application does, ' +
+      `give it settings: { timezone: '${zone}' }; to keep to UTC, name that.`;
     warn({ code: 'TIME_ZONE', message: `${problem} ${advice}` });
   }
 }
@@ -51,15 +53,15 @@ function hasNoZone({ elementName }: LiveColumn): boolean {
 }
 
 async function columnAtRisk(db: Queryable, plan: Plan): Promise<string | undefined> {
-  const declared = [...(await describeAll(db, plan.tables))].flatMap(([key, live]) =>
-    live ? { key, live } : [],
+  const declared = [...(await describeAll(db, plan.tables))].flatMap(([tableKey, live]) =>
+    live ? { tableKey, live } : [],
   );
   const show = (table: LiveTable, { name }: LiveColumn): string =>
     `${showTable(table)}.${showName(name)}`;
-  for (const { key, live } of declared) {
+  for (const { tableKey, live } of declared) {
     const column = live.columns
       .filter(hasNoZone)
-      .find((each) => mayGetTheTime(plan, key, live, each));
+      .find((each) => mayGetTheTime(plan, tableKey, live, each));
     if (column) return show(live, column);
   }
   const reach = await reachOfWrites(
@@ -73,20 +75,23 @@ async function columnAtRisk(db: Queryable, plan: Plan): Promise<string | undefin
   return undefined;
 }
 
-/** Whether a trigger, a default, `timestamps()` or a step's own SQL may compute the column's value. */
+/**
+ * Whether a trigger, a default, `timestamps()` or a step's own SQL may compute the column's value.
+ */
 function mayGetTheTime(
   { tables, steps }: Plan,
-  key: string,
+  tableKey: string,
   table: LiveTable,
   column: LiveColumn,
 ): boolean {
   if (table.hasTriggers) return true;
-  const spec = tables[key]?.schema.columns[column.name]?.spec;
+  const spec = tables[tableKey]?.schema.columns[column.name]?.spec;
   return steps.some((step) => {
     if (step.kind === 'delete') return false;
-    if (step.kind === 'once' || step.kind === 'eachBatch')
+    if (step.kind === 'once' || step.kind === 'eachBatch') {
       return spec !== undefined || column.hasDefault;
-    if (step.table !== key) return false;
+    }
+    if (step.table !== tableKey) return false;
     const value = step.kind === 'set' ? step.values.get(column.name) : undefined;
     return spec?.stamp === 'update' || (value !== undefined && !ValueNode.is(value));
   });

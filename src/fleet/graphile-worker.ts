@@ -1,10 +1,11 @@
 import { createHash } from 'node:crypto';
 import type { AddJobFunction, JobHelpers, TaskList } from 'graphile-worker';
-import { runSlice, type SliceOptions, sliceFields } from '../commands/run-slice.js';
+import { runSlice } from '../commands/run-slice.js';
 import { asDatamigError } from '../errors/datamig-error.js';
 import { between } from '../input/check-fields.js';
-import type { DatamigEvent } from '../workspace/results.js';
-import { assertOptions } from '../workspace/workspace.js';
+import { assertOptions, checksOf } from '../options/check-options.js';
+import type { SliceOptions } from '../options/public-options.js';
+import type { DatamigEvent } from '../results/results.js';
 
 const selection = [
   'name',
@@ -25,11 +26,17 @@ export type TaskListOptions = Omit<
   (typeof selection)[number] | 'signal' | 'cancelSignal'
 >;
 
-const selectionFields = Object.fromEntries(selection.map((name) => [name, sliceFields[name]]));
+const sliceChecks = checksOf('runSlice');
+const selectionChecks = Object.fromEntries(
+  Object.entries(sliceChecks).filter(([name]) => selection.some((chosen) => chosen === name)),
+);
 const task = 'datamig';
 const waitMs = 1000;
 
-/** A lane is a chain of jobs, each of which adds the next. Its key merges a second chain into the first. */
+/**
+ * A lane is a chain of jobs, each of which adds the next. The jobs of a lane share a `jobKey`, so a
+ * second chain merges into the first.
+ */
 function addToLane(
   addJob: AddJobFunction,
   options: EnqueueOptions,
@@ -37,10 +44,8 @@ function addToLane(
   delay: number,
 ): Promise<unknown> {
   const { name, to, schema, table } = options;
-  const jobKey = `${task} ${lane} ${createHash('sha256')
-    .update(JSON.stringify([name, to, schema, table]))
-    .digest('hex')
-    .slice(0, 16)}`;
+  const hash = createHash('sha256').update(JSON.stringify([name, to, schema, table]));
+  const jobKey = `${task} ${lane} ${hash.digest('hex').slice(0, 16)}`;
   return addJob(
     task,
     { ...options, lane },
@@ -49,22 +54,25 @@ function addToLane(
 }
 
 /**
- * The tasks to give to graphile-worker. Each job does one slice of the pending migrations and adds the job for the next.
+ * The tasks to give to graphile-worker. Each job does one slice of the pending migrations and adds
+ * the job for the next.
  *
  * @example
- * await run({ connectionString, taskList: { ...yourTasks, ...createTaskList({ databaseUrl: connectionString }) } });
+ * const taskList = { ...yourTasks, ...createTaskList({ databaseUrl: connectionString }) };
+ * await run({ connectionString, taskList });
  */
 export function createTaskList(options: TaskListOptions = {}): TaskList {
-  assertOptions(options, sliceFields);
+  assertOptions(options, sliceChecks);
   return {
     async [task](payload: unknown, helpers: JobHelpers): Promise<void> {
       const { lane, ...chosen } = payload as EnqueueOptions & { lane: number };
-      assertOptions({ lane, ...chosen }, { ...selectionFields, lane: between(0, 1024) }, ['lane']);
+      assertOptions({ lane, ...chosen }, { ...selectionChecks, lane: between(0, 1024) }, ['lane']);
       const onEvent = (event: DatamigEvent): void => {
         if (event.type === 'warning' || event.type === 'retry') helpers.logger.warn(event.message);
         else if (event.type === 'log') helpers.logger.info(event.message);
-        else if (event.type === 'finish')
+        else if (event.type === 'finish') {
           helpers.logger.info(`${event.result.name} ${event.result.status}`);
+        }
         options.onEvent?.(event);
       };
       const { next } = await runSlice({
@@ -76,14 +84,16 @@ export function createTaskList(options: TaskListOptions = {}): TaskList {
         helpers.logger.error(asDatamigError(error).hint);
         throw error;
       });
-      if (next !== 'done')
+      if (next !== 'done') {
         await addToLane(helpers.addJob, chosen, lane, next === 'wait' ? waitMs : 0);
+      }
     },
   };
 }
 
 /**
- * Adds the jobs that apply all pending migrations, one for each of `workers` (default 1). Calling it again repeats no row.
+ * Adds the jobs that apply all pending migrations, one for each of `workers` (default 1). Calling
+ * it again repeats no row.
  *
  * @example
  * const utils = await makeWorkerUtils({ connectionString });
@@ -93,8 +103,9 @@ export async function enqueueMigrations(
   queue: { addJob: AddJobFunction },
   options: EnqueueOptions = {},
 ): Promise<void> {
-  assertOptions(options, selectionFields);
+  assertOptions(options, selectionChecks);
   const { workers = 1 } = options;
-  for (let lane = 0; lane < workers; lane += 1)
+  for (let lane = 0; lane < workers; lane += 1) {
     await addToLane(queue.addJob, { ...options, workers }, lane, 0);
+  }
 }

@@ -1,7 +1,7 @@
 import type { DatamigError } from '../errors/datamig-error.js';
-import type { LedgerRecord } from '../ledger/record.js';
+import { isUnfinished, type LedgerRecord } from '../ledger/record.js';
 import type { MigrationFile } from '../migration/files/find-migrations.js';
-import type { Target } from './targets.js';
+import type { Target } from './target.js';
 
 /** One migration on one target: its file, its record, or both. */
 export interface Entry {
@@ -11,4 +11,33 @@ export interface Entry {
   record: LedgerRecord | undefined;
   /** Why the ledger cannot say whether the target's tables have had the migration. */
   mismatch?: DatamigError | undefined;
+}
+
+export interface EntryWithFile extends Entry {
+  file: MigrationFile;
+}
+
+export function hasFile(entry: Entry): entry is EntryWithFile {
+  return entry.file !== undefined;
+}
+
+export function isApplied({ record }: Entry): boolean {
+  return record?.state === 'applied';
+}
+
+/** Whether it is unfinished, and some of its work is committed or is being done now. */
+export function isUnderWay({ record }: Entry): boolean {
+  if (!record || !isUnfinished(record)) return false;
+  return record.partial || record.isRunning || record.direction === 'down';
+}
+
+export function pendingOf(entries: readonly Entry[]): EntryWithFile[] {
+  return entries.filter(hasFile).filter((entry) => !isApplied(entry));
+}
+
+/** The `mark` command for a hint, with a reminder of the flags that reach the entry's target. */
+export function markCommand({ name, target }: Entry, as: 'applied' | 'pending'): string {
+  const command = `datamig mark ${name} --as ${as}`;
+  if (target.id === '') return command;
+  return `${command} (with the same --schema or --table)`;
 }

@@ -4,13 +4,16 @@ import {
   findMigrations,
   type MigrationFile,
   type MigrationFolder,
-  pickName,
   readSource,
 } from '../migration/files/find-migrations.js';
 import type { LoadedMigration } from '../migration/files/load-migration.js';
+import { pickName } from '../migration/files/pick-name.js';
 import type { Workspace } from '../workspace/workspace.js';
 
-/** A folder of migrations. Each file is read and loaded at most once, however many targets there are. */
+/**
+ * A folder of migrations. Each file is read and loaded at most once, however many targets there
+ * are.
+ */
 export class Folder implements MigrationFolder {
   readonly files;
   readonly problems;
@@ -19,34 +22,38 @@ export class Folder implements MigrationFolder {
   readonly #loaded = new Map<MigrationFile, Promise<LoadedMigration>>();
 
   constructor(dir: string) {
-    ({ files: this.files, problems: this.problems, warnings: this.warnings } = findMigrations(dir));
+    const { files, problems, warnings } = findMigrations(dir);
+    this.files = files;
+    this.problems = problems;
+    this.warnings = warnings;
   }
 
   pick(name: string): MigrationFile {
-    const picked = pickName(
-      name,
-      this.files.map((file) => file.name),
-    );
-    return this.files.find((file) => file.name === picked) as MigrationFile;
+    const names = this.files.map((file) => file.name);
+    // pickName gives one of the names, or throws.
+    return this.files[names.indexOf(pickName(name, names))] as MigrationFile;
   }
 
   origin(file: MigrationFile): Origin {
-    if (!this.#origins.has(file))
-      this.#origins.set(file, { checksum: checksumOf(readSource(file)), language: file.language });
-    return this.#origins.get(file) as Origin;
+    let origin = this.#origins.get(file);
+    if (!origin) {
+      origin = { checksum: checksumOf(readSource(file)), language: file.language };
+      this.#origins.set(file, origin);
+    }
+    return origin;
   }
 
   load(file: MigrationFile): Promise<LoadedMigration> {
-    if (!this.#loaded.has(file)) {
-      this.#loaded.set(
-        file,
-        import('../migration/files/load-migration.js').then(({ loadMigration }) =>
-          loadMigration(file),
-        ),
-      );
-    }
-    return this.#loaded.get(file) as Promise<LoadedMigration>;
+    const loading = this.#loaded.get(file) ?? loadFile(file);
+    this.#loaded.set(file, loading);
+    return loading;
   }
+}
+
+/** The loader is imported on demand, since some commands load no migration. */
+async function loadFile(file: MigrationFile): Promise<LoadedMigration> {
+  const { loadMigration } = await import('../migration/files/load-migration.js');
+  return loadMigration(file);
 }
 
 export function openFolder({ dir, warn }: Workspace): Folder {

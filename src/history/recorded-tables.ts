@@ -33,7 +33,8 @@ export async function findLeads(
   const recorded = [...labels].map((label) => ({ label, ...parseTable(label) }));
   const found = await select<{ schema: string; name: string; isReached: boolean }>(
     db,
-    `select nspname as schema, relname as name, coalesce(nspname = $2, pg_table_is_visible(c.oid)) as "isReached"
+    `select nspname as schema, relname as name,
+       coalesce(nspname = $2, pg_table_is_visible(c.oid)) as "isReached"
      from pg_class c join pg_namespace n on n.oid = relnamespace
      where relname = any($1) and relkind in ('r', 'p', 'v', 'f', 'm') and relpersistence <> 't'`,
     [recorded.map(({ name }) => name), schema ?? null],
@@ -57,11 +58,11 @@ export function hasRun(record: LedgerRecord | undefined): record is LedgerRecord
 
 /**
  * The tables that a record's migration declared. Those that a cascade reached have their own names
- * as keys.
+ * as table keys.
  */
 export function recordedTables({ counts }: LedgerRecord): LedgerRecord['counts'][string][] {
   return Object.entries(counts)
-    .filter(([key, { table }]) => key !== table)
+    .filter(([tableKey, { table }]) => tableKey !== table)
     .map(([, tableCounts]) => tableCounts);
 }
 
@@ -87,15 +88,17 @@ export async function findMismatch(
 ): Promise<DatamigError | undefined> {
   const { name, target, record, file } = entry;
   if (!file || !hasRun(record)) return undefined;
-  for (const [key, { table: recorded }] of Object.entries(record.counts)) {
+  for (const [tableKey, { table: recorded }] of Object.entries(record.counts)) {
     const lead = leads.get(recorded);
-    if (key === recorded || lead?.table === undefined || lead.table === recorded) continue;
-    const declared = (await declaredTables(folder, entry))?.[key]?.name;
+    if (tableKey === recorded || lead?.table === undefined || lead.table === recorded) continue;
+    const declared = (await declaredTables(folder, entry))?.[tableKey]?.name;
     if (declared?.schema !== undefined) continue;
     const reason = `It was applied to ${recorded}, and the search path now leads to ${lead.table}`;
     if (declared && lead.exists) {
       return new DatamigError('TARGET_MISMATCH', reason, {
-        hint: 'Go back to the search path that it ran with, and pick other schemas with --schema, or schema= in the URL.',
+        hint:
+          'Go back to the search path that it ran with, ' +
+          'and pick other schemas with --schema, or schema= in the URL.',
         migration: name,
         target: target.id,
       });

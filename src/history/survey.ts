@@ -1,71 +1,91 @@
 import type { LedgerContents } from '../ledger/ledger.js';
-import { isUnfinished, type LedgerRecord } from '../ledger/record.js';
+import type { LedgerRecord } from '../ledger/record.js';
 import { compareNames } from '../migration/files/find-migrations.js';
-import type { MigrationStatus } from '../workspace/results.js';
+import type { LoadedMigration } from '../migration/files/load-migration.js';
 import type { Workspace } from '../workspace/workspace.js';
 import type { Entry } from './entry.js';
 import type { Folder } from './folder.js';
-import { findLeads, findMismatch } from './recorded-tables.js';
-import { hasTableTargets, resolveTargets, type Target, type TargetOptions } from './targets.js';
+import { findLeads, findMismatch, type Leads } from './recorded-tables.js';
+import { schemaTargets } from './schema-targets.js';
+import { tableTargets } from './table-targets.js';
+import type { Target } from './target.js';
 import { shareWithDefault } from './url-target.js';
 
-/** The files set beside the ledger. */
+/** The files, set beside the ledger. */
 export interface Survey extends LedgerContents {
   /** For each target, its entries in the order of their versions. */
   byTarget: Entry[][];
 }
 
+/** Finds the targets, and pairs their records with the files. `named` matters to `--table` only. */
 export async function survey(
   workspace: Workspace,
   folder: Folder,
-  options: TargetOptions & { name?: string | undefined },
+  named: string | undefined = workspace.options.name,
 ): Promise<Survey> {
-  // A table target belongs to one migration, and its keys are known only to that migration.
-  const only =
-    hasTableTargets(options) && options.name !== undefined
-      ? await folder.load(folder.pick(options.name))
-      : undefined;
-  const files = only ? [folder.pick(only.name)] : folder.files;
-  const { targets, contents, leads } = await workspace.database.read(
-    async (db) => {
-      const targets = await resolveTargets(db, workspace, options, only?.migration.tables);
-      const contents = await workspace.ledger.read(db);
-      const byPath = targets.find(followsPath);
-      const own = contents.records.filter(
-        ({ target }) => byPath && (target === '' || target === byPath.id),
-      );
-      return { targets, contents, leads: await findLeads(db, own, byPath?.schema) };
-    },
-    { signal: workspace.stop },
-  );
-  const recordsOf = new Map<string, Map<string, LedgerRecord>>();
-  for (const record of contents.records) {
-    if (only && record.name !== only.name) continue;
-    const own = recordsOf.get(record.target) ?? new Map<string, LedgerRecord>();
-    recordsOf.set(record.target, own.set(record.name, record));
+  // A table target belongs to one migration, since only that migration has its table keys.
+  let files = folder.files;
+  let only: LoadedMigration | undefined;
+  if (workspace.options.table.size > 0 && named !== undefined) {
+    const file = folder.pick(named);
+    files = [file];
+    only = await folder.load(file);
   }
+  const { targets, contents, leads } = await readDatabase(workspace, only);
+  const recordsOf = byTargetAndName(
+    contents.records.filter(({ name }) => !only || name === only.name),
+  );
   const filesByName = new Map(files.map((file) => [file.name, file]));
   const byTarget: Entry[][] = [];
   for (const target of targets) {
     const own = recordsOf.get(target.id);
     const mayShare = followsPath(target) && target.isFromUrl;
     const usual = mayShare ? recordsOf.get('') : undefined;
-    const names = new Set([
-      ...filesByName.keys(),
-      ...(own?.keys() ?? []),
-      ...(usual?.keys() ?? []),
-    ]);
+    const names = new Set([filesByName, own, usual].flatMap((each) => [...(each?.keys() ?? [])]));
     const entries: Entry[] = [];
     for (const name of [...names].sort(compareNames)) {
       let entry: Entry = { name, target, file: filesByName.get(name), record: own?.get(name) };
       if (mayShare) entry = await shareWithDefault(folder, entry, usual?.get(name), leads);
-      if (followsPath(target))
+      if (followsPath(target)) {
         entry.mismatch ??= await findMismatch(workspace, folder, entry, leads);
+      }
       entries.push(entry);
     }
     byTarget.push(entries);
   }
   return { ...contents, byTarget };
+}
+
+function readDatabase(
+  workspace: Workspace,
+  only: LoadedMigration | undefined,
+): Promise<{ targets: Target[]; contents: LedgerContents; leads: Leads }> {
+  const { database, ledger, options, stop } = workspace;
+  return database.read(
+    async (db) => {
+      let targets = await schemaTargets(db, workspace);
+      if (options.table.size > 0) {
+        targets = await tableTargets(db, targets, options.table, only?.migration.tables);
+      }
+      const contents = await ledger.read(db);
+      const byPath = targets.find(followsPath);
+      const own = contents.records.filter(
+        ({ target }) => byPath && (target === '' || target === byPath.id),
+      );
+      return { targets, contents, leads: await findLeads(db, own, byPath?.schema) };
+    },
+    { signal: stop },
+  );
+}
+
+function byTargetAndName(records: readonly LedgerRecord[]): Map<string, Map<string, LedgerRecord>> {
+  const byTarget = new Map<string, Map<string, LedgerRecord>>();
+  for (const record of records) {
+    const byName = byTarget.get(record.target) ?? new Map<string, LedgerRecord>();
+    byName.set(record.name, record);
+    byTarget.set(record.target, byName);
+  }
+  return byTarget;
 }
 
 /**
@@ -74,24 +94,4 @@ export async function survey(
  */
 function followsPath({ id, isFromUrl, tables = {} }: Target): boolean {
   return (id === '' || isFromUrl === true) && Object.keys(tables).length === 0;
-}
-
-export function isApplied({ record }: Pick<Entry, 'record'>): boolean {
-  return record?.state === 'applied';
-}
-
-/** Whether some of its work is committed, or is being done now. */
-export function isUnderWay({ record }: Pick<Entry, 'record'>): boolean {
-  return (
-    record !== undefined &&
-    isUnfinished(record) &&
-    (record.partial || record.isRunning || record.direction === 'down')
-  );
-}
-
-export function statusOf(record: LedgerRecord | undefined, paused: boolean): MigrationStatus {
-  if (record?.state === 'applied') return 'applied';
-  if (record?.isRunning) return 'running';
-  if (paused) return 'paused';
-  return record?.state === 'running' ? 'interrupted' : (record?.state ?? 'pending');
 }

@@ -9,10 +9,8 @@ export const aString: Check = [
 ];
 export const aBoolean: Check = ['true or false', (value) => typeof value === 'boolean'];
 export const aFunction: Check = ['a function', (value) => typeof value === 'function'];
-export const anObject: Check = [
-  'an object',
-  (value) => typeof value === 'object' && value !== null && !Array.isArray(value),
-];
+export const anObject: Check = ['an object', isObject];
+export const aSignal: Check = ['an AbortSignal', (value) => isObject(value) && 'aborted' in value];
 export const aCount: Check = [
   'a whole number above 0',
   (value) => Number.isSafeInteger(value) && Number(value) > 0,
@@ -21,6 +19,10 @@ export const someStrings: Check = [
   'a string or a list of strings',
   (value) => [value].flat().every(aString[1]),
 ];
+
+export function isObject(value: unknown): value is Record<string, unknown> {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
 
 export function between(min: number, max: number): Check {
   return [
@@ -32,11 +34,14 @@ export function between(min: number, max: number): Check {
 export function oneOf(...allowed: string[]): Check {
   return [
     allowed.map((word) => `'${word}'`).join(' or '),
-    (value) => allowed.includes(value as string),
+    (value) => allowed.some((word) => word === value),
   ];
 }
 
-/** All that is wrong with an object: unknown fields, missing ones, wrong values. The values are never repeated. */
+/**
+ * All that is wrong with an object: unknown fields, missing ones, wrong values. The values are
+ * never repeated.
+ */
 export function checkFields(
   given: object,
   fields: Readonly<Record<string, Check>>,
@@ -44,9 +49,11 @@ export function checkFields(
 ): string[] {
   const values = new Map<string, unknown>(Object.entries(given));
   const unknown = [...values.keys()].filter((name) => !Object.hasOwn(fields, name));
-  const wrong = Object.entries(fields).filter(([name, [, accepts]]) =>
-    values.get(name) === undefined ? required.includes(name) : !accepts(values.get(name)),
-  );
+  const wrong = Object.entries(fields).filter(([name, [, accepts]]) => {
+    const value = values.get(name);
+    if (value === undefined) return required.includes(name);
+    return !accepts(value);
+  });
   return [
     ...unknown.map((name) => `${name} is not known.${suggest(name, Object.keys(fields))}`),
     ...wrong.map(([name, [expected]]) => `${name} must be ${expected}`),

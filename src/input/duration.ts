@@ -12,20 +12,22 @@ export const aDuration: Check = [
   (value) => parseDuration(value) !== undefined,
 ];
 
-/** Milliseconds, or undefined for anything else. Text with no unit is refused, since `30` may well mean seconds. */
+/**
+ * Milliseconds, or undefined for anything else. Text with no unit is refused, since `30` may well
+ * mean seconds.
+ */
 export function parseDuration(value: unknown): number | undefined {
-  const parsed =
-    typeof value === 'string' && /[a-z]$|^0$/i.test(value.trim())
-      ? ms(value.trim() as ms.StringValue)
-      : value;
-  return typeof parsed === 'number' && parsed >= 0 && parsed <= longest
-    ? Math.ceil(parsed)
-    : undefined;
+  let parsed = value;
+  if (typeof value === 'string' && /[a-z]$|^0$/i.test(value.trim())) {
+    parsed = ms(value.trim() as ms.StringValue);
+  }
+  if (typeof parsed === 'number' && parsed >= 0 && parsed <= longest) return Math.ceil(parsed);
+  return undefined;
 }
 
 export function showDuration(milliseconds: number): string {
   if (milliseconds < 1000) return `${Math.round(milliseconds)}ms`;
   if (milliseconds < 120_000) return `${Number((milliseconds / 1000).toFixed(1))}s`;
-  const [hours, minutes] = [milliseconds / 3_600_000, milliseconds / 60_000];
-  return hours < 2 ? `${Number(minutes.toFixed(1))}m` : `${Number(hours.toFixed(1))}h`;
+  if (milliseconds < 7_200_000) return `${Number((milliseconds / 60_000).toFixed(1))}m`;
+  return `${Number((milliseconds / 3_600_000).toFixed(1))}h`;
 }

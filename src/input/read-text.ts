@@ -1,21 +1,28 @@
 import { isUtf8 } from 'node:buffer';
 import { readFileSync } from 'node:fs';
 
-/** Reads a file as editors save it: UTF-8 or UTF-16, with or without a byte-order mark, with any line ends. */
+/**
+ * Reads a file as editors save it: UTF-8 or UTF-16, with or without a byte-order mark, with any
+ * line ends.
+ */
 export function readText(path: string): string {
   const bytes = readFileSync(path);
-  const [first, second] = bytes;
-  const isLittle = (first === 0xff && second === 0xfe) || (first !== 0 && second === 0);
-  const isBig = (first === 0xfe && second === 0xff) || (first === 0 && second !== 0);
-  const encoding = isLittle ? 'utf-16le' : isBig ? 'utf-16be' : 'utf-8';
+  const encoding = encodingOf(bytes);
   const text = new TextDecoder(encoding).decode(bytes).replace(/\r+\n?/g, '\n');
   // Guessing a code page could silently change the text that a migration writes.
   if (encoding === 'utf-8' && !isUtf8(bytes)) {
-    throw new Error(
-      `line ${text.slice(0, text.indexOf('\uFFFD')).split('\n').length} is not valid UTF-8; save the file as UTF-8`,
-    );
+    const line = text.slice(0, text.indexOf('\uFFFD')).split('\n').length;
+    throw new Error(`line ${line} is not valid UTF-8; save the file as UTF-8`);
   }
-  if (text.includes('\0'))
+  if (text.includes('\0')) {
     throw new Error('it holds NUL bytes, as UTF-32 and binary files do; save it as UTF-8');
+  }
   return text;
+}
+
+/** UTF-16 shows in its byte-order mark, or in the zero byte of a first character that is ASCII. */
+function encodingOf([first, second]: Buffer): string {
+  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return 'utf-16le';
+  if ((first === 0xfe && second === 0xff) || (first === 0 && second !== 0)) return 'utf-16be';
+  return 'utf-8';
 }

@@ -1,10 +1,10 @@
 import { existsSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
-import { cosmiconfig, defaultLoaders, getDefaultSearchPlaces, type Loader } from 'cosmiconfig';
 import { DatamigError, listProblems } from '../errors/datamig-error.js';
-import { readText } from '../input/read-text.js';
-import { importDefault, loadFailure, sourceOf } from '../migration/files/import-module.js';
-import { type Config, configProblems, defineConfig } from './config.js';
+import { configProblems } from '../options/check-config.js';
+import type { Config } from '../options/config-type.js';
+import { optionTable } from '../options/option-table.js';
+import { findConfig } from './find-config.js';
 import { loadEnv } from './load-env.js';
 
 export interface Project {
@@ -16,49 +16,6 @@ export interface Project {
   /** The config file, where there is one. */
   path?: string | undefined;
 }
-
-/** cosmiconfig hands its loaders UTF-8, whatever the file is, so each reads the file again. */
-function loader(parse: (path: string, text: string) => unknown): Loader {
-  return async (path: string) => {
-    try {
-      return await parse(path, readText(path));
-    } catch (cause) {
-      // Parsers quote the text around a mistake, and a config may hold a password.
-      const why = loadFailure(cause).replace(/, (\.\.\.)?".*|\w+:\/\/\S+/s, '');
-      throw new DatamigError('INVALID_CONFIG', `Cannot load ${path}: ${why}`, {
-        hint: /\.json$/i.test(path)
-          ? 'Correct the file. JSON allows no comments and no trailing commas.'
-          : 'Correct the file.',
-        source: sourceOf(cause, path),
-      });
-    }
-  };
-}
-
-const yaml = loader((path, text) => {
-  try {
-    return defaultLoaders['.yaml'](path, text);
-  } catch (error) {
-    const { reason, mark } = error as { reason: string; mark?: { line: number } };
-    throw new Error(`${reason} on line ${(mark?.line ?? 0) + 1}`);
-  }
-});
-const script = loader((path, text) => importDefault(path, text, { defineConfig }));
-const byExtension = {
-  ...Object.fromEntries(
-    ['.js', '.mjs', '.cjs', '.ts', '.mts', '.cts'].map((extension) => [extension, script]),
-  ),
-  '.json': loader((_, text) => JSON.parse(text)),
-  '.yaml': yaml,
-  '.yml': yaml,
-};
-const loaders = {
-  ...byExtension,
-  ...Object.fromEntries(
-    Object.entries(byExtension).map(([extension, load]) => [extension.toUpperCase(), load]),
-  ),
-  noExt: yaml,
-};
 
 function packageRoot(cwd: string): string {
   for (let folder = cwd; folder !== dirname(folder); folder = dirname(folder)) {
@@ -74,73 +31,32 @@ export async function loadProject(
 ): Promise<Project> {
   const top = packageRoot(cwd);
   const named = typeof given === 'string' ? resolve(cwd, given) : undefined;
-  await loadEnv(
-    [cwd, named && dirname(named)].find((folder) => folder && existsSync(join(folder, '.env'))) ??
-      top,
-  );
+  const hasEnv = (folder: string | undefined): boolean =>
+    folder !== undefined && existsSync(join(folder, '.env'));
+  await loadEnv([cwd, named && dirname(named)].find(hasEnv) ?? top);
+  if (typeof given === 'object') {
+    assertConfig(given, 'The config');
+    return { config: given, packageRoot: top, root: cwd };
+  }
   if (named && !existsSync(named)) {
     throw new DatamigError('INVALID_CONFIG', `There is no config file ${named}`, {
       hint: 'Correct the path given to --config.',
     });
   }
-  const found =
-    typeof given === 'object'
-      ? { config: given, filepath: undefined }
-      : await findConfig(cwd, top, named);
-  // An empty file is refused. Taking it for no config could send a run to another database.
-  const config: unknown = found ? found.config : {};
-  const path = found?.filepath;
-  const problems = configProblems(config);
-  if (problems.length > 0) {
-    throw new DatamigError(
-      'INVALID_CONFIG',
-      listProblems(`${path ?? 'The config'} is not valid`, problems),
-      {
-        hint: 'Correct the config.',
-      },
-    );
+  const found = await findConfig(cwd, top, named);
+  if (!found) {
+    const hasMigrations = existsSync(join(cwd, optionTable.dir.default));
+    return { config: {}, packageRoot: top, root: hasMigrations ? cwd : top };
   }
-  const isHere = typeof given === 'object' || existsSync(join(cwd, 'data-migrations'));
-  return {
-    config: config as Config,
-    path,
-    packageRoot: top,
-    root: path ? dirname(path).replace(/[\\/]\.config$/, '') : isHere ? cwd : top,
-  };
+  const { config, filepath: path } = found;
+  // An empty file is refused too. Taking it for no config could send a command to another database.
+  assertConfig(config, path);
+  return { config, path, packageRoot: top, root: dirname(path).replace(/[\\/]\.config$/, '') };
 }
 
-async function findConfig(
-  cwd: string,
-  top: string,
-  named: string | undefined,
-): Promise<{ config: unknown; filepath: string } | null> {
-  const searchPlaces = [
-    ...getDefaultSearchPlaces('datamig'),
-    'datamig.config.mts',
-    'datamig.config.cts',
-    'datamig.config.json',
-  ];
-  try {
-    const explorer = cosmiconfig('datamig', {
-      loaders,
-      searchPlaces,
-      searchStrategy: top === cwd ? 'none' : 'project',
-      cache: false,
-      ignoreEmptySearchPlaces: false,
-    });
-    return await (named ? explorer.load(named) : explorer.search(cwd));
-  } catch (cause) {
-    if (cause instanceof DatamigError) throw cause;
-    // cosmiconfig reads the working folder's package.json for settings of its own, without our loaders.
-    const isManifest = loadFailure(cause).includes('package.json');
-    throw new DatamigError(
-      'INVALID_CONFIG',
-      `Cannot load the config: ${isManifest ? 'package.json is not plain JSON' : loadFailure(cause)}`,
-      {
-        hint: isManifest
-          ? 'Correct its syntax, and save it as UTF-8 with no byte-order mark.'
-          : 'A config is a .ts, .js, .json or .yaml file.',
-      },
-    );
-  }
+function assertConfig(config: unknown, source: string): asserts config is Config {
+  const problems = configProblems(config);
+  if (problems.length === 0) return;
+  const reason = listProblems(`${source} is not valid`, problems);
+  throw new DatamigError('INVALID_CONFIG', reason, { hint: 'Correct the config.' });
 }

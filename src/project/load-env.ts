@@ -5,7 +5,10 @@ import { readText } from '../input/read-text.js';
 
 const loaded = new Map<string, string>();
 
-/** Adds a folder's `.env` to the environment, where the config and pg will look. What is set already wins. */
+/**
+ * Adds a folder's `.env` to the environment, where the config and pg will look. What is set already
+ * wins.
+ */
 export async function loadEnv(folder: string): Promise<void> {
   const path = join(folder, '.env');
   const variables = statSync(path, { throwIfNoEntry: false })?.isFile() ? await parseEnv(path) : {};
@@ -27,10 +30,11 @@ async function parseEnv(path: string): Promise<Record<string, string>> {
     const cut = ['DATABASE_URL', 'PGPASSWORD'].find(
       (name) => variables[name] && text.includes(`${variables[name]}#`),
     );
-    if (cut)
+    if (cut) {
       throw new Error(
         `the # in ${cut} starts a comment; put the value in quotes, and in a URL write # as %23`,
       );
+    }
     return variables;
   } catch (cause) {
     throw new DatamigError('INVALID_CONFIG', `Cannot read ${path}: ${messageOf(cause)}`, {

@@ -1,14 +1,14 @@
 import { resolve } from 'node:path';
 import { type EmbeddedServer, startEmbeddedServer } from '../embedded/embedded-server.js';
 import { anObject, aString } from '../input/check-fields.js';
+import { assertOptions } from '../options/check-options.js';
+import type { Config } from '../options/config-type.js';
 import { borrowClient, type Client } from '../postgres/connection/borrow-client.js';
 import { BorrowedConnection, Database } from '../postgres/connection/database.js';
 import { NestedTransactions } from '../postgres/connection/nested-transactions.js';
 import type { Transaction } from '../postgres/connection/transaction.js';
-import type { Config } from '../project/config.js';
 import { connectionConfig } from '../project/connection-config.js';
 import { loadProject } from '../project/load-config.js';
-import { assertOptions } from '../workspace/workspace.js';
 
 /** Which database a test uses. By default it is the configured one, or else an embedded server. */
 export interface TestOptions {

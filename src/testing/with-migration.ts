@@ -1,12 +1,13 @@
 import type { Kysely } from 'kysely';
-import { type RunMigrationResult, runUnrecorded } from '../commands/run-migration.js';
 import { DatamigError, reword } from '../errors/datamig-error.js';
+import { runUnrecorded } from '../execute/run-unrecorded.js';
 import type { ColumnsOf, KyselyTables } from '../migration/context.js';
 import { defineMigration, type Migration } from '../migration/define-migration.js';
 import { type Direction, planOf } from '../migration/plan.js';
 import { type Table, type Tables, table } from '../migration/table.js';
 import { saveSettings } from '../postgres/connection/nested-transactions.js';
 import { housekeeping } from '../postgres/connection/settings.js';
+import type { RunMigrationResult } from '../results/results.js';
 import { bindingOf } from '../runner/bind-plan.js';
 import { createFrozenTables } from '../sandbox/frozen-tables.js';
 import { explainRefusal } from '../sandbox/guard/explain-refusal.js';

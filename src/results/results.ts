@@ -1,9 +1,11 @@
 import type { ErrorReport } from '../errors/datamig-error.js';
 import type { Warning } from '../errors/warning.js';
 import type { Progress } from '../ledger/record.js';
+import type { Tables } from '../migration/table.js';
 import type { RunEvent } from '../runner/run-event.js';
 import type { CopyProgress } from '../sandbox/copy/copy-options.js';
 import type { TableReport } from '../sandbox/sandbox.js';
+import type { TableCounts } from '../tables/counts/write-counter.js';
 
 export type MigrationStatus =
   | 'pending'
@@ -44,6 +46,16 @@ export interface CommandResult {
   ok: boolean;
   /** `user@host:port/database`, where one was used. */
   database?: string | undefined;
+  warnings: Warning[];
+}
+
+/** The fields that a command's result has beside those of every command. */
+export type OwnFields<Result extends CommandResult> = Omit<Result, keyof CommandResult>;
+
+/** What one migration did, where there is no ledger. */
+export interface RunMigrationResult<T extends Tables = Tables> {
+  durationMs: number;
+  tables: { [Key in keyof T]: TableCounts };
   warnings: Warning[];
 }
 

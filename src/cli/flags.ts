@@ -1,0 +1,35 @@
+import { InvalidArgumentError, Option } from 'commander';
+import { messageOf } from '../errors/datamig-error.js';
+import type { CommandName, OptionUse } from '../options/option-spec.js';
+import { optionsOf } from '../options/read-table.js';
+
+/**
+ * A command's flags, from the options table. Commander is given no defaults, since a default would
+ * then pass for a flag and win over the config.
+ */
+export function flagsOf(command: CommandName): Option[] {
+  return [...optionsOf(command).values()].flatMap((use) => {
+    if (use.flag === undefined) return [];
+    const { fromText, choices } = use.kind;
+    const option = new Option(use.flag, helpOf(use));
+    if (use.group) option.helpGroup(use.group);
+    if (use.isRequired) option.makeOptionMandatory();
+    if (choices) option.choices(choices);
+    if (fromText) {
+      option.argParser((text: string, earlier: never) => {
+        try {
+          return fromText(text, earlier) as never;
+        } catch (error) {
+          throw new InvalidArgumentError(messageOf(error));
+        }
+      });
+    }
+    return option;
+  });
+}
+
+function helpOf({ help, kind, default: fallback = kind.bare }: OptionUse): string | undefined {
+  if (typeof fallback !== 'string' && typeof fallback !== 'number') return help;
+  if (help === undefined) return `default: ${fallback}`;
+  return `${help} (default: ${fallback})`;
+}

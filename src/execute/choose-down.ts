@@ -1,0 +1,86 @@
+import { DatamigError } from '../errors/datamig-error.js';
+import { type Entry, hasFile, isApplied, isUnderWay } from '../history/entry.js';
+import type { Folder } from '../history/folder.js';
+import { editedFiles, refuse } from '../history/problems.js';
+import { type Survey, survey } from '../history/survey.js';
+import type { LedgerRecord } from '../ledger/record.js';
+import { halfFinished } from '../ledger/refusals.js';
+import { compareNames } from '../migration/files/find-migrations.js';
+import { pickName } from '../migration/files/pick-name.js';
+import type { ResolvedOptions } from '../options/resolve-options.js';
+import type { Workspace } from '../workspace/workspace.js';
+import type { Choice } from './due-migration.js';
+
+/** What `down` should revert, target by target. Throws if a file is gone or was edited. */
+export async function chooseDown(workspace: Workspace, folder: Folder): Promise<Choice> {
+  refuse(folder.problems);
+  const surveyed = await survey(workspace, folder);
+  const chosen = chooseEntries(surveyed, workspace.options);
+  const missing = chosen.filter((entry) => !hasFile(entry)).map(fileGone);
+  refuse([...missing, ...editedFiles(folder, chosen)]);
+  return { direction: 'down', entries: chosen.filter(hasFile), paused: surveyed.paused };
+}
+
+function fileGone({ name, target }: Entry): DatamigError {
+  return new DatamigError('MISSING_FILE', 'Its file is gone, so it cannot be reverted', {
+    hint: 'Restore the file.',
+    migration: name,
+    target: target.id,
+  });
+}
+
+function isReverting(entry: Entry): boolean {
+  return isUnderWay(entry) && entry.record?.direction === 'down';
+}
+
+function chooseEntries({ byTarget, records }: Survey, options: ResolvedOptions): Entry[] {
+  const names = [...new Set(byTarget.flat().map(({ name }) => name))];
+  const named = options.name && pickName(options.name, names);
+  const kept = options.to && pickName(options.to, names);
+  for (const entry of byTarget.flat()) {
+    // Reverting an earlier migration beneath a half-applied one is seldom what was meant.
+    const isHalfApplied = isUnderWay(entry) && !isReverting(entry);
+    const isInTheWay = isHalfApplied && (!named || named === entry.name);
+    if (isInTheWay && entry.record) throw halfFinished(entry.record);
+  }
+  const stacks = stacksOf(byTarget, records);
+  if (kept) return stacks.flat().filter(({ name }) => compareNames(name, kept) > 0);
+
+  const name = named ?? latestName(stacks);
+  return stacks.flatMap((stack) => {
+    const [top] = stack;
+    const entry = stack.find((candidate) => candidate.name === name);
+    if (!top || !entry) return [];
+    if (entry === top || options.allowOutOfOrder) return entry;
+    throw new DatamigError('OUT_OF_ORDER', `${top.name} was applied after it`, {
+      hint: 'Revert that first, or revert this one alone with --allow-out-of-order.',
+      migration: entry.name,
+      target: entry.target.id,
+    });
+  });
+}
+
+/** What each target can revert: first any that is half reverted, then the last applied first. */
+function stacksOf(byTarget: readonly Entry[][], records: readonly LedgerRecord[]): Entry[][] {
+  const order = new Map<LedgerRecord | undefined, number>(
+    records.map((record, index) => [record, index]),
+  );
+  const rank = (entry: Entry): number => {
+    if (isReverting(entry)) return records.length;
+    return order.get(entry.record) ?? 0;
+  };
+  return byTarget.map((entries) =>
+    entries
+      .filter((entry) => isApplied(entry) || isReverting(entry))
+      .sort((a, b) => rank(b) - rank(a)),
+  );
+}
+
+/**
+ * All targets revert the same migration. Otherwise a command that was cut short and is repeated
+ * would revert a second one on the targets that it had finished.
+ */
+function latestName(stacks: readonly Entry[][]): string | undefined {
+  const tops = stacks.flatMap(([top]) => top ?? []).sort((a, b) => compareNames(a.name, b.name));
+  return (tops.findLast(isReverting) ?? tops.at(-1))?.name;
+}

@@ -1,0 +1,69 @@
+import { type MigrationOutcome, resultOf } from '../results/outcome.js';
+import type { RunResult } from '../results/results.js';
+import { CutShort } from '../workspace/with-workspace.js';
+import type { Workspace } from '../workspace/workspace.js';
+import { applyMigration } from './apply.js';
+import type { DueMigration, Settled } from './due-migration.js';
+import { warnOfTimeZone } from './time-zone.js';
+
+type Executed = Pick<RunResult, 'migrations' | 'sampled'>;
+
+/** Applies or rehearses the due migrations in order, and stops at the first that fails. */
+export async function executeAll(
+  workspace: Workspace,
+  allDue: readonly DueMigration[],
+  synthetic?: RunResult['synthetic'],
+): Promise<Executed | CutShort<Executed>> {
+  const outcomes = new Map<DueMigration, MigrationOutcome>();
+  try {
+    for await (const [due, outcome] of settleAll(workspace, allDue, synthetic)) {
+      outcomes.set(due, outcome);
+      if (outcome.kind === 'stopped') throw outcome.error;
+      announceFinish(workspace, [due, outcome]);
+    }
+    return summarise(workspace, allDue, outcomes);
+  } catch (error) {
+    return new CutShort(error, summarise(workspace, allDue, outcomes));
+  }
+}
+
+/** Emits the result of a migration that this command has brought to its end. */
+export function announceFinish(workspace: Workspace, [due, outcome]: Settled): void {
+  if (outcome.kind !== 'finished' && outcome.kind !== 'rehearsed') return;
+  workspace.emit({ type: 'finish', result: resultOf(due.id, outcome) });
+}
+
+/** The sandbox is imported on demand, so that a real run does not wait for it to load. */
+async function* settleAll(
+  workspace: Workspace,
+  allDue: readonly DueMigration[],
+  synthetic: RunResult['synthetic'],
+): AsyncGenerator<Settled> {
+  if (synthetic) {
+    const { rehearseSynthetic } = await import('./rehearse-synthetic.js');
+    yield* rehearseSynthetic(workspace, allDue, synthetic);
+    return;
+  }
+  await warnOfTimeZone(workspace, allDue);
+  if (workspace.options.dryRun) {
+    const { rehearse } = await import('./rehearse.js');
+    yield* rehearse(workspace, allDue);
+    return;
+  }
+  for (const due of allDue) yield [due, await applyMigration(workspace, due)];
+}
+
+function summarise(
+  { options }: Workspace,
+  allDue: readonly DueMigration[],
+  outcomes: ReadonlyMap<DueMigration, MigrationOutcome>,
+): Executed {
+  const migrations = allDue.flatMap((due) => {
+    const outcome = outcomes.get(due) ?? { kind: 'unreached', direction: due.plan.direction };
+    // A real run lists only its own work, so that of two deploys only one reports a migration.
+    if (outcome.kind === 'finishedElsewhere' && !options.dryRun) return [];
+    return resultOf(due.id, outcome);
+  });
+  if (options.sample === undefined) return { migrations };
+  return { migrations, sampled: true };
+}

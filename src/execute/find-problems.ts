@@ -1,0 +1,138 @@
+import { asDatamigError, categoryOf, type DatamigError } from '../errors/datamig-error.js';
+import { type EntryWithFile, pendingOf } from '../history/entry.js';
+import type { Folder } from '../history/folder.js';
+import { historyProblems } from '../history/problems.js';
+import { survey } from '../history/survey.js';
+import { type Feature, featuresOf } from '../ledger/features.js';
+import { findApplicationImports } from '../migration/files/application-imports.js';
+import { type MigrationFile, readSource } from '../migration/files/find-migrations.js';
+import { planOf, scannedKeys } from '../migration/plan.js';
+import { showTable } from '../postgres/sql/quote.js';
+import { pickWarnings } from '../runner/picks/batch-dependence.js';
+import { assertNoDrift, bindExisting, describeAll } from '../tables/drift.js';
+import type { Workspace } from '../workspace/workspace.js';
+import { locate } from './due-migration.js';
+import { warnOfTimeZone } from './time-zone.js';
+
+/** Yields what `check` reports. The same problem may come once for each target. */
+export async function* findProblems(
+  workspace: Workspace,
+  folder: Folder,
+): AsyncGenerator<DatamigError> {
+  yield* folder.problems;
+  if (!workspace.connectionConfig) {
+    workspace.warn({
+      code: 'NO_DATABASE',
+      message: 'No database is configured, so edits, order and drift were not checked.',
+    });
+    for (const file of folder.files) yield* await checkFile(workspace, folder, file);
+    return;
+  }
+  const { byTarget } = await survey(workspace, folder);
+  // Applied migrations are not loaded. They will not run again, and may import what is long gone.
+  const pending = pendingOf(byTarget.flat());
+  const broken = new Set<MigrationFile>();
+  for (const file of filesOf(pending)) {
+    const problems = await checkFile(workspace, folder, file);
+    if (problems.some(({ code }) => code !== 'APPLICATION_IMPORT')) broken.add(file);
+    yield* problems;
+  }
+  const isSound = ({ file }: EntryWithFile): boolean => !broken.has(file);
+  yield* await checkLedger(workspace, folder, pending.filter(isSound));
+  for (const entries of byTarget) {
+    yield* await problemsOf(async () => historyProblems(folder, entries));
+    yield* await checkDrift(workspace, folder, pendingOf(entries).filter(isSound));
+  }
+}
+
+function filesOf(entries: readonly EntryWithFile[]): Set<MigrationFile> {
+  return new Set(entries.map(({ file }) => file));
+}
+
+/** What a check gives, or the refusal that it throws. */
+async function problemsOf(look: () => Promise<DatamigError[]>): Promise<DatamigError[]> {
+  try {
+    return await look();
+  } catch (thrown) {
+    const error = asDatamigError(thrown);
+    const category = categoryOf(error);
+    if (category !== 'failure' && category !== 'refusal') throw error;
+    return [error];
+  }
+}
+
+async function checkLedger(
+  { database, ledger, stop }: Workspace,
+  folder: Folder,
+  pending: readonly EntryWithFile[],
+): Promise<DatamigError[]> {
+  if (pending.length === 0) return [];
+  const names = pending.map(({ name }) => name);
+  const features: Feature[] = [];
+  for (const file of filesOf(pending)) {
+    const { migration } = await folder.load(file);
+    features.push(...featuresOf(planOf(migration, 'up')));
+  }
+  return problemsOf(async () => {
+    await database.read((db) => ledger.assertCanRecord(db, names, features), { signal: stop });
+    return [];
+  });
+}
+
+async function checkFile(
+  { warn }: Workspace,
+  folder: Folder,
+  file: MigrationFile,
+): Promise<DatamigError[]> {
+  const imports = await problemsOf(async () =>
+    findApplicationImports(file, readSource(file), warn),
+  );
+  const loading = await problemsOf(async () => {
+    const loaded = await folder.load(file);
+    try {
+      planOf(loaded.migration, 'up');
+      if (loaded.migration.down) planOf(loaded.migration, 'down');
+      return [];
+    } catch (error) {
+      return [locate({ loaded, target: { id: '' } }, error)];
+    }
+  });
+  return [...imports, ...loading];
+}
+
+/** Checks one target's pending migrations. A table that an earlier one creates may be missing. */
+async function checkDrift(
+  workspace: Workspace,
+  folder: Folder,
+  pending: readonly EntryWithFile[],
+): Promise<DatamigError[]> {
+  const { database, stop, warn } = workspace;
+  const problems: DatamigError[] = [];
+  const created = new Set<string>();
+  for (const { name, target, file } of pending) {
+    const { migration } = await folder.load(file);
+    const plan = planOf(migration, 'up', target, workspace.optionsFor(migration));
+    await warnOfTimeZone(workspace, [{ id: { name, target: target.id }, plan, target }]);
+    for (const table of Object.values(plan.tables)) {
+      if (table.create) created.add(showTable(table.name));
+    }
+    const tables = Object.fromEntries(
+      Object.entries(plan.tables).map(([tableKey, table]) => [
+        tableKey,
+        { ...table, create: created.has(showTable(table.name)) },
+      ]),
+    );
+    const settings = { searchPath: target.searchPath, custom: plan.settings, signal: stop };
+    const drift = await problemsOf(() =>
+      database.read(async (db) => {
+        const live = await describeAll(db, tables);
+        await assertNoDrift(db, tables, live, scannedKeys(plan));
+        const warnings = await pickWarnings(db, { name, plan }, bindExisting(tables, live));
+        for (const warning of warnings) warn(warning);
+        return [];
+      }, settings),
+    );
+    problems.push(...drift.map((problem) => problem.at({ migration: name, target: target.id })));
+  }
+  return problems;
+}

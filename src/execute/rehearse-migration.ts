@@ -1,0 +1,111 @@
+import { asDatamigError } from '../errors/datamig-error.js';
+import type { Checkpoint, Journal } from '../ledger/journal.js';
+import { MemoryJournal } from '../ledger/memory-journal.js';
+import { assertOwnTables } from '../ledger/own-tables.js';
+import { readPicks } from '../ledger/picks.js';
+import { scannedKeys } from '../migration/plan.js';
+import type { Transaction } from '../postgres/connection/transaction.js';
+import { showTable } from '../postgres/sql/quote.js';
+import type { MigrationOutcome } from '../results/outcome.js';
+import { bindingOf } from '../runner/bind-plan.js';
+import type { Totals } from '../runner/outcome.js';
+import { runToEnd } from '../runner/run-plan.js';
+import { type Sandbox, watchStage } from '../sandbox/sandbox.js';
+import { mayHaveChanged } from '../tables/counts/write-counter.js';
+import type { Workspace } from '../workspace/workspace.js';
+import type { DueMigration } from './due-migration.js';
+import { estimateRealRun } from './estimate.js';
+import { announceStart, commonRun } from './start-run.js';
+
+/** Where a migration is rehearsed, and from what point. */
+export interface Rehearsal {
+  transaction: Transaction;
+  sandbox: Sandbox;
+  /** All the migrations that are rehearsed with it, itself included. */
+  together: readonly DueMigration[];
+  checkpoints: readonly Checkpoint[];
+  maxBatchSize?: number | undefined;
+}
+
+/** Runs one due migration in a sandbox. An error is thrown, since it ends the transaction. */
+export async function rehearseMigration(
+  workspace: Workspace,
+  due: DueMigration,
+  { transaction, sandbox, together, checkpoints, maxBatchSize }: Rehearsal,
+): Promise<Extract<MigrationOutcome, { kind: 'rehearsed' }>> {
+  const { id, plan, options } = due;
+  const stage = await sandbox.stage(plan);
+  if (sandbox.mirrorsDatabase) {
+    await assertOwnTables(transaction, workspace.ledger.tables, id, plan.direction, stage.tables);
+  }
+  const report = await watchStage(transaction, plan, stage, {
+    diff: options.diff,
+    sensitive: (label) => sensitiveColumns(together, label),
+  });
+  announceStart(workspace, due);
+  if (checkpoints.length > 0) {
+    const message =
+      `${id.name} is half finished, and is rehearsed from its checkpoint. ` +
+      'Its row counts include what is committed already.';
+    workspace.warn({ code: 'FROM_CHECKPOINT', message });
+  }
+
+  const started = performance.now();
+  const { totals, batches } = await runToEnd({
+    ...commonRun(workspace, due),
+    transactions: sandbox.transactions,
+    journal: new MemoryJournal(checkpoints, notedPicksOf(workspace, due)),
+    binding: bindingOf(plan, stage.tables, stage.others),
+    mode: { dryRun: true, showValues: options.diff !== undefined, comparesPicks: true },
+    // There is no work to keep, so the first request to stop is a cancel.
+    cancel: workspace.stop,
+    batching: { workers: 1, batchTarget: options.batchTarget, maxBatchSize },
+  }).catch((error: unknown) => Promise.reject(sandbox.explain(asDatamigError(error))));
+  const durationMs = Math.round(performance.now() - started);
+
+  for (const warning of await stage.review(totals.counts)) workspace.warn(warning);
+  warnIfIdle(workspace, due, totals);
+  const scales = [...scannedKeys(plan)].map((tableKey) => stage.tables.get(tableKey)?.scale ?? 1);
+  const estimatedMs = estimateRealRun(workspace, due, {
+    durationMs,
+    batches,
+    rows: totals.matched.reduce<number>((sum, matched) => sum + (matched ?? 0), 0),
+    scale: Math.max(1, ...scales),
+  });
+  return { kind: 'rehearsed', durationMs, tables: await report(totals.counts), estimatedMs };
+}
+
+/** Reads the keys that the real run has noted, for a rehearsal from its checkpoint. */
+function notedPicksOf(
+  { ledger }: Workspace,
+  { record }: DueMigration,
+): Journal['readPicks'] | undefined {
+  if (!record) return undefined;
+  return (db, step, from, to) =>
+    readPicks(db, ledger.tables, { runId: record.runId, step }, from, to);
+}
+
+/** A column that one migration calls sensitive is so for all that are rehearsed with it. */
+function sensitiveColumns(together: readonly DueMigration[], label: string): Set<string> {
+  const sensitive = together
+    .flatMap(({ plan }) => Object.values(plan.tables))
+    .filter(({ name }) => `.${label}`.endsWith(`.${showTable(name)}`))
+    .flatMap((table) => Object.entries(table.schema.columns))
+    .filter(([, column]) => column.spec.sensitive);
+  return new Set(sensitive.map(([name]) => name));
+}
+
+function warnIfIdle({ warn }: Workspace, { id }: DueMigration, { matched, counts }: Totals): void {
+  const who = id.target ? `${id.name} on ${id.target}` : id.name;
+  const say = (message: string): void => warn({ code: 'NO_ROWS', message });
+  const didNothing = !matched.some(Boolean) && !Object.values(counts).some(mayHaveChanged);
+  const hasOnceStep = matched.includes(undefined);
+  const idleSteps = matched.flatMap((rows, index) => (rows === 0 ? index + 1 : []));
+  if (didNothing && hasOnceStep) {
+    say(`${who} wrote no rows, so it may not have been exercised.`);
+  } else if (didNothing) {
+    say(`${who} saw no rows, so nothing was exercised.`);
+  } else if (idleSteps.length > 0) {
+    say(`Step ${idleSteps.join(' and ')} of ${who} saw no rows, and so was not exercised.`);
+  }
+}

@@ -1,0 +1,59 @@
+import { DatamigError } from '../errors/datamig-error.js';
+import { isEdited } from '../ledger/record.js';
+import { compareNames } from '../migration/files/find-migrations.js';
+import { type Entry, isApplied, isUnderWay, markCommand, pendingOf } from './entry.js';
+import type { Folder } from './folder.js';
+import { missingFiles } from './missing-files.js';
+
+/** Every way in which one target's records and the files disagree. */
+export function historyProblems(folder: Folder, entries: readonly Entry[]): DatamigError[] {
+  const { blocking, harmless } = missingFiles(folder, entries);
+  return [
+    ...mismatches(entries),
+    ...editedFiles(folder, entries),
+    ...blocking,
+    ...harmless,
+    ...outOfOrder(entries, pendingOf(entries)),
+  ];
+}
+
+/** Applied files that have changed since. */
+export function editedFiles(folder: Folder, entries: readonly Entry[]): DatamigError[] {
+  return entries.flatMap((entry) => {
+    const { name, target, file, record } = entry;
+    if (!file || !record || !isApplied(entry) || !isEdited(record, folder.origin(file))) return [];
+    return new DatamigError('CHECKSUM_MISMATCH', 'The file was edited after it was applied', {
+      hint: `The edit will not run. Undo it, or accept it with ${markCommand(entry, 'applied')}.`,
+      migration: name,
+      target: target.id,
+    });
+  });
+}
+
+/** Of the entries that are about to run, those older than one that has run on the same target. */
+export function outOfOrder(entries: readonly Entry[], due: readonly Entry[]): DatamigError[] {
+  const latest = entries.findLast((entry) => isApplied(entry) || isUnderWay(entry));
+  if (!latest) return [];
+  const reason = `It is pending, but the later ${latest.name} has run already`;
+  const hint =
+    'If the order does not matter to them, run it with --allow-out-of-order. ' +
+    'Otherwise give it a later version.';
+  // A migration that is under way was allowed to start, so it may go on.
+  const late = due.filter((each) => !isUnderWay(each) && compareNames(each.name, latest.name) < 0);
+  return late.map(
+    ({ name, target }) =>
+      new DatamigError('OUT_OF_ORDER', reason, { hint, migration: name, target: target.id }),
+  );
+}
+
+export function mismatches(entries: readonly Entry[]): DatamigError[] {
+  return entries.flatMap(({ mismatch }) => mismatch ?? []);
+}
+
+/** Throws the first problem, and says how many more there are. */
+export function refuse(problems: readonly DatamigError[]): void {
+  const [first] = problems;
+  if (!first) return;
+  if (problems.length > 1) first.hint += ` datamig check lists all ${problems.length} problems.`;
+  throw first;
+}

@@ -1,0 +1,134 @@
+import type { Duration } from '../input/duration.js';
+import type { Direction } from '../migration/plan.js';
+import type { Tables } from '../migration/table.js';
+import type { Client } from '../postgres/connection/borrow-client.js';
+import type { TableName } from '../postgres/sql/quote.js';
+import type { DatamigEvent } from '../results/results.js';
+import type { RunEvent } from '../runner/run-event.js';
+import type { Config, Pace } from './config-type.js';
+
+/** What every command takes. */
+export interface CommandOptions {
+  databaseUrl?: string | undefined;
+  /** A config, or the path of one. By default it is searched for. */
+  config?: string | Config | undefined;
+  /** The folder of migrations. */
+  dir?: string | undefined;
+  /** Where to start looking for the config and `.env`. */
+  cwd?: string | undefined;
+  /** Makes the ledger's tables although a publication would send them to subscribers. */
+  allowPublishedLedger?: boolean | undefined;
+  onEvent?: ((event: DatamigEvent) => void) | undefined;
+  /** Ends the command after the current batch. */
+  signal?: AbortSignal | undefined;
+  /** Ends it at once, rolling the current batch back. */
+  cancelSignal?: AbortSignal | undefined;
+}
+
+/** Where to run. Patterns are globs, and each match is a target with a record of its own. */
+export interface TargetOptions {
+  /** Runs in each matching schema: tables whose names have no schema are taken from it. */
+  schema?: string | string[] | undefined;
+  /** By table key: runs one migration on each matching table. It needs that migration's name. */
+  table?: Record<string, string | string[]> | undefined;
+}
+
+/** What `up`, `down` and `runSlice` all take. */
+export interface MigrateOptions extends CommandOptions, TargetOptions, Pace {
+  /** Only this migration: its whole name, its version, or the words after the version. */
+  name?: string | undefined;
+  /** For `up`, the last migration to apply. For `down`, the last one to keep. */
+  to?: string | undefined;
+  /** Lets a migration run although a later one has, or (for `up`) an earlier one has not. */
+  allowOutOfOrder?: boolean | undefined;
+  /** How many rows each batch looks at, whatever the migrations say. */
+  batchSize?: number | undefined;
+}
+
+/** What `up` and `down` take for a dry run. */
+export interface DryRunOptions {
+  /** Rehearses on temp copies, in a read-only transaction. */
+  dryRun?: boolean | undefined;
+  /** With `dryRun`: shows this many changed rows of each table. True is 5. */
+  diff?: number | boolean | undefined;
+  /** With `dryRun`: copies about this many rows of each table. */
+  sample?: number | undefined;
+  /** With `dryRun`: triggers to leave off the copies, as `name` or `table.name`. */
+  skipTrigger?: string | string[] | undefined;
+}
+
+export interface UpOptions extends MigrateOptions, DryRunOptions {
+  /** With `dryRun`: rehearses on this many generated rows for each table, in place of copies. */
+  synthetic?: number | undefined;
+  /** With `synthetic`: the same seed gives the same rows. */
+  seed?: number | undefined;
+}
+
+export interface DownOptions extends MigrateOptions, DryRunOptions {}
+
+export interface SliceOptions extends MigrateOptions {
+  /** How long to go on starting batches. Default `'10s'`. */
+  duration?: Duration | undefined;
+  /**
+   * How many slices run side by side, on all machines. It sets the number of key ranges, and each
+   * one's share of a rate cap.
+   */
+  workers?: number | undefined;
+}
+
+export interface StatusOptions extends CommandOptions, TargetOptions {
+  /** Only this migration. */
+  name?: string | undefined;
+  /** Makes `ok` false unless every migration is applied and there is no problem. */
+  check?: boolean | undefined;
+}
+
+export interface CheckOptions extends CommandOptions, Pick<TargetOptions, 'schema'> {}
+
+export interface MarkOptions extends CommandOptions, TargetOptions {
+  names?: string[] | undefined;
+  /** Every migration, in place of `names`. */
+  all?: boolean | undefined;
+  as: 'applied' | 'pending';
+}
+
+export interface PauseOptions extends CommandOptions {
+  name: string;
+}
+
+export interface NewOptions extends CommandOptions, Pick<Config, 'testRunner' | 'language'> {
+  /** A few words, such as `backfill_names`. */
+  name: string;
+  /** Live tables to write row schemas for. With none, no database is needed. */
+  table?: string | string[] | undefined;
+  /** Only these columns, and the keys. `users.email` names one of a single table. */
+  columns?: string | string[] | undefined;
+}
+
+export interface RunMigrationOptions<T extends Tables = Tables> {
+  /** If it has a transaction open, the migration runs inside that and commits nothing. */
+  client: Client;
+  /** Names to use in place of the defaults, by table key. */
+  tables?: { [Key in keyof T]?: string | TableName } | undefined;
+  direction?: Direction | undefined;
+  batchSize?: number | undefined;
+  timeout?: Duration | undefined;
+  lockTimeout?: Duration | undefined;
+  /** Cancels the run, rolling the current transaction back. */
+  signal?: AbortSignal | undefined;
+  onEvent?: ((event: RunEvent) => void) | undefined;
+}
+
+export interface OptionsByCommand {
+  init: CommandOptions;
+  new: NewOptions;
+  up: UpOptions;
+  down: DownOptions;
+  status: StatusOptions;
+  check: CheckOptions;
+  mark: MarkOptions;
+  pause: PauseOptions;
+  resume: PauseOptions;
+  runSlice: SliceOptions;
+  runMigration: RunMigrationOptions;
+}
