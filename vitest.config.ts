@@ -1,5 +1,7 @@
+import { availableParallelism } from 'node:os';
 import { resolve } from 'node:path';
 import { defineConfig } from 'vitest/config';
+import { SlowFirst } from './test/support/slow-first.js';
 
 export default defineConfig({
   resolve: {
@@ -15,8 +17,10 @@ export default defineConfig({
     setupFiles: 'test/support/setup.ts',
     testTimeout: 60_000,
     hookTimeout: 60_000,
-    // Most of the time goes to waiting for the server or a child process.
-    maxWorkers: '150%',
+    // Tests often wait, so there are more workers than cores, which a percentage cannot ask for.
+    // The upper limit keeps them within the shared server's connections.
+    maxWorkers: Math.min(availableParallelism() + 1, 12),
+    sequence: { sequencer: SlowFirst },
     isolate: false,
     expect: { requireAssertions: true, poll: { timeout: 20_000 } },
   },

@@ -56,10 +56,12 @@ export async function stage(kind: StepKind, transaction: 'single' | 'per-batch')
   await application.query(`set application_name = 'application'`);
 
   /** Waits until `client` is in somebody's way, or else the work has ended, and says which. */
-  async function blocks(client, work: { ended: boolean }) {
+  async function blocks(client, work: ReturnType<typeof follow>) {
     const waiting = `select count(*) from pg_locks
       where not granted and ${client.processID} = any(pg_blocking_pids(pid))`;
-    for (; !work.ended; await setTimeout(1)) {
+    while (!work.ended) {
+      // Asking more often only takes the processor from the work that is waited for.
+      await Promise.race([setTimeout(8), work.done]);
       if ((await db.value(waiting)) !== '0') return true;
     }
     return false;

@@ -1,5 +1,6 @@
 import pg from 'pg';
 import type { TestProject } from 'vitest/node';
+import { installPackage } from './installed-package.js';
 import { loadPagila } from './pagila.js';
 import { startServer, withParts } from './server.js';
 
@@ -9,6 +10,8 @@ declare module 'vitest' {
     serverVersion: number;
     /** Starts the name of every database and role that this run makes. */
     prefix: string;
+    /** The folder of the built package, inside a node_modules. */
+    installedPackage: string;
   }
 }
 
@@ -19,6 +22,8 @@ export default async function setup(project: TestProject) {
   const server = given
     ? undefined
     : await startServer({ settings: { full_page_writes: 'off', max_connections: '200' } });
+  // Node.js reads these certificates at every start, and our own servers need none of them.
+  if (server) delete process.env.NODE_EXTRA_CA_CERTS;
   const url = server?.url ?? (given as string);
   const prefix = `datamig_test_${process.pid}`;
   const admin = await new pg.Client(url).connect();
@@ -29,16 +34,21 @@ export default async function setup(project: TestProject) {
     `Testing on PostgreSQL ${Math.floor(version / 10_000)} and Node.js ${process.versions.node}`,
   );
 
+  // The first connection to a database writes its catalog cache, which copies then start with.
+  await (await new pg.Client(withParts(url, { pathname: 'template1' })).connect()).end();
   await admin.query(`create database ${prefix}_empty`);
   if (process.env.PAGILA_DIR) {
     await admin.query(`create database ${prefix}_pagila`);
     await loadPagila(withParts(url, { pathname: `${prefix}_pagila` }), process.env.PAGILA_DIR);
   }
+  const installed = installPackage();
+  project.provide('installedPackage', installed.folder);
   project.provide('serverUrl', url);
   project.provide('serverVersion', version);
   project.provide('prefix', prefix);
 
   return async () => {
+    installed.remove();
     const ours = async (query: string) =>
       (await admin.query(query, [`${prefix}\\_%`])).rows.map(({ name }) => name);
     for (const name of await ours(

@@ -4,11 +4,14 @@ import { mkdirSync, mkdtempSync, realpathSync, rmSync, symlinkSync, writeFileSyn
 import { tmpdir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
 import { DatamigError } from 'datamig';
-import { onTestFinished } from 'vitest';
+import { inject, onTestFinished } from 'vitest';
 
 export const bin = resolve('bin/datamig.js');
 export const imports =
   "import { col, defineMigration, row, sql, table, timestamps } from 'datamig';\n";
+
+// V8's optimizing compiler costs a process that lives for a second more than it saves.
+const shortLived = '--no-opt';
 
 const inline = new Map<string, object>();
 Object.assign(globalThis, { inlineMigrations: inline });
@@ -71,10 +74,15 @@ export function project(
   };
   for (const [name, migration] of Object.entries(migrations)) add(name, migration);
   const launch = (args: string | string[], env: Record<string, string> = {}) =>
-    start(process.execPath, [bin, ...(typeof args === 'string' ? args.split(' ') : args)], cwd, {
-      ...(db && { DATABASE_URL: db.url }),
-      ...env,
-    });
+    start(
+      process.execPath,
+      [shortLived, bin, ...(typeof args === 'string' ? args.split(' ') : args)],
+      cwd,
+      {
+        ...(db && { DATABASE_URL: db.url }),
+        ...env,
+      },
+    );
 
   return {
     cwd,
@@ -93,12 +101,15 @@ export function project(
       for (const name of ['datamig', ...packages]) {
         mkdirSync(dirname(join(cwd, 'node_modules', name)), { recursive: true });
         symlinkSync(
-          name === 'datamig' ? resolve() : resolve('node_modules', name),
+          name === 'datamig' ? inject('installedPackage') : resolve('node_modules', name),
           join(cwd, 'node_modules', name),
         );
       }
     },
     node: (args: string[], env?: Record<string, string>) =>
-      start(process.execPath, args, cwd, { ...(db && { DATABASE_URL: db.url }), ...env }).done,
+      start(process.execPath, [shortLived, ...args], cwd, {
+        ...(db && { DATABASE_URL: db.url }),
+        ...env,
+      }).done,
   };
 }
