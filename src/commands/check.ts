@@ -1,4 +1,5 @@
 import type { ErrorReport } from '../errors/datamig-error.js';
+import { failureOfWarnings } from '../execute/fail-on-warning.js';
 import { findProblems } from '../execute/find-problems.js';
 import { openFolder } from '../history/folder.js';
 import { checkOptions } from '../options/check-options.js';
@@ -31,6 +32,8 @@ export async function check(options: CheckOptions = {}): Promise<CheckResult> {
         const isNew = problems.every(({ message }) => message !== problem.message);
         if (isNew) problems.push(problem.toJSON());
       }
+      const failure = failureOfWarnings(workspace);
+      if (failure) problems.push(failure.toJSON());
       return { files, problems };
     } catch (error) {
       return new CutShort(error, { files, problems });

@@ -4,6 +4,7 @@ import { CutShort } from '../workspace/with-workspace.js';
 import type { Workspace } from '../workspace/workspace.js';
 import { applyMigration } from './apply.js';
 import type { DueMigration, Settled } from './due-migration.js';
+import { failureOfWarnings } from './fail-on-warning.js';
 import { warnOfTimeZone } from './time-zone.js';
 
 type Executed = Pick<RunResult, 'migrations' | 'sampled'>;
@@ -21,6 +22,8 @@ export async function executeAll(
       if (outcome.kind === 'stopped') throw outcome.error;
       announceFinish(workspace, [due, outcome]);
     }
+    const failure = failureOfWarnings(workspace);
+    if (failure) throw failure;
     return summarise(workspace, allDue, outcomes);
   } catch (error) {
     return new CutShort(error, summarise(workspace, allDue, outcomes));

@@ -12,6 +12,7 @@ import type { Pace } from './config-type.js';
 import * as kinds from './kinds.js';
 import type { OptionSpec } from './option-spec.js';
 import type { CommandOptions } from './public-options.js';
+import { someWarningCodes } from './warning-codes-kind.js';
 
 const upAndDown = ['up', 'down'] as const;
 /** The commands that run the migrations of a folder. */
@@ -24,6 +25,7 @@ const groups = {
   limits: 'Limits:',
   pace: 'Pace, for per-batch migrations:',
   dryRun: 'Dry run:',
+  ci: 'For CI:',
   replication: 'Replication:',
   all: 'All commands:',
 };
@@ -227,6 +229,14 @@ export const optionTable = {
     help: 'wait while a replica is further behind',
   },
   throttle: { kind: kinds.asGiven<Pace['throttle']>(aFunction), commands: migrating, config: true },
+  failOnWarning: {
+    kind: someWarningCodes,
+    commands: [...upAndDown, 'check'],
+    default: false,
+    group: groups.ci,
+    flag: '--fail-on-warning [codes]',
+    help: 'exit 3 after any warning, or any of A,B',
+  },
 
   dryRun: {
     kind: kinds.toggle,

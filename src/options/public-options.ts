@@ -1,3 +1,4 @@
+import type { WarningCode } from '../errors/warning.js';
 import type { Duration } from '../input/duration.js';
 import type { Direction } from '../migration/plan.js';
 import type { Tables } from '../migration/table.js';
@@ -57,14 +58,19 @@ export interface DryRunOptions {
   skipTrigger?: string | string[] | undefined;
 }
 
-export interface UpOptions extends MigrateOptions, DryRunOptions {
+export interface WarningOptions {
+  /** Ends in `CHECK_FAILED` if there was a warning with one of these codes. True is any. */
+  failOnWarning?: boolean | WarningCode | WarningCode[] | undefined;
+}
+
+export interface UpOptions extends MigrateOptions, DryRunOptions, WarningOptions {
   /** With `dryRun`: rehearses on this many generated rows for each table, in place of copies. */
   synthetic?: number | undefined;
   /** With `synthetic`: the same seed gives the same rows. */
   seed?: number | undefined;
 }
 
-export interface DownOptions extends MigrateOptions, DryRunOptions {}
+export interface DownOptions extends MigrateOptions, DryRunOptions, WarningOptions {}
 
 export interface SliceOptions extends MigrateOptions {
   /** How long to go on starting batches. Default `'10s'`. */
@@ -83,7 +89,10 @@ export interface StatusOptions extends CommandOptions, TargetOptions {
   check?: boolean | undefined;
 }
 
-export interface CheckOptions extends CommandOptions, Pick<TargetOptions, 'schema'> {}
+export interface CheckOptions
+  extends CommandOptions,
+    WarningOptions,
+    Pick<TargetOptions, 'schema'> {}
 
 export interface MarkOptions extends CommandOptions, TargetOptions {
   names?: string[] | undefined;
