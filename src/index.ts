@@ -17,25 +17,6 @@ export { defineMigration, type Migration } from './migration/define-migration.js
 export type { Step } from './migration/steps.js';
 export { type Table, table } from './migration/table.js';
 export { type Config, defineConfig } from './options/config-type.js';
-export type {
-  CheckOptions,
-  CommandOptions,
-  DownOptions,
-  MarkOptions,
-  NewOptions,
-  PauseOptions,
-  RunMigrationOptions,
-  SliceOptions,
-  StatusOptions,
-  UpOptions,
-} from './options/public-options.js';
-export type {
-  DatamigEvent,
-  MigrationResult,
-  MigrationState,
-  RunMigrationResult,
-  RunResult,
-} from './results/results.js';
 export { type JsonValue, jsonNull } from './schema/codecs/json-codec.js';
 export { JsonNumber } from './schema/codecs/json-number.js';
 export { col } from './schema/col.js';
@@ -43,3 +24,22 @@ export type { Column } from './schema/column.js';
 export { type RowOf, type RowSchema, row } from './schema/row.js';
 export { timestamps } from './schema/timestamps.js';
 export type { TableHandle } from './tables/rows/table-handle.js';
+
+// These are the types of the commands that migrate.
+
+export type { DownOptions, SliceOptions, UpOptions } from './options/public-options.js';
+export type { DatamigEvent, MigrationResult, RunResult } from './results/results.js';
+
+// These are the types of the commands that look at the ledger or change it.
+
+export type { MarkOptions, PauseOptions, StatusOptions } from './options/public-options.js';
+export type { MigrationState } from './results/results.js';
+
+// These are the types of the commands that work on the project's files.
+
+export type { CheckOptions, CommandOptions, NewOptions } from './options/public-options.js';
+
+// These are the types of runMigration, which has no project and no ledger.
+
+export type { RunMigrationOptions } from './options/public-options.js';
+export type { RunMigrationResult } from './results/results.js';
