@@ -115,7 +115,11 @@ function announceEarlierWork(workspace: Workspace, due: DueMigration): void {
     const doing = plan.transaction === 'single' ? 'waiting for it' : 'sharing its batches';
     log(workspace, due, `Another runner (${record.runBy}) is at work on it; ${doing}.`);
   } else if (record?.partial) {
-    log(workspace, due, 'Resuming from its checkpoint. The counts will include earlier runs.');
+    log(
+      workspace,
+      due,
+      'Resuming from its checkpoint. The counts will include what was done before.',
+    );
   }
 }
 
