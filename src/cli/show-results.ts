@@ -10,6 +10,7 @@ export const statusStyles: Record<MigrationStatus, Style> = {
   pending: 'yellow',
   running: 'cyan',
   paused: 'yellow',
+  partial: 'yellow',
   interrupted: 'red',
   failed: 'red',
   applied: 'green',
@@ -94,8 +95,12 @@ export function summaryOf(
   command: MigratingCommand,
 ): string {
   if (migrations.length === 0) return `Nothing to ${verbs[command].toDo}.`;
-  const names = new Set(migrations.map(({ name }) => name));
-  const targets = new Set(migrations.map(({ target }) => target));
+  const reached = migrations.filter(({ status }) => status !== 'pending');
+  const isLeftOver =
+    reached.length < migrations.length || reached.some(({ status }) => status === 'partial');
+  if (!dryRun && isLeftOver) return 'Stopped by --limit. Run datamig up to go on.';
+  const names = new Set(reached.map(({ name }) => name));
+  const targets = new Set(reached.map(({ target }) => target));
   let what = count(names.size, 'migration');
   if (targets.size > 1) what += ` on ${count(targets.size, 'target')}`;
   if (!dryRun) return `${verbs[command].done} ${what}.`;

@@ -2,6 +2,7 @@ import { randomInt } from 'node:crypto';
 import { chooseUp } from '../execute/choose-up.js';
 import { loadDue } from '../execute/due-migration.js';
 import { executeAll } from '../execute/execute-all.js';
+import { withCanary } from '../execute/with-canary.js';
 import { openFolder } from '../history/folder.js';
 import { checkOptions } from '../options/check-options.js';
 import type { UpOptions } from '../options/public-options.js';
@@ -28,7 +29,7 @@ export async function up(options: UpOptions = {}): Promise<RunResult> {
     const folder = openFolder(workspace);
     if (blank.synthetic && !workspace.connectionConfig) await useEmbeddedServer(workspace);
     const allDue = await loadDue(workspace, folder, await chooseUp(workspace, folder));
-    return executeAll(workspace, allDue, blank.synthetic);
+    return executeAll(workspace, withCanary(workspace, allDue), blank.synthetic);
   });
 }
 

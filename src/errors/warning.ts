@@ -14,6 +14,7 @@ export const warningCodes = [
   'NO_DATABASE',
   'NO_ROWS',
   'NO_SUCH_TRIGGER',
+  'NOT_LIMITED',
   'NOT_PAUSED',
   'NOT_REHEARSED',
   'OTHER_TABLES',

@@ -5,6 +5,7 @@ import { LedgerJournal } from '../ledger/ledger-journal.js';
 import { assertOwnTables, noCounts } from '../ledger/own-tables.js';
 import { finalState } from '../ledger/record.js';
 import { paused } from '../ledger/refusals.js';
+import { stopAtLimit } from '../ledger/stop-run.js';
 import { housekeeping } from '../postgres/connection/settings.js';
 import type { MigrationOutcome } from '../results/outcome.js';
 import { bindPlan } from '../runner/bind-plan.js';
@@ -71,6 +72,10 @@ export async function applyMigration(
     if (end.kind === 'completed') {
       return { kind: 'finished', direction, durationMs, tables: end.totals.counts };
     }
+    if (end.kind === 'limited') {
+      await recordPartial(workspace, due, runId, heartbeat);
+      return { kind: 'partial', durationMs, tables: end.totals.counts };
+    }
     if (end.kind === 'yielded') {
       await heartbeat.handOver();
       return { kind: 'yielded', durationMs, worked: end.worked };
@@ -136,6 +141,23 @@ async function recordedCounts(
 ): Promise<Counts> {
   const { records } = await database.read((db) => ledger.read(db, [id]));
   return records[0]?.counts ?? {};
+}
+
+async function recordPartial(
+  { database, ledger, options, stop }: Workspace,
+  { loaded, plan }: DueMigration,
+  runId: string,
+  heartbeat: Heartbeat,
+): Promise<void> {
+  // A beat that came later would take the mark away.
+  await heartbeat.end();
+  const control = { retries: options.retries, transactions: database, stop, emit: () => undefined };
+  await withRetries(control, () =>
+    database.run(housekeeping, async (db) => {
+      await commitDurably(db);
+      await stopAtLimit(db, ledger.tables, { runId, checksum: loaded.checksum }, plan.steps.length);
+    }),
+  );
 }
 
 async function recordStop(

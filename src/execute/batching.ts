@@ -11,6 +11,9 @@ export function batchingFor(
 ): Run['batching'] {
   const { batchTarget, workers, duration } = due.options;
   const throttle = throttleFor(workspace, due, isSlice);
+  // Workers that picked rows side by side could not stop at an exact number.
+  if (due.canary)
+    return { batchTarget, throttle, workers: 1, limit: due.canary.limitFor(due.id.target) };
   if (!isSlice) return { batchTarget, throttle, workers };
   // A slice is itself one of the workers. The others are other jobs of the queue.
   return { batchTarget, throttle, workers: 1, slice: { sliceMs: duration, fleetSize: workers } };

@@ -11,6 +11,7 @@ import type { LoadedMigration } from '../migration/files/load-migration.js';
 import { type Direction, type Plan, planOf } from '../migration/plan.js';
 import type { ResolvedOptions } from '../options/resolve-options.js';
 import type { MigrationOutcome } from '../results/outcome.js';
+import type { Canary } from '../runner/canary/canary.js';
 import type { Workspace } from '../workspace/workspace.js';
 
 /** One migration that is about to run on one target. */
@@ -29,6 +30,8 @@ export interface DueMigration {
    * while that one is still recorded, all earlier ones are too.
    */
   readonly follows: Finished | undefined;
+  /** Set on those that run under `--limit`. */
+  readonly canary?: Canary | undefined;
 }
 
 /** A due migration, and what became of it. */

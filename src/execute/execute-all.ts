@@ -17,7 +17,8 @@ export async function executeAll(
 ): Promise<Executed | CutShort<Executed>> {
   const outcomes = new Map<DueMigration, MigrationOutcome>();
   try {
-    for await (const [due, outcome] of settleAll(workspace, allDue, synthetic)) {
+    const toRun = allDue.filter(({ canary }) => canary || workspace.options.limit === undefined);
+    for await (const [due, outcome] of settleAll(workspace, toRun, synthetic)) {
       outcomes.set(due, outcome);
       if (outcome.kind === 'stopped') throw outcome.error;
       announceFinish(workspace, [due, outcome]);
@@ -30,9 +31,9 @@ export async function executeAll(
   }
 }
 
-/** Emits the result of a migration that this command has brought to its end. */
+/** Emits the result of a migration that this command has brought to its end or its limit. */
 export function announceFinish(workspace: Workspace, [due, outcome]: Settled): void {
-  if (outcome.kind !== 'finished' && outcome.kind !== 'rehearsed') return;
+  if (!('tables' in outcome)) return;
   workspace.emit({ type: 'finish', result: resultOf(due.id, outcome) });
 }
 
@@ -53,7 +54,10 @@ async function* settleAll(
     yield* rehearse(workspace, allDue);
     return;
   }
-  for (const due of allDue) yield [due, await applyMigration(workspace, due)];
+  for (const due of allDue) {
+    if (due.canary?.leftFor(due.id.target) === 0) return;
+    yield [due, await applyMigration(workspace, due)];
+  }
 }
 
 function summarise(

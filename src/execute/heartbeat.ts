@@ -44,13 +44,18 @@ export class Heartbeat {
     clearInterval(this.#timer);
   }
 
+  /** Stops, and waits for a beat that is under way. */
+  async end(): Promise<void> {
+    this.stop();
+    await this.#beating;
+  }
+
   /**
    * Keeps the run shown as alive for a moment after this process lets go of it, until the next
    * slice begins.
    */
   async handOver(): Promise<void> {
-    this.stop();
-    await this.#beating;
+    await this.end();
     await this.#beat(true);
   }
 

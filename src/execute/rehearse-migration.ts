@@ -51,7 +51,7 @@ export async function rehearseMigration(
   }
 
   const started = performance.now();
-  const { totals, batches } = await runToEnd({
+  const { kind, totals, batches } = await runToEnd({
     ...commonRun(workspace, due),
     transactions: sandbox.transactions,
     journal: new MemoryJournal(checkpoints, notedPicksOf(workspace, due)),
@@ -59,18 +59,24 @@ export async function rehearseMigration(
     mode: { dryRun: true, showValues: options.diff !== undefined, comparesPicks: true },
     // There is no work to keep, so the first request to stop is a cancel.
     cancel: workspace.stop,
-    batching: { workers: 1, batchTarget: options.batchTarget, maxBatchSize },
+    batching: {
+      workers: 1,
+      batchTarget: options.batchTarget,
+      maxBatchSize,
+      limit: due.canary?.limitFor(due.id.target),
+    },
   }).catch((error: unknown) => Promise.reject(sandbox.explain(asDatamigError(error))));
   const durationMs = Math.round(performance.now() - started);
 
   for (const warning of await stage.review(totals.counts)) workspace.warn(warning);
-  warnIfIdle(workspace, due, totals);
+  if (kind === 'completed') warnIfIdle(workspace, due, totals);
+  else workspace.emit({ type: 'log', ...id, message: 'It stops at --limit, with work left.' });
   const scales = [...scannedKeys(plan)].map((tableKey) => stage.tables.get(tableKey)?.scale ?? 1);
   const estimatedMs = estimateRealRun(workspace, due, {
     durationMs,
     batches,
     rows: totals.matched.reduce<number>((sum, matched) => sum + (matched ?? 0), 0),
-    scale: Math.max(1, ...scales),
+    scale: kind === 'completed' ? Math.max(1, ...scales) : 1,
   });
   return { kind: 'rehearsed', durationMs, tables: await report(totals.counts), estimatedMs };
 }

@@ -53,7 +53,8 @@ export interface LedgerRecord extends RecordId, Origin {
   runBy: string;
   startedAt: string;
   finishedAt: string | null;
-  progress: Progress | null;
+  /** `isAtLimit` is set where the run was stopped by `--limit`. */
+  progress: (Progress & { isAtLimit?: true }) | null;
   counts: Counts;
   error: ErrorReport | null;
   /** Whether a runner is at work on it now: it has a fresh heartbeat, or holds the lock. */

@@ -193,6 +193,13 @@ export const optionTable = {
     flag: '--batch-target <duration>',
     help: 'time to aim at for each batch',
   },
+  limit: {
+    kind: kinds.whole(aCount),
+    commands: ['up'],
+    group: groups.limits,
+    flag: '--limit <n>',
+    help: 'stop a per-batch migration after n rows',
+  },
 
   workers: {
     kind: kinds.whole(between(1, 64)),

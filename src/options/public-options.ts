@@ -64,6 +64,8 @@ export interface WarningOptions {
 }
 
 export interface UpOptions extends MigrateOptions, DryRunOptions, WarningOptions {
+  /** Stops the first pending migration after this many picked rows, with the status `partial`. */
+  limit?: number | undefined;
   /** With `dryRun`: rehearses on this many generated rows for each table, in place of copies. */
   synthetic?: number | undefined;
   /** With `synthetic`: the same seed gives the same rows. */

@@ -11,6 +11,8 @@ export type MigrationOutcome =
   | { kind: 'unreached'; direction: Direction }
   | { kind: 'finished'; direction: Direction; durationMs: number; tables: TableReports }
   | { kind: 'rehearsed'; durationMs: number; tables: TableReports; estimatedMs: number | undefined }
+  /** It has picked as many rows as `--limit` allows, and work is left. */
+  | { kind: 'partial'; durationMs: number; tables: TableReports }
   /** Another runner finished it, with no help from this one. */
   | { kind: 'finishedElsewhere'; direction: Direction }
   /** A slice ended with work left. It has not `worked` where other runners held all the work. */
@@ -46,6 +48,8 @@ function statusOf(outcome: MigrationOutcome): MigrationStatus {
       return finalState(outcome.direction);
     case 'rehearsed':
       return 'rehearsed';
+    case 'partial':
+      return 'partial';
     case 'yielded':
       return 'running';
     case 'marked':
@@ -64,6 +68,7 @@ function statusOf(outcome: MigrationOutcome): MigrationStatus {
       if (isPaused) return 'paused';
       // The record says that a runner is at work, but its heartbeat has stopped.
       if (record?.state === 'running') return 'interrupted';
+      if (record?.state === 'interrupted' && record.progress?.isAtLimit) return 'partial';
       return record?.state ?? 'pending';
     }
   }

@@ -11,6 +11,7 @@ export type MigrationStatus =
   | 'pending'
   | 'running'
   | 'paused'
+  | 'partial'
   | 'interrupted'
   | 'failed'
   | 'applied'

@@ -14,9 +14,15 @@ export interface Completed {
   batches: number;
 }
 
+/** This runner took the run as far as its limit of rows allows, and work is left. */
+export interface Halted extends Omit<Completed, 'kind'> {
+  kind: 'limited';
+}
+
 /** How a run ended for this runner. `worked` says whether the runner did any of the work. */
 export type Outcome =
   | Completed
+  | Halted
   /** Another runner got to the end first, or an attempt did whose COMMIT went unanswered. */
   | { kind: 'finished'; worked: boolean }
   /** The slice is over, and work is left. */

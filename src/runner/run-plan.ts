@@ -5,7 +5,7 @@ import type { Transaction } from '../postgres/connection/transaction.js';
 import { nameFailedRow } from '../tables/rows/suspects.js';
 import { BoundPlan } from './bound-plan.js';
 import { conceal } from './conceal.js';
-import type { Completed, Outcome } from './outcome.js';
+import type { Completed, Halted, Outcome } from './outcome.js';
 import { withRetries } from './retry.js';
 import { controlOf, type Run, transactionOptions } from './run.js';
 import { CurrentStep } from './steps/current-step.js';
@@ -40,12 +40,12 @@ export async function runPlan(run: Run): Promise<Outcome> {
 }
 
 /** Runs a plan whose journal no other runner shares, so that it can only complete or fail. */
-export async function runToEnd(run: Run): Promise<Completed> {
+export async function runToEnd(run: Run): Promise<Completed | Halted> {
   return completed(await runPlan(run));
 }
 
-function completed(outcome: Outcome): Completed {
-  if (outcome.kind === 'completed') return outcome;
+function completed(outcome: Outcome): Completed | Halted {
+  if ('totals' in outcome) return outcome;
   throw new Error(`A run with a journal of its own ended as ${outcome.kind}`);
 }
 

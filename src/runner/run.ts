@@ -5,6 +5,7 @@ import type { Transaction } from '../postgres/connection/transaction.js';
 import type { BoundTables } from '../tables/bound-table.js';
 import type { BackendMemory } from '../tables/counts/backend-memory.js';
 import type { CountedTable } from '../tables/counts/write-counter.js';
+import type { RowLimit } from './canary/row-limit.js';
 import type { RunControl } from './control.js';
 import type { Throttle } from './throttle/throttle.js';
 
@@ -46,6 +47,8 @@ export interface Batching {
   maxBatchSize?: number | undefined;
   throttle?: Throttle | undefined;
   slice?: RunSlice | undefined;
+  /** The run stops once it has picked this many rows. It needs there to be one worker. */
+  limit?: RowLimit | undefined;
 }
 
 /** What `runPlan` is handed. It cannot tell whether the tables and transactions are real. */

@@ -12,7 +12,7 @@ import { inWindow, type Windows, windowOfPicks } from '../scan/window.js';
 // A step with pick: 'first' makes two passes. The first goes over the table and notes the keys that
 // match. The second goes over that list, so its cursors are places in the list, and not keys.
 
-function placeOf(cursor: Key | null): number {
+export function placeOf(cursor: Key | null): number {
   return Number(cursor?.[0] ?? 0);
 }
 

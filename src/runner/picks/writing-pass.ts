@@ -2,6 +2,7 @@ import type { Checkpoint } from '../../ledger/journal.js';
 import type { Transaction } from '../../postgres/connection/transaction.js';
 import { addCounts } from '../../tables/counts/write-counter.js';
 import { scanKindOf } from '../actions/scan-kinds.js';
+import { limitedAdvance } from '../canary/limited-advance.js';
 import { assertKeysStayed } from '../scan/key-audit.js';
 import type { Advance, Pass } from '../scan/pass.js';
 import { snapshotWindows } from '../scan/snapshot-windows.js';
@@ -19,7 +20,7 @@ import { PickComparison } from './pick-comparison.js';
 
 /** Works out how a step must run on the tables as they are now, and gives its writing pass. */
 export async function writingPass(
-  context: Omit<StepContext, 'batching'>,
+  context: StepContext,
   transaction: Transaction,
   scan: TableScan,
   ranges: readonly Checkpoint[],
@@ -28,7 +29,8 @@ export async function writingPass(
   const { step, space } = scan;
   const kind = scanKindOf(step);
   const traits = await traitsOf(transaction, tables, space.table, kind);
-  const action = kind.makeAction({ context, space, traits });
+  const setup = { context, space, traits };
+  const action = kind.makeAction(setup);
   const comparison = comparisonFor(context, scan, traits);
   await comparison?.begin(transaction, ranges);
 
@@ -49,7 +51,11 @@ export async function writingPass(
     };
     return { kind: 'advanced', checkpoint, matched, bytes };
   };
-  return { isNoting: false, windows: windowsOf(context, scan, kind, traits), advance };
+  return {
+    isNoting: false,
+    windows: windowsOf(context, scan, kind, traits),
+    advance: limitedAdvance(context, setup, advance),
+  };
 }
 
 /** Batches are compared with one statement only where the author has not chosen a `pick`. */

@@ -54,6 +54,7 @@ export class Crew {
     const batches = ends.reduce((sum, end) => sum + end.batches, 0);
     if (ends.some(({ kind }) => kind === 'finished')) return { kind: 'finished', batches };
     if (ends.some(({ kind }) => kind === 'yielded')) return { kind: 'yielded', batches };
+    if (ends.some(({ kind }) => kind === 'limited')) return { kind: 'limited', batches };
     return { kind: 'idle', batches };
   }
 }

@@ -1,5 +1,6 @@
 import type { Checkpoint } from '../../ledger/journal.js';
 import type { Transaction } from '../../postgres/connection/transaction.js';
+import type { Limited } from '../canary/row-limit.js';
 import type { BatchLimits, Overflow } from './batch-sizer.js';
 import type { Window, Windows } from './window.js';
 
@@ -18,7 +19,7 @@ export type Advance = (
   before: Checkpoint,
   window: Window,
   limits: BatchLimits,
-) => Promise<Advanced | Overflow>;
+) => Promise<Advanced | Overflow | Limited>;
 
 /**
  * One journey through a step's ranges. Most steps make one, in which they write. A step with

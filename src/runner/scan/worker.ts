@@ -3,6 +3,7 @@ import type { Checkpoint } from '../../ledger/journal.js';
 import type { Plan } from '../../migration/plan.js';
 import type { Transaction } from '../../postgres/connection/transaction.js';
 import { showKey } from '../../tables/bound-table.js';
+import type { Limited } from '../canary/row-limit.js';
 import type { StepContext } from '../step-context.js';
 import { BatchSizer } from './batch-sizer.js';
 import { BatchTooSlow } from './batch-too-slow.js';
@@ -14,7 +15,7 @@ import type { Window } from './window.js';
 
 export interface WorkerEnd {
   /** A worker is `idle` when it finds no range free. */
-  kind: 'idle' | 'finished' | 'yielded';
+  kind: 'idle' | 'finished' | 'yielded' | 'limited';
   /** How many batches it committed before that. */
   batches: number;
 }
@@ -37,7 +38,7 @@ interface SavedBatch extends Advanced {
   rowsDone: number;
 }
 
-type BatchEnd = SavedBatch | { kind: 'idle' } | { kind: 'finished' };
+type BatchEnd = SavedBatch | Limited | { kind: 'idle' } | { kind: 'finished' };
 
 /** Takes one batch after another, from whichever range of a step is free. */
 export class Worker {
@@ -130,6 +131,7 @@ export class Worker {
     const isOfAnotherPass = Boolean(before.shape.noting) !== pass.isNoting;
     if (isOfAnotherPass) return { kind: 'idle' };
     const advanced = await this.#advance(transaction, before);
+    if (advanced.kind === 'limited') return advanced;
     return { ...advanced, rowsDone: await journal.save(transaction, advanced.checkpoint) };
   }
 
@@ -137,13 +139,14 @@ export class Worker {
   async #advance(
     transaction: Transaction,
     before: Checkpoint,
-  ): Promise<Omit<SavedBatch, 'rowsDone'>> {
+  ): Promise<Omit<SavedBatch, 'rowsDone'> | Limited> {
     const { pass } = this.#task;
     for (;;) {
       const window = await pass.windows(transaction, restOf(before), this.#sizer.size);
       this.#window = window;
       const outcome = await pass.advance(transaction, before, window, this.#sizer);
       if (outcome.kind === 'advanced') return { ...outcome, scanned: window.scanned };
+      if (outcome.kind === 'limited') return outcome;
       this.#sizer.overflowed(outcome.rowsThatFit);
     }
   }

@@ -55,7 +55,10 @@ async function checkSequencesOfInserts(
   }
 }
 
-function matchedRows({ steps }: Plan, checkpoints: readonly Checkpoint[]): Totals['matched'] {
+export function matchedRows(
+  { steps }: Plan,
+  checkpoints: readonly Checkpoint[],
+): Totals['matched'] {
   return steps.map(({ kind }, index) => {
     if (kind === 'once') return undefined;
     const ranges = checkpoints.filter(({ step }) => step === index + 1);

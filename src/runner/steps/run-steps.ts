@@ -1,4 +1,5 @@
 import type { Step } from '../../migration/steps.js';
+import { isLimitReached, totalsSoFar } from '../canary/limit-reached.js';
 import { warn } from '../control.js';
 import type { Outcome } from '../outcome.js';
 import { pickWarnings } from '../picks/batch-dependence.js';
@@ -22,6 +23,8 @@ export async function runSteps(context: StepContext, current: CurrentStep): Prom
     switch (end.kind) {
       case 'completed':
         return { kind: 'completed', totals: end.totals, batches: effort.batches };
+      case 'limited':
+        return { kind: 'limited', totals: await totalsSoFar(context), batches: effort.batches };
       case 'finished':
       case 'yielded':
         return { kind: end.kind, worked: effort.worked };
@@ -39,11 +42,13 @@ export async function runSteps(context: StepContext, current: CurrentStep): Prom
 
 async function runFromFirstStep(context: StepContext, current: CurrentStep): Promise<FinishEnd> {
   let effort = noEffort;
+  if (await isLimitReached(context, 1)) return { kind: 'limited', effort };
   for (const [index, step] of context.bound.plan.steps.entries()) {
     const number = index + 1;
     const end = await current.during(number, () => runStep(context, step, number));
     effort = addEffort(effort, end.effort);
     if (end.kind !== 'done') return { ...end, effort };
+    if (await isLimitReached(context, number + 1)) return { kind: 'limited', effort };
   }
   const end = await finishRun(context, current);
   return { ...end, effort: addEffort(effort, end.effort) };

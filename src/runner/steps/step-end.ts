@@ -17,6 +17,8 @@ export type LeftUndone =
   | { kind: 'finished'; effort: Effort }
   /** The slice is over, and work is left. */
   | { kind: 'yielded'; effort: Effort }
+  /** The run has picked as many rows as its limit allows, and work is left. */
+  | { kind: 'limited'; effort: Effort }
   /** The journal does not show all earlier steps as done, which can happen after a failover. */
   | { kind: 'behind'; effort: Effort };
 
