@@ -94,6 +94,16 @@ const groups: Record<string, () => Promise<void>> = {
     target('two workers / UPDATE', two.seconds / sql.seconds, 'at most', 1);
   },
 
+  async range() {
+    const [sql, one, two] = (await compare('Update and insert in SQL, 1,000,000 rows', rounds, [
+      { name: 'one statement', ...things(million), args: plain(thingsSql) },
+      { name: 'eachRange', ...things(million), args: own('range') },
+      { name: 'eachRange, 2 workers', ...things(million), args: own('range', '--workers', '2') },
+    ])) as Results;
+    target('one worker / statement', one.seconds / sql.seconds, 'at most', 1.3);
+    target('two workers / statement', two.seconds / sql.seconds, 'at most', 1.3);
+  },
+
   async scale() {
     const sizes = (name: string, args: string[], changed?: [0, 0]): Case[] =>
       [million, 10 * million].map((rows) => ({

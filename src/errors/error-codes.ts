@@ -24,6 +24,7 @@ export const categoryByCode = {
   LEDGER_CHANGED: 'failure',
   LOCK_TIMEOUT: 'failure',
   NO_KEY: 'failure',
+  RANGE_UNUSED: 'failure',
   ROW_SECURITY: 'failure',
   ROW_SKIPPED: 'failure',
   ROWS_MISSED: 'failure',

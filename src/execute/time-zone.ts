@@ -88,7 +88,7 @@ function mayGetTheTime(
   const spec = tables[tableKey]?.schema.columns[column.name]?.spec;
   return steps.some((step) => {
     if (step.kind === 'delete') return false;
-    if (step.kind === 'once' || step.kind === 'eachBatch') {
+    if (step.kind === 'once' || step.kind === 'eachBatch' || step.kind === 'eachRange') {
       return spec !== undefined || column.hasDefault;
     }
     if (step.table !== tableKey) return false;

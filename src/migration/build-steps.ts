@@ -39,6 +39,7 @@ export function buildSteps(
       },
       map: (callback: never) => end({ kind: 'map', callback }),
       eachBatch: (callback: never) => end({ kind: 'eachBatch', callback }),
+      eachRange: (callback: never) => end({ kind: 'eachRange', callback }),
       set: (values: unknown) => end({ kind: 'set', values: valuesOf(tables, table, values) }),
       delete: () => end({ kind: 'delete' }),
     };
@@ -72,7 +73,7 @@ export function buildSteps(
     if (built.delete(step)) continue;
     throw invalidStep(
       `Item ${index + 1} that ${direction} returns is not a step, or repeats one`,
-      'A step is once(…), or over(…) ended by map, eachBatch, set or delete.',
+      'A step is once(…), or over(…) ended by map, eachBatch, eachRange, set or delete.',
     );
   }
   const [lost] = built;

@@ -1,5 +1,6 @@
 import type {
   ComparisonOperatorExpression,
+  Expression,
   ExpressionBuilder,
   ExpressionOrFactory,
   OperandValueExpressionOrList,
@@ -17,6 +18,7 @@ import type { Tables } from './table.js';
 export type StepAction =
   | { kind: 'map'; callback: (row: Row, context: Context) => unknown }
   | { kind: 'eachBatch'; callback: (rows: Row[], context: Context) => unknown }
+  | { kind: 'eachRange'; callback: (range: Expression<SqlBool>, context: Context) => unknown }
   | { kind: 'set'; values: ReadonlyMap<string, OperationNode> }
   | { kind: 'delete' };
 
@@ -75,6 +77,18 @@ export interface Scan<T extends Tables, Key extends keyof T & string> {
   ): Step;
   /** Does anything with each batch. Its rows are locked until the transaction ends. */
   eachBatch(callback: (rows: Selected<ColumnsOf<T, Key>>[], context: Context<T>) => unknown): Step;
+  /**
+   * Runs your own statements for each batch, inside the server. `range` is a condition on this
+   * table, under its table key. It holds for the rows that the batch has picked and locked, and for
+   * the same rows in each statement.
+   *
+   * @example
+   * over('orders').eachRange((range, { db }) =>
+   *   db.updateTable('orders').from('customers')
+   *     .set((eb) => ({ country: eb.ref('customers.country') }))
+   *     .whereRef('customers.id', '=', 'orders.customer_id').where(range).execute());
+   */
+  eachRange(callback: (range: Expression<SqlBool>, context: Context<T>) => unknown): Step;
   /** Updates the rows inside the server. */
   set<Values extends UpdateObject<KyselyTables<T>, Key>>(
     values: ((eb: ExpressionBuilder<KyselyTables<T>, Key>) => Values) &

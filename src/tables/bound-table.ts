@@ -41,6 +41,8 @@ export interface BoundTable extends LabelledTable {
   primaryKey: BoundColumn[];
   /** The part of the primary key that a unique index covers, in the order of that index. */
   scanKey: BoundColumn[] | undefined;
+  /** Set on a step's own view of the table, if rows can share the key that it scans by. */
+  hasTies?: boolean | undefined;
 }
 
 export type BoundTables = ReadonlyMap<string, BoundTable>;

@@ -53,7 +53,8 @@ export function clientAction(setup: ActionSetup, makeConsumer: MakeConsumer): Ba
     if (!batch.isInDoubt && !mayMoveKeys(table, traits)) return read;
     const audit = {
       count: read.matched,
-      arrays: (parameters: Parameters) => keyArrays(keys, parameters),
+      condition: (parameters: Parameters) =>
+        hasKeyIn(quoteName(table.tableKey), table, keyArrays(keys, parameters)),
       mayHaveDeleted: batch.mayHaveDeleted,
     };
     return { ...read, audit };
@@ -96,7 +97,7 @@ async function readLocked(
   return { kind: 'done', matched, bytes };
 }
 
-function filtersToAsk({ context, traits }: ActionSetup, window: Window): StepExpression[] {
+export function filtersToAsk({ context, traits }: ActionSetup, window: Window): StepExpression[] {
   if (!window.picks) return traits.filters;
   // A single migration has locked the rows that it picked, so nobody else can have changed them.
   if (context.bound.plan.transaction === 'single') return [];

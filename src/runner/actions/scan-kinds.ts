@@ -4,6 +4,7 @@ import type { ActionSetup, BatchAction } from './batch-action.js';
 import { clientAction } from './client-action.js';
 import { deleteStatement } from './delete-statement.js';
 import { eachBatchConsumer } from './each-batch.js';
+import { eachRangeAction } from './each-range.js';
 import { mapConsumer } from './map-rows.js';
 import { serverAction } from './server-action.js';
 import { setStatement } from './set-statement.js';
@@ -29,6 +30,8 @@ export function scanKindOf(step: ScanStep): ScanKind {
         writesAnyRow: true,
         makeAction: (setup) => clientAction(setup, eachBatchConsumer(step)),
       };
+    case 'eachRange':
+      return { ...usual, hasCallback: true, makeAction: (setup) => eachRangeAction(setup, step) };
     case 'set':
       return {
         ...usual,

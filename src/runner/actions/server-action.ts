@@ -10,7 +10,7 @@ import { invalidValue } from '../../tables/rows/column-arrays.js';
 import { sizeOf } from '../../tables/rows/read-rows.js';
 import { withSuspects } from '../../tables/rows/suspects.js';
 import type { KeyAudit } from '../scan/key-audit.js';
-import { isLockedRow, lockedKeys, lockWindow } from '../scan/lock-window.js';
+import { hasLockedKey, isLockedRow, lockWindow } from '../scan/lock-window.js';
 import { nodesOf } from '../scan/step-traits.js';
 import { inWindow, type Window, windowOfPicks } from '../scan/window.js';
 import type { ActionSetup, BatchAction, BatchDone } from './batch-action.js';
@@ -80,7 +80,7 @@ async function writeWindow(
     });
     query += ` and ${isLockedRow(table)}`;
     if (mayMoveKeys) {
-      audit = { count, arrays: () => lockedKeys(table), mayHaveDeleted: statement.deletes };
+      audit = { count, condition: () => hasLockedKey(table), mayHaveDeleted: statement.deletes };
     }
   }
   if (ruled.length > 0) {

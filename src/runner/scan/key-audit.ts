@@ -1,16 +1,15 @@
 import type { Queryable } from '../../postgres/sql/query.js';
-import type { Parameters } from '../../postgres/sql/quote.js';
+import { Parameters, quoteName } from '../../postgres/sql/quote.js';
 import type { BoundTable } from '../../tables/bound-table.js';
 import type { Counts } from '../../tables/counts/write-counter.js';
 import { rowsMissed } from '../../tables/rows/check-write.js';
 import { keyChanged } from '../../tables/rows/key-changed.js';
-import { countRowsWith } from '../../tables/rows/key-list.js';
 
 /** The keys that a batch held locked, to be looked for again once it has written. */
 export interface KeyAudit {
   count: number;
-  /** Gives the SQL of a text array for each column of the key. */
-  arrays(parameters: Parameters): string[];
+  /** Gives the condition that a row has one of the keys. The alias is the table key. */
+  condition(parameters: Parameters): string;
   /** Whether the step ran a statement that may delete rows. */
   mayHaveDeleted: boolean;
 }
@@ -25,7 +24,13 @@ export async function assertKeysStayed(
   audit: KeyAudit,
   counts: Counts,
 ): Promise<void> {
-  const gone = audit.count - (await countRowsWith(db, table, audit.arrays));
+  const parameters = new Parameters();
+  const left = await db.query(
+    `select count(*) from ${table.sql} as ${quoteName(table.tableKey)}
+     where ${audit.condition(parameters)}`,
+    parameters.values,
+  );
+  const gone = audit.count - Number(left.rows[0]?.[0]);
   if (gone <= 0) return;
   const { inserted = 0, updated = 0, deleted = 0 } = counts[table.tableKey] ?? {};
   // The server counts a row that moves to another partition as deleted and inserted.

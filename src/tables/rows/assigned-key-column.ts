@@ -27,7 +27,7 @@ export async function assignedKeyColumn(
   return undefined;
 }
 
-function isTable({ schemaname, relname }: RangeVar, { live }: BoundTable): boolean {
+export function isTable({ schemaname, relname }: RangeVar, { live }: BoundTable): boolean {
   if (relname !== live.name) return false;
   if (schemaname === undefined) return live.visible;
   return schemaname === live.schema;
