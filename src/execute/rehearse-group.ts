@@ -1,14 +1,14 @@
 import { asDatamigError, type DatamigError } from '../errors/datamig-error.js';
 import { type Checkpoint, startedCheckpoints } from '../ledger/journal.js';
 import { finalState, isUnfinished } from '../ledger/record.js';
-import { describeCascades, describeOids } from '../postgres/catalog/catalog.js';
 import type { Transaction } from '../postgres/connection/transaction.js';
 import { BatchTooSlow } from '../runner/scan/batch-too-slow.js';
 import type { CopyOptions } from '../sandbox/copy/copy-options.js';
-import { openCopySandbox, tableToCopy } from '../sandbox/copy/copy-sandbox.js';
+import { openCopySandbox } from '../sandbox/copy/copy-sandbox.js';
 import { watchingEventTriggers } from '../sandbox/copy/event-triggers.js';
 import { explainLockShortage } from '../sandbox/copy/lock-shortage.js';
 import type { TriggerHost } from '../sandbox/copy/triggers.js';
+import { Lessons } from '../sandbox/reach/lessons.js';
 import type { Workspace } from '../workspace/workspace.js';
 import { type DueMigration, locate, type Settled, stoppedBy } from './due-migration.js';
 import { rehearseMigration } from './rehearse-migration.js';
@@ -17,9 +17,8 @@ import { rehearseMigration } from './rehearse-migration.js';
 export type DueGroup = readonly [DueMigration, ...DueMigration[]];
 
 /** What earlier attempts at a dry run have found out. */
-interface Lessons {
-  /** The oids of tables that turned out to be written. */
-  alsoCopy: string[];
+interface Findings {
+  lessons: Lessons;
   maxBatchSize: Map<DueMigration, number>;
 }
 
@@ -37,15 +36,15 @@ export async function* rehearseGroup(
   workspace: Workspace,
   group: DueGroup,
 ): AsyncGenerator<Settled, readonly TriggerHost[]> {
-  const lessons: Lessons = { alsoCopy: [], maxBatchSize: new Map() };
+  const findings: Findings = { lessons: new Lessons(), maxBatchSize: new Map() };
   for (;;) {
-    const attempt = await attemptGroup(workspace, group, lessons);
+    const attempt = await attemptGroup(workspace, group, findings);
     if (attempt.kind === 'passed') {
       yield* attempt.settled;
       return attempt.hosts;
     }
     const { error, during } = attempt;
-    if (during && (await learn(workspace, lessons, during, error))) continue;
+    if (during && learn(workspace, findings, during, error)) continue;
     yield* attempt.settled;
     if (!during) throw locateInGroup(group, error);
     yield [during, stoppedBy(during, error)];
@@ -56,7 +55,7 @@ export async function* rehearseGroup(
 async function attemptGroup(
   workspace: Workspace,
   group: DueGroup,
-  lessons: Lessons,
+  findings: Findings,
 ): Promise<RehearsalAttempt> {
   const [{ plan, target, options }] = group;
   const settings = {
@@ -77,11 +76,11 @@ async function attemptGroup(
       const plans = [...stillDue.keys()].map((due) => due.plan);
       const copying = copyOptions(workspace);
       const sandbox = await watchingEventTriggers(transaction, workspace.warn, () =>
-        openCopySandbox(transaction, plans, lessons.alsoCopy, copying),
+        openCopySandbox(transaction, plans, findings.lessons, copying),
       );
       for (const [due, checkpoints] of stillDue) {
         during = due;
-        const maxBatchSize = lessons.maxBatchSize.get(due);
+        const maxBatchSize = findings.maxBatchSize.get(due);
         const rehearsal = { transaction, sandbox, together: group, checkpoints, maxBatchSize };
         settled.push([due, await rehearseMigration(workspace, due, rehearsal)]);
       }
@@ -93,26 +92,20 @@ async function attemptGroup(
   }
 }
 
-/** Adds to the lessons what another attempt should do otherwise. False where nothing would help. */
-async function learn(
+/** Notes what another attempt should do otherwise. False where nothing would help. */
+function learn(
   workspace: Workspace,
-  lessons: Lessons,
+  findings: Findings,
   due: DueMigration,
   error: DatamigError,
-): Promise<boolean> {
+): boolean {
   const smallerSize = BatchTooSlow.smallerSize(error);
   if (smallerSize !== undefined) {
-    lessons.maxBatchSize.set(due, smallerSize);
+    findings.maxBatchSize.set(due, smallerSize);
     return true;
   }
-  const oid = tableToCopy(error);
-  if (oid === undefined || lessons.alsoCopy.includes(oid)) return false;
-  const reached = await workspace.database.read(async (db) => {
-    const tables = await describeOids(db, [oid]);
-    return [...tables, ...(await describeCascades(db, tables))];
-  });
-  lessons.alsoCopy.push(oid, ...reached.map((table) => table.oid));
-  const message = `A cascade reaches ${reached[0]?.name}; starting over with a copy of it.`;
+  const message = findings.lessons.nextRound();
+  if (message === undefined) return false;
   workspace.emit({ type: 'retry', ...due.id, message });
   return true;
 }

@@ -1,6 +1,7 @@
 import { suggest } from '../input/suggest.js';
 import { featuresOf } from '../ledger/features.js';
-import { isSkipped, type TriggerHost } from '../sandbox/copy/triggers.js';
+import { isSkipped } from '../sandbox/copy/skipped-triggers.js';
+import type { TriggerHost } from '../sandbox/copy/triggers.js';
 import { assertSandboxPossible } from '../sandbox/guard/guard.js';
 import type { Workspace } from '../workspace/workspace.js';
 import type { DueMigration, Settled } from './due-migration.js';

@@ -18,8 +18,10 @@ export interface Tracked extends LabelledTable {
 /** The temp tables of one migration. */
 export interface Stage {
   tables: ReadonlyMap<string, Tracked>;
-  /** Copies of undeclared tables that its cascades reach. */
+  /** Copies of the undeclared tables that it may reach. */
   others: readonly Tracked[];
+  /** Leaves out of the counts the rows that the sandbox itself has written since the start. */
+  correct?(counts: Counts): Promise<Counts>;
   /** What else should be said, given what the migration wrote. */
   review(counts: Counts): Promise<Warning[]>;
 }
@@ -52,7 +54,7 @@ export interface Reporting {
 export async function watchStage(
   db: Queryable,
   plan: Plan,
-  { tables, others }: Stage,
+  { tables, others, correct }: Stage,
   { diff, sensitive }: Reporting,
 ): Promise<(counts: Counts) => Promise<Record<string, TableReport>>> {
   const watched = new Map<string, Tracked & { before: string | undefined }>();
@@ -61,7 +63,7 @@ export async function watchStage(
   }
   return async (counts) => {
     const reports: [string, TableReport][] = [];
-    for (const [key, written] of Object.entries(counts)) {
+    for (const [key, written] of Object.entries((await correct?.(counts)) ?? counts)) {
       const report: TableReport = { ...written, columns: {} };
       reports.push([key, report]);
       const { before, live, label } = watched.get(key) ?? {};

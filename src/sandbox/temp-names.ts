@@ -20,6 +20,7 @@ const quoteMarks = [
 /** Hands out names in the temp schema, where objects from all real schemas meet. */
 export class TempNames {
   readonly #taken = new Set<string>();
+  readonly #routines = new Set<string>();
   readonly #realNames = new Map<string, string>();
 
   /**
@@ -36,6 +37,13 @@ export class TempNames {
     this.#taken.add(claimed);
     if (claimed !== name) this.#realNames.set(claimed, name);
     return claimed;
+  }
+
+  /** A function keeps its name, which names its result column, unless another has taken that. */
+  claimRoutine({ name }: Named): string {
+    if (this.#routines.has(name)) return this.spare();
+    this.#routines.add(name);
+    return name;
   }
 
   /** A name for an object of our own. */

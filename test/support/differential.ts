@@ -23,16 +23,27 @@ async function outcomeOf(running: Promise<RunResult>) {
 
 /**
  * Runs a dry run and then the real one. Expects the first to leave no trace and to end as the
- * second does.
- * Gives that end: the SQLSTATE of a failure, or `table inserted/updated/deleted` for each
- * migration.
+ * second does. Gives that end: the SQLSTATE of a failure, or `table inserted/updated/deleted` for
+ * each migration. Each of the `variants` is one more dry run, with other options.
  */
-export async function compareRuns(db: TestDatabase, options: UpOptions) {
+export async function compareRuns(
+  db: TestDatabase,
+  options: UpOptions,
+  variants: readonly UpOptions[] = [],
+) {
+  const rehearse = (variant: UpOptions) =>
+    outcomeOf(up({ ...options, dryRun: true, diff: true, ...variant }));
   const before = await db.dump();
-  const dry = await outcomeOf(up({ ...options, dryRun: true, diff: true }));
+  const dry = await rehearse({});
+  const others = [];
+  for (const variant of variants) others.push(await rehearse(variant));
   expect(await db.dump()).toEqual(before);
   const real = await outcomeOf(up(options));
   expect(dry.comparable).toEqual(real.comparable);
+  for (const [index, other] of others.entries()) {
+    expect(other.comparable, `variant ${index + 1}`).toEqual(real.comparable);
+  }
   const { counts, code, sqlState } = real.comparable;
-  return { end: sqlState ?? code ?? counts.join('; '), dry: dry.result };
+  const variantResults = others.map(({ result }) => result);
+  return { end: sqlState ?? code ?? counts.join('; '), dry: dry.result, variants: variantResults };
 }

@@ -35,8 +35,11 @@ export interface Frame {
  * must therefore send its own statements straight to the connection, or it would wait for ever.
  */
 export interface Watcher {
+  /** Gives the text to send in its place, which is also what the other hooks see. */
+  rewrite?(text: string): Promise<string>;
   before?(text: string): Promise<void>;
   after?(text: string, result: Result): Promise<void>;
+  failed?(error: unknown): void;
 }
 
 /** How long a cancelled statement may take to end before its socket is cut. */
@@ -198,11 +201,16 @@ export class Transaction implements Queryable {
 
   async #sendWatched(request: Request): Promise<Result> {
     if (request.script) return this.connection.send(request);
-    for (const watcher of this.watchers) await watcher.before?.(request.text);
+    let { text } = request;
+    for (const watcher of this.watchers) text = (await watcher.rewrite?.(text)) ?? text;
+    for (const watcher of this.watchers) await watcher.before?.(text);
     // A cancel that came while a watcher was at work has hit no statement.
     this.signal.throwIfAborted();
-    const result = await this.connection.send(request);
-    for (const watcher of this.watchers) await watcher.after?.(request.text, result);
+    const result = await this.connection.send({ ...request, text }).catch((error: unknown) => {
+      for (const watcher of this.watchers) watcher.failed?.(error);
+      throw error;
+    });
+    for (const watcher of this.watchers) await watcher.after?.(text, result);
     return result;
   }
 

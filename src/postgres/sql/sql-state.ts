@@ -36,6 +36,7 @@ export const sqlState = {
   generatedAlways: '428C9',
   undefinedTable: '42P01',
   duplicateSchema: '42P06',
+  groupingError: '42803',
   duplicateTable: '42P07',
   invalidColumnReference: '42P10',
   invalidTableDefinition: '42P16',
@@ -43,6 +44,7 @@ export const sqlState = {
   notInPrerequisiteState: '55000',
   lockNotAvailable: '55P03',
   queryCanceled: '57014',
+  assertFailure: 'P0004',
   noDataFound: 'P0002',
   tooManyRows: 'P0003',
 } as const;

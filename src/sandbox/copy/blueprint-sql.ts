@@ -1,11 +1,11 @@
 import { plannerFence } from '../../postgres/sql/planner-fence.js';
 
-/** SQL for the triggers that fire on relation `c` in schema `n`, but not those of foreign keys. */
+/** SQL for the triggers that fire on relation `c`, but not those of foreign keys. */
 export const triggersOf: string = `array(
   select json_build_object(
     'name', tgname, 'definition', pg_get_triggerdef(t.oid), 'forEachRow', tgtype & 1 = 1,
-    'onTable', format(' ON %I.%I ', n.nspname, c.relname),
-    'executable', has_function_privilege(tgfoid, 'execute'),
+    'executable', has_function_privilege(tgfoid, 'execute')
+      and (select has_schema_privilege(pronamespace, 'usage') from pg_proc where oid = tgfoid),
     'functionName', (select proname from pg_proc where oid = tgfoid))
   from pg_trigger t
   where tgrelid = c.oid and tgenabled in ('O', 'A')
@@ -108,15 +108,15 @@ export const detailsByOid: string = `
     ${checks} as checks,
     ${indexes} as indexes,
     ${triggersOf} as triggers,
-    array(
-      select rulename from pg_rewrite where ev_class = c.oid and ev_enabled in ('O', 'A')) as rules,
+    c.relhasrules as "hasRules",
     row_security_active(c.oid) as "hasPolicies",
     ${lacksReplicaIdentity} as "lacksReplicaIdentity",
     ${isUsedAsType} as "isUsedAsType",
     ${barredSequences} as "barredSequences",
     ${barredTypes} as "barredTypes",
     json_build_object(
-      'insert', ${barredColumns('insert')}, 'update', ${barredColumns('update')}) as "barredColumns",
+      'insert', ${barredColumns('insert')},
+      'update', ${barredColumns('update')}) as "barredColumns",
     has_any_column_privilege(c.oid, 'insert') as "mayInsert",
     has_any_column_privilege(c.oid, 'update') as "mayUpdate",
     has_table_privilege(c.oid, 'delete') as "mayDelete"

@@ -3,8 +3,6 @@ import type { LiveTable } from '../../postgres/catalog/live-table.js';
 export interface TriggerDefinition {
   name: string;
   definition: string;
-  /** The text in the definition that names its table. */
-  onTable: string;
   forEachRow: boolean;
   functionName: string;
   executable: boolean;
@@ -35,7 +33,7 @@ export interface Blueprint extends LiveTable {
   /** `constraint` is a constraint's definition. `method` follows the table in CREATE INDEX. */
   indexes: { name: string; unique: boolean; constraint: string | null; method: string }[];
   triggers: TriggerDefinition[];
-  rules: string[];
+  hasRules: boolean;
   hasPolicies: boolean;
   lacksReplicaIdentity: boolean;
   /** Whether a function takes or returns its row type. */

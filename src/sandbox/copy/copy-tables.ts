@@ -1,114 +1,142 @@
-import type { LiveTable } from '../../postgres/catalog/catalog.js';
 import type { Transaction } from '../../postgres/connection/transaction.js';
 import { showTable } from '../../postgres/sql/quote.js';
 import { baselineStatement } from '../diff/change-tracker.js';
-import { inTemp, type TempNames } from '../temp-names.js';
-import { readBlueprints } from './blueprint.js';
+import { mirrorKeys } from '../keys/key-mirrors.js';
+import { foreignKeyStatements, type KeyPlan, planKeys } from '../keys/plan-keys.js';
+import { markStart } from '../keys/rewritten-rows.js';
+import { partialViewStatements, takeStatement } from '../partial/partial-copy.js';
+import { collisionStatements, relativeStatements } from '../partial/take-triggers.js';
+import { redirectBound } from '../redirect/redirect.js';
+import { twinStatements } from '../redirect/twins.js';
+import { inTemp } from '../temp-names.js';
 import {
-  type Copies,
-  type Copy,
   castStatements,
   constraintStatements,
+  copyOf,
   createStatements,
   isAttached,
-  nameCopies,
 } from './copy.js';
-import type { CopyOptions } from './copy-options.js';
 import { fillCopies } from './fill.js';
-import { foreignKeyStatements, isRebuilt, readKeyTriggers } from './foreign-keys.js';
-import { canMirror, keysWithOrphans, mirrorStatements } from './key-mirrors.js';
-import { gapOfKey, gapOfOrphans, gapsOfTable, notRehearsed } from './not-rehearsed.js';
+import { findGaps, type Gaps } from './find-gaps.js';
 import { assertCopyable, prepareSession } from './prepare-copy.js';
+import {
+  type CopyRequest,
+  copiesFilled,
+  type Prepared,
+  prepareStandIns,
+} from './prepare-stand-ins.js';
 import type { Preference } from './sample.js';
-import { defaultStatements, readSequences } from './sequences.js';
-import { isSkipped, type TriggerHost, triggerStatements } from './triggers.js';
-import { readViews, rebuildViews, type View, viewHost } from './views.js';
+import { defaultStatements, sequenceOfStatement } from './sequences.js';
+import { placeholderStatements, type TriggerHost, triggerStatements } from './triggers.js';
+import { makeViews } from './views.js';
 
-export interface Copied {
-  copies: Copies;
-  views: View[];
+export interface Copied extends Prepared {
   /** Where triggers came from, skipped ones too. */
   hosts: TriggerHost[];
-  /** For each table that was asked for, an empty table to keep its rows in as a migration finds them. */
+  /** For each table, an empty one in which to keep its rows as a migration finds them. */
   baselines: Map<string, string>;
-  /** For each of those, how many real rows one copied row stands for. */
+  /** For each sampled table, how many real rows one copied row stands for. */
   scales: Map<string, number>;
+  gaps: Gaps;
+  /** Statements with which each of the migrations' transactions must begin. */
+  opening: string[];
 }
 
-/** Makes temp tables that behave as the real ones do. The real tables are only read. */
+/** Makes temp objects that behave as the real ones do. The real ones are only read. */
 export async function copyTables(
   transaction: Transaction,
-  roots: readonly LiveTable[],
+  request: CopyRequest,
   preferences: readonly Preference[],
-  names: TempNames,
-  options: CopyOptions,
 ): Promise<Copied> {
-  const { sample, skipTriggers, warn } = options;
-  // All definitions are read first. Once a copy hides its table, the server writes the table's name with its schema.
-  const copies = nameCopies(await readBlueprints(transaction, roots), names);
-  const keys = await readKeyTriggers(transaction, copies);
-  const views = await readViews(transaction, copies);
-  const sources = [...copies.values()].filter((copy) => !isAttached(copy));
-  assertCopyable(sources, copies, options);
-  const { sequences, guessed } = await readSequences(transaction, copies);
-  for (const view of views) names.claim(view, true);
+  const { options } = request;
+  const prepared = await prepareStandIns(transaction, request);
+  const { reached, copies, fillings, keys, sequences, standIns } = prepared;
+  const filled = copiesFilled(prepared, 'whole', 'sample');
+  const sources = [...filled.values()].filter((copy) => !isAttached(copy));
+  assertCopyable(sources, filled, options);
   const serverVersion = await prepareSession(transaction, options);
 
-  await transaction.script(createStatements(copies));
-  const scales = await fillCopies(transaction, sources, copies, keys, preferences, options);
+  await transaction.script([
+    // Twins name copies and other twins that are yet to be made.
+    'set local check_function_bodies = off',
+    sequenceOfStatement(sequences, standIns),
+    ...twinStatements(reached, standIns),
+    ...createStatements(copies),
+  ]);
+  const scales = await fillCopies(transaction, sources, filled, keys, preferences, options);
+  const keyPlan = planKeys(keys, copies, fillings, reached);
+  const hosts = await addDefinitions(transaction, prepared, keyPlan, request);
 
-  const baselines = new Map(
-    roots.filter(({ oid }) => copies.has(oid)).map(({ oid }) => [oid, inTemp(names.spare())]),
+  // The copies now have all that their tables have. What follows is the sandbox's own machinery.
+  const { baselines, opening } = await addMachinery(
+    transaction,
+    prepared,
+    keyPlan,
+    request,
+    serverVersion,
   );
-  const rebuilt = keys.filter((key) => isRebuilt(key, copies, sample !== undefined));
-  const others = keys.filter((key) => !rebuilt.includes(key));
-  const sampleOf = (oid: string): string | undefined =>
-    sample === undefined ? undefined : baselines.get(oid);
+  await transaction.script(sources.map(({ sql }) => `analyze ${sql}`));
+  // A SECURITY DEFINER function runs as another role. No other session can reach these objects.
+  await transaction.script(
+    ['tables', 'sequences', 'routines'].map(
+      (objects) => `grant all on all ${objects} in schema pg_temp to public`,
+    ),
+  );
+  const gaps = await findGaps(transaction, prepared, keyPlan, hosts, options.skipTriggers);
+  return { ...prepared, hosts, baselines, scales, gaps, opening };
+}
+
+/** Gives the filled copies their constraints, defaults, keys, views, triggers and rules. */
+async function addDefinitions(
+  transaction: Transaction,
+  prepared: Prepared,
+  keyPlan: KeyPlan,
+  { names, options: { skipTriggers } }: CopyRequest,
+): Promise<TriggerHost[]> {
+  const { reached, copies, fillings, partials, keys, views, sequences, standIns } = prepared;
+  await transaction.script([
+    ...castStatements(copiesFilled(prepared, 'whole', 'sample', 'partial'), names),
+    ...constraintStatements(copies, names, (check) => redirectBound(check, standIns)),
+    ...defaultStatements(copies, sequences, standIns),
+    ...foreignKeyStatements(keys, keyPlan, copies, names),
+    ...partialViewStatements(partials),
+  ]);
   const hosts = [...copies.values()].map(({ real, sql }) => ({
+    oid: real.oid,
     label: showTable(real),
     sql,
+    isPartial: fillings.get(real.oid) === 'partial',
     // Each partition has its own clone of a row trigger, and may have turned it off.
     triggers: real.triggers.filter(({ forEachRow }) => !forEachRow || real.kind !== 'p'),
   }));
+  const allHosts = [...hosts, ...(await makeViews(transaction, views, reached, standIns))];
   await transaction.script([
-    ...castStatements(copies, names),
-    ...constraintStatements(copies, names),
-    ...defaultStatements(copies, sequences, names),
-    ...foreignKeyStatements(rebuilt, copies),
-    ...mirrorStatements(
-      others.filter((key) => canMirror(key, copies)),
-      { copies, names, serverVersion, sampleOf },
-    ),
-    ...hosts.flatMap((host) => triggerStatements(host, skipTriggers)),
-    ...[...baselines].map(([oid, name]) => baselineStatement(name, (copies.get(oid) as Copy).sql)),
-    ...sources.map(({ sql }) => `analyze ${sql}`),
+    ...placeholderStatements(allHosts),
+    ...allHosts.flatMap((host) => triggerStatements(host, { reached, standIns, skipTriggers })),
   ]);
-  const madeViews = await rebuildViews(transaction, views, skipTriggers);
-  // A SECURITY DEFINER function runs as another role. No other session can reach these tables.
-  if (copies.size > 0) await transaction.script([grantAll('tables'), grantAll('sequences')]);
-
-  const allHosts = [...hosts, ...madeViews.map(viewHost)];
-  const skipped = allHosts.flatMap((host) =>
-    host.triggers
-      .filter((trigger) => skipTriggers.some((skip) => isSkipped(skip, host, trigger)))
-      .map(({ name }) => `${name} on ${host.label}`),
-  );
-  for (const warning of [
-    ...[...copies.values()].flatMap(({ real }) => gapsOfTable(real)),
-    ...others.filter((key) => !canMirror(key, copies)).map(gapOfKey),
-    ...(await keysWithOrphans(transaction, others, copies)).map(gapOfOrphans),
-    ...skipped.map((trigger) => notRehearsed(`trigger ${trigger}, which was skipped`)),
-    ...guessed.map((name) =>
-      notRehearsed(
-        `the position of sequence ${name}, which this role may not read; its copy goes on from the values in use`,
-      ),
-    ),
-  ]) {
-    warn(warning);
-  }
-  return { copies, views: madeViews, hosts: allHosts, baselines, scales };
+  return allHosts;
 }
 
-function grantAll(objects: string): string {
-  return `grant all on all ${objects} in schema pg_temp to public`;
+/** Makes the baselines, the mirrors of foreign keys, and what takes rows into partial copies. */
+async function addMachinery(
+  transaction: Transaction,
+  { copies, fillings, undeclared, partials, keys }: Prepared,
+  keyPlan: KeyPlan,
+  { roots, names }: CopyRequest,
+  serverVersion: number,
+): Promise<Pick<Copied, 'baselines' | 'opening'>> {
+  const tracked = [...roots.map(({ oid }) => oid), ...undeclared].filter((oid) => copies.has(oid));
+  const baselines = new Map(tracked.map((oid) => [oid, inTemp(names.spare())]));
+  const mirroring = { copies, fillings, baselines, names, serverVersion };
+  const mirrors = await mirrorKeys(transaction, keys, keyPlan, mirroring);
+  await transaction.script([
+    ...[...baselines].map(([oid, name]) => baselineStatement(name, copyOf(copies, oid).sql)),
+    ...partials.flatMap((partial) => [
+      takeStatement(partial, baselines.get(partial.copy.real.oid) ?? ''),
+      ...collisionStatements(partial, copies, names),
+    ]),
+    ...relativeStatements(keys, keyPlan, partials, mirroring),
+    ...mirrors.statements,
+  ]);
+  return { baselines, opening: mirrors.marksStarts ? [markStart] : [] };
 }

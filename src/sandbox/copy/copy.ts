@@ -96,7 +96,11 @@ export function castStatements(copies: Copies, names: TempNames): string[] {
 }
 
 /** Checks and indexes. Children come first, so that a parent adopts theirs and makes no more. */
-export function constraintStatements(copies: Copies, names: TempNames): string[] {
+export function constraintStatements(
+  copies: Copies,
+  names: TempNames,
+  redirect: (check: string) => string,
+): string[] {
   return [...copies.values()].reverse().flatMap((copy) => {
     const { real, sql } = copy;
     // NOT VALID spares a scan, and lets in old rows that the real constraint may have let in.
@@ -105,7 +109,9 @@ export function constraintStatements(copies: Copies, names: TempNames): string[]
     const checks = real.checks
       .filter(({ readsTableOid }) => !readsTableOid && enforcesConstraints(copy))
       .filter(({ definition }) => !definition.endsWith('NOT ENFORCED'))
-      .map(({ name, definition }) => addCheck(name, definition.replace(/ NOT VALID$/, '')));
+      .map(({ name, definition }) =>
+        addCheck(name, redirect(definition).replace(/ NOT VALID$/, '')),
+      );
     if (real.partitionCheck && !isAttached(copy)) {
       checks.push(addCheck('partition constraint', `check (${real.partitionCheck})`));
     }

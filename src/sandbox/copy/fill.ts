@@ -2,9 +2,9 @@ import { estimateRows } from '../../postgres/catalog/estimate-rows.js';
 import type { Transaction } from '../../postgres/connection/transaction.js';
 import type { Queryable } from '../../postgres/sql/query.js';
 import { quoteTable } from '../../postgres/sql/quote.js';
+import type { KeyTrigger } from '../keys/read-keys.js';
 import { type Copies, type Copy, fillStatement, ownRows, storageOf, totalBytes } from './copy.js';
 import type { CopyOptions } from './copy-options.js';
-import type { KeyTrigger } from './foreign-keys.js';
 import { addRelatives, fillSample, type Preference } from './sample.js';
 
 /** Pages copied by one statement: 32 MB, so that there is progress to show. */

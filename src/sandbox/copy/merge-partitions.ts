@@ -1,4 +1,5 @@
 import { type Queryable, selectOne } from '../../postgres/sql/query.js';
+import { qualifiedName } from '../../postgres/sql/quote.js';
 import type { Blueprint } from './blueprint-types.js';
 
 /** The real table is locked, and so is the copy with its types, TOAST table and TOAST index. */
@@ -11,6 +12,8 @@ const values = `((?:'[^']*'|[^'()])*)`;
 const rangeBound = new RegExp(`^FOR VALUES FROM \\(${values}\\) TO \\(${values}\\)$`);
 const listBound = new RegExp(`^FOR VALUES IN \\(${values}\\)$`);
 const hashBound = /^FOR VALUES WITH \(modulus (\d+), remainder \d+\)$/;
+
+const onTable = new RegExp(` ON ${qualifiedName} `, 'u');
 
 /** Partitions of one parent, and the bound that covers exactly those. */
 interface Stretch {
@@ -62,7 +65,7 @@ async function lockCapacity(db: Queryable): Promise<number> {
 
 function isPlainLeaf(table: Blueprint): boolean {
   const isLeaf = table.kind === 'r' && table.partitionBound !== null && table.parents.length > 0;
-  return isLeaf && !table.hasOwnKeys && table.rules.length === 0;
+  return isLeaf && !table.hasOwnKeys && !table.hasRules;
 }
 
 /** Is equal for the partitions of one parent that treat every write in the same way. */
@@ -74,7 +77,7 @@ function signatureOf(partition: Blueprint): string {
     notNulls.map(({ definition }) => definition).sort(),
     checks.map(({ definition }) => definition).sort(),
     indexes.map(({ unique, constraint, method }) => [unique, constraint, method].join()).sort(),
-    triggers.map(({ definition, onTable }) => definition.replace(onTable, ' ')),
+    triggers.map(({ definition }) => definition.replace(onTable, ' ')),
     partition.columnStorage,
     partition.accessMethod,
   ]);

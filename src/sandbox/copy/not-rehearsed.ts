@@ -1,8 +1,8 @@
 import type { Warning } from '../../errors/warning.js';
 import { showTable } from '../../postgres/sql/quote.js';
 import type { TableCounts } from '../../tables/counts/write-counter.js';
+import type { KeyTrigger } from '../keys/read-keys.js';
 import type { Blueprint } from './blueprint.js';
-import type { KeyTrigger } from './foreign-keys.js';
 
 export function notRehearsed(what: string): Warning {
   return { code: 'NOT_REHEARSED', message: `Not rehearsed: ${what}.` };
@@ -11,7 +11,7 @@ export function notRehearsed(what: string): Warning {
 /** What a copy lacks that its table has. */
 export function gapsOfTable(table: Blueprint): Warning[] {
   const label = showTable(table);
-  const gaps = table.rules.map((rule) => `rule ${rule} on ${label}`);
+  const gaps: string[] = [];
   if (table.hasPolicies) {
     gaps.push(`the row security policies of ${label}; the copy has the rows that this role sees`);
   }

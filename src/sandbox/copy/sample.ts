@@ -2,8 +2,8 @@ import { isServerError } from '../../postgres/connection/server-error.js';
 import type { Transaction } from '../../postgres/connection/transaction.js';
 import type { TextRow } from '../../postgres/sql/query.js';
 import { Parameters, quoteName, quoteTable } from '../../postgres/sql/quote.js';
+import type { End, KeyTrigger } from '../keys/read-keys.js';
 import { type Copies, type Copy, copyOf, fillStatement, ownRows, storageOf } from './copy.js';
-import type { End, KeyTrigger } from './foreign-keys.js';
 
 /**
  * The rows that a step picks, which a sample should hold if it can. The condition is on the real

@@ -1,41 +1,92 @@
 import { DatamigError } from '../../errors/datamig-error.js';
-import { quoteName } from '../../postgres/sql/quote.js';
+import { serverErrorOf } from '../../postgres/connection/server-error.js';
+import { quoteText } from '../../postgres/sql/quote.js';
+import { sqlState } from '../../postgres/sql/sql-state.js';
+import { ruleParts, triggerParts } from '../code/definitions.js';
+import { isNotTaking } from '../partial/partial-copy.js';
+import { raiseMiss } from '../reach/lessons.js';
+import type { Reached } from '../reach/reached.js';
+import { redirectBound } from '../redirect/redirect.js';
+import type { StandIns } from '../redirect/stand-ins.js';
+import { inTemp } from '../temp-names.js';
 import type { TriggerDefinition } from './blueprint.js';
+import { isSkipped } from './skipped-triggers.js';
 
-/** A real table or view, and the temp one that gets its triggers. */
+/** A real table or view, and the temp one that gets its triggers and rules. */
 export interface TriggerHost {
+  oid: string;
   label: string;
   sql: string;
+  isPartial: boolean;
   triggers: readonly TriggerDefinition[];
 }
 
-/** A trigger is skipped by its name, or by `table.name` or `schema.table.name`. */
-export function isSkipped(
-  skip: string,
-  { label }: TriggerHost,
-  { name }: TriggerDefinition,
-): boolean {
-  return skip === name || `.${label}.${name}`.endsWith(`.${skip}`);
+export interface TriggerSetting {
+  reached: Reached;
+  standIns: StandIns;
+  skipTriggers: readonly string[];
 }
 
-export function triggerStatements(host: TriggerHost, skips: readonly string[]): string[] {
-  return host.triggers
-    .filter((trigger) => !skips.some((skip) => isSkipped(skip, host, trigger)))
-    .map(({ name, definition, onTable, executable, functionName }) => {
-      if (!executable) {
-        throw new DatamigError(
-          'SANDBOX_UNAVAILABLE',
-          `Trigger ${name} cannot be put on a copy: this role may not execute ${functionName}()`,
-          {
-            hint: `Grant EXECUTE on the function, or leave the trigger out with --skip-trigger ${name}.`,
-            table: host.label,
-          },
-        );
-      }
-      const afterName = definition.indexOf('TRIGGER ') + quoteName(name).length;
-      return (
-        definition.slice(0, afterName) +
-        definition.slice(afterName).replace(onTable, () => ` ON ${host.sql} `)
-      );
+/** These stand in for a trigger's function that was not followed, and one that cannot be run. */
+const unexpected = inTemp('datamig_unexpected');
+const barred = inTemp('datamig_barred');
+const barredMarker = 'datamig_barred';
+
+export function placeholderStatements(hosts: readonly TriggerHost[]): string[] {
+  if (hosts.every(({ triggers }) => triggers.length === 0)) return [];
+  const create = (name: string, body: string): string =>
+    `create function ${name}() returns trigger language plpgsql as $$ begin ${body} end $$`;
+  return [
+    create(unexpected, raiseMiss('table', 'tg_argv[0]', 'tg_argv[1]')),
+    create(
+      barred,
+      `raise exception using errcode = '${sqlState.assertFailure}', message = 'barred',
+       schema = '${barredMarker}', constraint = tg_name, datatype = tg_argv[0];`,
+    ),
+  ];
+}
+
+/** Gives a copy or a view's twin the triggers and the rules of the real one. */
+export function triggerStatements(host: TriggerHost, setting: TriggerSetting): string[] {
+  const { reached, standIns, skipTriggers } = setting;
+  const owners = [...reached.relations.values()].filter(({ family }) => family.includes(host.oid));
+  const triggers = host.triggers
+    .filter((trigger) => !skipTriggers.some((skip) => isSkipped(skip, host, trigger)))
+    .flatMap((trigger) => {
+      const parts = triggerParts(standIns.parser, trigger.definition);
+      const conditions = parts.condition ? [redirectBound(parts.condition, standIns)] : [];
+      if (host.isPartial) conditions.push(isNotTaking);
+      const when = conditions.length > 0 ? `when (${conditions.join(' and ')})` : '';
+      const routine = owners
+        .flatMap((owner) => owner.triggers)
+        .find(({ definition }) => definition === trigger.definition)?.routine;
+      const twin = routine ? standIns.routines.get(routine) : undefined;
+      let call = parts.functionName + parts.functionArguments;
+      if (twin !== undefined) call = inTemp(twin) + parts.functionArguments;
+      else if (routine && !reached.routines.has(routine)) {
+        call = `${unexpected}(${quoteText(owners[0]?.oid ?? '')}, ${quoteText(host.label)})`;
+      } else if (!trigger.executable) call = `${barred}(${quoteText(trigger.functionName)})`;
+      return [
+        `${parts.beforeTable} ${host.sql} ${parts.afterTable} ${when} execute function ${call}`,
+      ];
     });
+  const rules = (owners[0]?.rules ?? [])
+    .filter(({ table }) => table === host.oid)
+    .map(({ definition }) => ruleParts(standIns.parser, definition))
+    .map(
+      ({ beforeTable, action }) => `${beforeTable} ${host.sql} ${redirectBound(action, standIns)}`,
+    );
+  return [...triggers, ...rules];
+}
+
+/** The error for a trigger that fired, and whose function this role can neither run nor remake. */
+export function explainBarred(error: DatamigError): DatamigError | undefined {
+  const server = serverErrorOf(error);
+  if (server?.code !== sqlState.assertFailure || server.schema !== barredMarker) return undefined;
+  const { constraint: trigger, dataType: routine } = server;
+  const reason = `Trigger ${trigger} fired, and this role may not execute ${routine}()`;
+  return new DatamigError('SANDBOX_UNAVAILABLE', reason, {
+    ...error.place,
+    hint: `Grant EXECUTE on the function, or leave the trigger out with --skip-trigger ${trigger}.`,
+  });
 }

@@ -2,85 +2,90 @@ import { isServerError } from '../../postgres/connection/server-error.js';
 import type { Transaction } from '../../postgres/connection/transaction.js';
 import { type Queryable, select } from '../../postgres/sql/query.js';
 import { quoteName, showTable } from '../../postgres/sql/quote.js';
+import { type Reached, type ReachedRelation, viewsOf } from '../reach/reached.js';
+import { redirect, redirectBound } from '../redirect/redirect.js';
+import type { StandIns } from '../redirect/stand-ins.js';
 import { inTemp } from '../temp-names.js';
 import { type TriggerDefinition, triggersOf } from './blueprint.js';
-import type { Copies } from './copy.js';
-import { type TriggerHost, triggerStatements } from './triggers.js';
+import type { TriggerHost } from './triggers.js';
 
-export interface View {
+/** What a view has besides its query. */
+export interface ViewDetails {
   oid: string;
-  schema: string;
-  name: string;
-  definition: string;
+  visible: boolean;
   options: string[] | null;
   defaults: { name: string; sql: string }[];
   triggers: TriggerDefinition[];
 }
 
-/** The views on the search path that are built on copied tables, each after those that it uses. */
-export function readViews(db: Queryable, copies: Copies): Promise<View[]> {
+export async function readViews(db: Queryable, reached: Reached): Promise<ViewDetails[]> {
+  const oids = viewsOf(reached).map(({ oid }) => oid);
+  if (oids.length === 0) return [];
   return select(
     db,
-    `with recursive dependent(oid, depth) as (
-       select unnest($1::oid[]), 0
-       union
-       select view.oid, depth + 1 from dependent, lateral (
-         select (select ev_class from pg_rewrite where oid = objid and ev_type = '1') as oid from pg_depend
-         where refclassid = 'pg_class'::regclass and refobjid = dependent.oid and classid = 'pg_rewrite'::regclass offset 0
-       ) as view
-       where view.oid <> dependent.oid and depth < 32
-     )
-     select c.oid, n.nspname as schema, c.relname as name, pg_get_viewdef(c.oid) as definition, c.reloptions as options,
-       array(select json_build_object('name', attname, 'sql', pg_get_expr(adbin, adrelid)) from pg_attrdef
-             join pg_attribute on attrelid = adrelid and attnum = adnum where adrelid = c.oid) as defaults,
+    `select c.oid, pg_table_is_visible(c.oid) as visible, c.reloptions as options,
+       array(
+         select json_build_object('name', attname, 'sql', pg_get_expr(adbin, adrelid))
+         from pg_attrdef join pg_attribute on attrelid = adrelid and attnum = adnum
+         where adrelid = c.oid) as defaults,
        ${triggersOf} as triggers
-     from (select oid, max(depth) as depth from dependent group by oid) as found,
-       lateral (select * from pg_class where oid = found.oid offset 0) c,
-       lateral (select * from pg_namespace where oid = c.relnamespace offset 0) n
-     where c.relkind = 'v' and pg_table_is_visible(c.oid)
-       and (select count(*) from pg_rewrite where ev_class = c.oid) = 1
-     order by depth, c.oid`,
-    [[...copies.values()].filter(({ real }) => real.visible).map(({ real }) => real.oid)],
+     from pg_class c where c.oid = any($1::oid[])`,
+    [oids],
   );
 }
 
-export function viewHost(view: View): TriggerHost {
-  return { label: showTable(view), sql: inTemp(view.name), triggers: view.triggers };
-}
-
 /**
- * Makes each view again under its own name, where the bare names in its definition now find the copies. One that
- * this role cannot make is left out: it may well be of no concern, and reading the real one gets a warning.
+ * Makes the twins of views, and gives those that it has made. One that this role cannot make is
+ * left out: it may well be of no concern, and reading the real one gets a warning.
  */
-export async function rebuildViews(
+export async function makeViews(
   transaction: Transaction,
-  views: readonly View[],
-  skips: readonly string[],
-): Promise<View[]> {
+  details: readonly ViewDetails[],
+  reached: Reached,
+  standIns: StandIns,
+): Promise<TriggerHost[]> {
+  const views = inOrder(reached, standIns);
   if (views.length === 0) return [];
-  const statements = (view: View): string[] => [
-    `create temp view ${quoteName(view.name)} ${view.options ? `with (${view.options.join(', ')})` : ''} as ${view.definition}`,
-    ...view.defaults.map(
-      ({ name, sql }) =>
-        `alter view ${inTemp(view.name)} alter ${quoteName(name)} set default ${sql}`,
-    ),
-    ...triggerStatements(viewHost(view), skips),
-  ];
-  // One savepoint for all, since each that is kept counts toward the server's limit of 64.
+  const hosts: TriggerHost[] = [];
+  // One savepoint serves all, since each that is kept counts toward the server's limit of 64.
   await transaction.query('savepoint datamig_views');
   for (const view of views) {
+    const { oid, code } = view;
+    const { options, defaults = [], triggers = [] } = details.find((of) => of.oid === oid) ?? {};
+    const sql = inTemp(standIns.relations.get(oid)?.name ?? view.name);
     try {
-      await transaction.script(statements(view));
+      await transaction.script([
+        `create temp view ${sql} ${options ? `with (${options.join(', ')})` : ''}
+         as ${code && redirect(code, standIns)}`,
+        ...defaults.map(
+          (column) => `alter view ${sql} alter ${quoteName(column.name)}
+            set default ${redirectBound(column.sql, standIns)}`,
+        ),
+      ]);
     } catch (error) {
-      if (!isServerError(error) && transaction.signal.aborted) throw error;
+      if (!isServerError(error)) throw error;
       await transaction.script(['rollback to datamig_views', 'release datamig_views']);
-      return rebuildViews(
-        transaction,
-        views.filter((other) => other !== view),
-        skips,
-      );
+      standIns.relations.delete(oid);
+      return makeViews(transaction, details, reached, standIns);
     }
+    hosts.push({ oid, label: showTable(view), sql, isPartial: false, triggers });
   }
   await transaction.query('release datamig_views');
-  return [...views];
+  return hosts;
+}
+
+/** The views that get a twin, each after those that it uses. */
+function inOrder(reached: Reached, { relations, finder }: StandIns): ReachedRelation[] {
+  const ordered: ReachedRelation[] = [];
+  const met = new Set<string>();
+  const add = (view: ReachedRelation | undefined): void => {
+    if (!view?.code || met.has(view.oid) || !relations.has(view.oid)) return;
+    met.add(view.oid);
+    for (const mention of view.code.tables) {
+      add(reached.relations.get(finder.relation(mention, view.code)?.oid ?? ''));
+    }
+    ordered.push(view);
+  };
+  for (const view of viewsOf(reached)) add(view);
+  return ordered;
 }

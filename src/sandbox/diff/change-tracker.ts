@@ -16,9 +16,9 @@ export class ChangeTracker {
     this.#baseline = baseline;
   }
 
-  /** A whole copy that nothing has touched needs no second copy: the real table has its rows. */
-  async useRealAsBaseline(db: Queryable, realSql: string): Promise<void> {
-    this.#known = { sql: realSql, writes: await this.#writes(db) };
+  /** Names a relation that has the table's rows already, such as the real table of a whole copy. */
+  async startFrom(db: Queryable, sql: string): Promise<void> {
+    this.#known = { sql, writes: await this.#writes(db) };
   }
 
   /** A relation that holds the table's rows as they are now, whatever is written to it next. */

@@ -6,9 +6,11 @@ import { sqlState } from '../../postgres/sql/sql-state.js';
 import { transactionControl } from '../../postgres/sql/statement-guard.js';
 import { functionsIn } from '../../secrets/server-message.js';
 import type { TriggerHost } from '../copy/triggers.js';
+import { useCopies } from './statement-judge.js';
 
 const writePattern = new RegExp(
-  String.raw`\b(?:insert\s+into|update|delete\s+from|merge\s+into)\s+(?:only\s+)?(${qualifiedName})`,
+  String.raw`\b(?:insert\s+into|update|delete\s+from|merge\s+into)\s+` +
+    String.raw`(?:only\s+)?(${qualifiedName})`,
   'iu',
 );
 
@@ -27,39 +29,49 @@ export function explainRefusal(
   }
   if (server?.code !== sqlState.readOnlyTransaction) return error;
   const details = { ...error.place, cause: server, sqlState: server.code };
-  const command = commandPattern.exec(server.message)?.[0] ?? 'the statement';
-  const isDml = /^(INSERT|UPDATE|DELETE|MERGE|SELECT)/.test(command);
-  const written = isDml
-    ? writePattern.exec(server.where ?? contextOf(server).text ?? '')?.[1]
-    : undefined;
-  const act = isDml ? `${command} on ${written ?? 'a real table'}` : command;
-
-  // The context lists the innermost function first, so the last one that belongs to a trigger started it.
   const frames = functionsIn(server);
+  const command = commandPattern.exec(server.message)?.[0] ?? 'the statement';
+  if (!/^(INSERT|UPDATE|DELETE|MERGE|SELECT)/.test(command)) {
+    const hint =
+      `A ${where} is a read-only transaction, which refuses DDL, TRUNCATE and real sequences. ` +
+      'Move DDL to a schema migration, and use delete().';
+    return refusal(command, hint);
+  }
+  const written = writePattern.exec(server.where ?? contextOf(server).text ?? '')?.[1];
+  return refusal(`${command} on ${written ?? 'a real table'}`, useCopies);
+
+  function refusal(act: string, hint: string): DatamigError {
+    const culprit = triggerBehind(frames, hosts, error.place.table);
+    if (culprit) {
+      const reason =
+        `Trigger ${culprit.name} on ${culprit.label} tried ${act} in function ${frames[0]}, ` +
+        'by code that cannot be pointed at a copy, and the dry run refused it';
+      return new DatamigError('SANDBOX_WRITE', reason, {
+        ...details,
+        hint:
+          'Dynamic SQL, and code in other languages than SQL and PL/pgSQL, find a copy by its ' +
+          "bare name only. Declare that table in the migration's tables, or leave the trigger " +
+          `out with --skip-trigger ${culprit.name}.`,
+      });
+    }
+    const through = frames.length > 0 ? ` in function ${frames[0]}` : '';
+    const reason = `The ${where} refused ${act}${through}: it can write to its temp tables only`;
+    return new DatamigError('SANDBOX_WRITE', reason, { ...details, hint });
+  }
+}
+
+/** `frames` has the innermost function first. The triggers of `table` are likelier than others. */
+function triggerBehind(
+  frames: readonly string[],
+  hosts: readonly TriggerHost[],
+  table: string | undefined,
+): { name: string; label: string } | undefined {
   const triggers = hosts.flatMap(({ label, triggers: own }) =>
     own.map((trigger) => ({ ...trigger, label })),
   );
-  const culprits = triggers.filter(
-    ({ functionName }) =>
-      functionName === frames.find((frame) => triggers.some((t) => t.functionName === frame)),
-  );
-  const culprit = culprits.find(({ label }) => label === error.place.table) ?? culprits[0];
-  if (culprit) {
-    const reason = `Trigger ${culprit.name} on ${culprit.label} tried ${act}, which has no copy that it can reach, and the dry run refused it`;
-    return new DatamigError('SANDBOX_WRITE', reason, {
-      ...details,
-      hint: `Declare that table in the migration's tables, or leave the trigger out with --skip-trigger ${culprit.name}. Only skipping helps if the function names the table's schema, or has pg_temp last in its own search_path.`,
-    });
+  for (const frame of frames) {
+    const culprits = triggers.filter(({ functionName }) => functionName === frame);
+    if (culprits.length > 0) return culprits.find(({ label }) => label === table) ?? culprits[0];
   }
-  const through = frames.length > 0 ? ` in function ${frames[0]}` : '';
-  return new DatamigError(
-    'SANDBOX_WRITE',
-    `The ${where} refused ${act}${through}: it can write to its temp tables only`,
-    {
-      ...details,
-      hint: isDml
-        ? "Declare the table in the migration's tables, and name it by its key in db or by tables.KEY.ref in raw SQL, never with its schema."
-        : `A ${where} is a read-only transaction, which refuses DDL, TRUNCATE and real sequences. Move DDL to a schema migration, and use delete().`,
-    },
-  );
+  return undefined;
 }

@@ -6,7 +6,6 @@ import { project } from '../../support/project.js';
 
 test('what is not reproduced is named', async () => {
   const db = await database(`${counters(3)}
-      create rule shout as on update to counters do also notify counters;
     create extension file_fdw; create server files foreign data wrapper file_fdw;
     create foreign table remote (n int) server files options (program 'echo 1');
     create table log (n int); set client_min_messages = error;
@@ -38,7 +37,6 @@ test('what is not reproduced is named', async () => {
 
   expect(migrations[0]?.tables.log?.inserted).toBe(2);
   expect(warnings.map(({ message }) => message)).toEqual([
-    'Not rehearsed: rule shout on public.counters.',
     expect.stringContaining('foreign table public.remote'),
     expect.stringContaining('publication of public.log'),
     expect.stringContaining('The real public.counters was read'),

@@ -81,13 +81,7 @@ describe('big tables', () => {
       const migration = increment({
         up: ({ over }) => [over('counters').where(sql<boolean>`hit()`).delete()],
       });
-      expect(
-        (
-          await failure(
-            up({ ...project(db, { '1_hit': migration }).options, dryRun: true, sample: 2 }),
-          )
-        ).code,
-      ).toBe('SANDBOX_WRITE');
+      await up({ ...project(db, { '1_hit': migration }).options, dryRun: true, sample: 2 });
       expect(await db.value('select is_called from hits_id_seq')).toBe('f');
     });
   });

@@ -4,10 +4,10 @@ import { counters, increment } from '../../support/counters.js';
 import { database } from '../../support/database.js';
 import { failure, project } from '../../support/project.js';
 
-describe('a trigger that writes to a table with no copy', () => {
+describe('a trigger that writes by dynamic SQL', () => {
   const audited = `${counters(3)} create table audit (n int);
     create function record() returns void language plpgsql
-      as 'begin insert into audit values (1); end';
+      as $$ begin execute format('insert into %I values (1)', 'audit'); end $$;
     create function audit_row() returns trigger language plpgsql
       as 'begin perform record(); return null; end';
     create trigger keep_audit after update on counters for each row execute function audit_row()`;

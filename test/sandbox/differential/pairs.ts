@@ -490,7 +490,6 @@ export const pairs: Record<string, Pair> = {
     tables: ['c', 'p'],
     steps: ['update c set id = id + 100; delete from p where id = 1'],
     end: 'c 0/4/2, p 0/0/1',
-    warns: 'NOT VALID foreign key c_p_id_fkey',
   },
   'a partitioned child lacks its parent': {
     schema: `${ranged} create table p (id int primary key); insert into p values (0);

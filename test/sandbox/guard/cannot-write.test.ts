@@ -10,9 +10,10 @@ import { failure, project } from '../../support/project.js';
 const setup = `${counters(3)}
   create table other (id serial primary key, counter_id int references counters);
   create schema reports; create view reports.counts as select * from public.counters;
-  create function wipe() returns void language sql as 'delete from public.counters';
+  create function wipe() returns void language plpgsql
+    as $$ begin execute 'delete from ' || 'public.counters'; end $$;
   create function wipe_as_owner() returns void language plpgsql security definer
-    as 'begin delete from other; end';`;
+    as $$ begin execute 'delete from ' || 'other'; end $$;`;
 
 /** Runs each statement, and goes on whatever happens. */
 const stubborn = (...statements: string[]) =>
@@ -36,7 +37,11 @@ describe('a dry run cannot write', () => {
     ['select wipe_as_owner()', 'DELETE on other in function wipe_as_owner', 'Declare the table'],
     ['insert into other default values', 'INSERT on other', 'Declare the table'],
     ['select from public.counters for update', 'SELECT FOR UPDATE', 'tables.KEY.ref'],
-    [`select nextval('other_id_seq')`, 'nextval()', 'real sequences'],
+    [
+      `do $$ begin execute 'select nextval(''other_id_seq'')'; end $$`,
+      'nextval()',
+      'real sequences',
+    ],
     ['lock counters, public.counters', 'LOCK on a real table', 'tables.KEY.ref'],
     ['analyze', 'ANALYZE on a real table', 'tables.KEY.ref'],
     ['truncate other', 'TRUNCATE', 'read-only transaction'],

@@ -1,0 +1,102 @@
+import type { LiveTable } from '../../postgres/catalog/catalog.js';
+import { type Queryable, selectOne } from '../../postgres/sql/query.js';
+import { loadParser } from '../../postgres/sql/sql-parser.js';
+import { NameFinder } from '../code/name-finder.js';
+import { type KeyTrigger, readKeyTriggers } from '../keys/read-keys.js';
+import type { PartialCopy } from '../partial/partial-copy.js';
+import { findReach } from '../reach/find-reach.js';
+import type { Lessons } from '../reach/lessons.js';
+import type { Reached, ReachStart } from '../reach/reached.js';
+import type { StandIns } from '../redirect/stand-ins.js';
+import { chooseTwins } from '../redirect/twins.js';
+import type { TempNames } from '../temp-names.js';
+import { type Copies, copyOf, nameCopies } from './copy.js';
+import type { CopyOptions } from './copy-options.js';
+import { type Filling, planCopies } from './plan-copies.js';
+import { readSequences, type Sequence } from './read-sequences.js';
+import { readViews, type ViewDetails } from './views.js';
+
+/** What one round is to copy. */
+export interface CopyRequest {
+  /** The tables that are copied with all their rows, or with a sample. `start` must have them. */
+  roots: readonly LiveTable[];
+  start: ReachStart;
+  lessons: Lessons;
+  names: TempNames;
+  options: CopyOptions;
+}
+
+/** Every temp object of a round, with its definition and its name. None is made yet. */
+export interface Prepared {
+  reached: Reached;
+  copies: Copies;
+  fillings: ReadonlyMap<string, Filling>;
+  /** The OIDs of the copied tables that are not among the roots, without their partitions. */
+  undeclared: readonly string[];
+  partials: PartialCopy[];
+  keys: KeyTrigger[];
+  views: ViewDetails[];
+  sequences: Sequence[];
+  standIns: StandIns;
+}
+
+/**
+ * Reads all definitions, which must come before any copy is made. Once a copy hides its table, the
+ * server writes that table's name with its schema.
+ */
+export async function prepareStandIns(db: Queryable, request: CopyRequest): Promise<Prepared> {
+  const { roots, start, lessons, names, options } = request;
+  const reader = { parser: await loadParser(), finder: new NameFinder(), path: await pathOf(db) };
+  const reached = await findReach(db, reader, start);
+  const plan = await planCopies(db, roots, reached, lessons, options);
+  const { fillings, undeclared } = plan;
+  const copies = nameCopies(plan.blueprints, names);
+  const keys = await readKeyTriggers(db, copies);
+  const views = await readViews(db, reached);
+  const known = copiesFilled({ copies, fillings }, 'whole', 'sample', 'partial');
+  const sequences = await readSequences(db, copies, known, {
+    named: reached.sequences,
+    missed: lessons.oidsOf('sequence'),
+  });
+  const partials = [...plan.uniques].map(([oid, uniques]) => ({
+    copy: copyOf(copies, oid),
+    view: names.spare(),
+    take: names.spare(),
+    uniques,
+  }));
+
+  const standIns: StandIns = {
+    ...reader,
+    relations: new Map(),
+    routines: new Map(),
+    sequenceOf: names.spare(),
+  };
+  for (const [oid, { name, real }] of copies) {
+    const partial = partials.find(({ copy }) => copy.real === real);
+    standIns.relations.set(oid, { name, real, partial });
+  }
+  for (const real of sequences) {
+    standIns.relations.set(real.oid, { name: names.claim(real, real.visible), real });
+  }
+  const visible = new Set(views.filter((view) => view.visible).map(({ oid }) => oid));
+  chooseTwins(reached, visible, standIns, names);
+  return { reached, copies, fillings, undeclared, partials, keys, views, sequences, standIns };
+}
+
+/** The copies that start with their rows in one of these ways. */
+export function copiesFilled(
+  { copies, fillings }: Pick<Prepared, 'copies' | 'fillings'>,
+  ...wanted: Filling[]
+): Copies {
+  return new Map([...copies].filter(([oid]) => wanted.some((way) => way === fillings.get(oid))));
+}
+
+/** The search path, with `pg_temp` only where the path itself names it. */
+async function pathOf(db: Queryable): Promise<string[]> {
+  const { path, setting } = await selectOne<{ path: string[]; setting: string }>(
+    db,
+    `select current_schemas(false) as path, current_setting('search_path') as setting`,
+  );
+  const schemas = path.filter((schema) => !schema.startsWith('pg_temp'));
+  return /,\s*"?pg_temp\b/.test(setting) ? [...schemas, 'pg_temp'] : schemas;
+}

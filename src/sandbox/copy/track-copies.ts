@@ -1,0 +1,55 @@
+import { describeTables, type LiveTable } from '../../postgres/catalog/catalog.js';
+import type { Queryable } from '../../postgres/sql/query.js';
+import { quoteTable, showTable } from '../../postgres/sql/quote.js';
+import { ChangeTracker } from '../diff/change-tracker.js';
+import type { Tracked } from '../sandbox.js';
+import { copyOf } from './copy.js';
+import type { Copied } from './copy-tables.js';
+
+/** The stand-ins of the roots and of the undeclared tables, by the OIDs of the real ones. */
+export async function trackCopies(
+  db: Queryable,
+  roots: readonly LiveTable[],
+  copied: Copied,
+): Promise<Map<string, Tracked>> {
+  const { copies, undeclared, standIns, scales } = copied;
+  const reals = [...roots, ...undeclared.map((oid) => copyOf(copies, oid).real)];
+  const names = reals.map((real) => {
+    const name = standIns.relations.get(real.oid)?.name;
+    return name === undefined ? real : { schema: 'pg_temp', name };
+  });
+  const temps = await describeTables(db, names);
+  const tracked = new Map<string, Tracked>();
+  for (const [index, real] of reals.entries()) {
+    // A view that has no twin is read as it is, and never locked.
+    let live = { ...real, writable: false };
+    const temp = temps[index];
+    if (temp && temp.oid !== real.oid) live = temp;
+    // The sandbox's own triggers skip no row and change none.
+    if (!real.mayAlterWrites && live.kind !== 'v') live.mayAlterWrites = false;
+    const tracker = await startTracker(db, real, live, copied);
+    const scale = scales.get(real.oid) ?? 1;
+    tracked.set(real.oid, { label: showTable(real), live, tracker, scale });
+  }
+  return tracked;
+}
+
+async function startTracker(
+  db: Queryable,
+  real: LiveTable,
+  live: LiveTable,
+  { copies, fillings, baselines }: Copied,
+): Promise<ChangeTracker | undefined> {
+  const baseline = baselines.get(real.oid);
+  if (baseline === undefined) return undefined;
+  const tracker = new ChangeTracker(live, baseline);
+  // A foreign table has no part in our snapshot, and what a policy shows depends on the settings.
+  const isSteady = real.family
+    .flatMap((oid) => copies.get(oid)?.real ?? [])
+    .every(({ kind, hasPolicies }) => kind !== 'f' && !hasPolicies);
+  const filling = fillings.get(real.oid);
+  if (filling === 'partial' || filling === 'empty') await tracker.startFrom(db, baseline);
+  else if (filling === 'whole' && isSteady) await tracker.startFrom(db, quoteTable(real));
+  else await tracker.takeBaseline(db);
+  return tracker;
+}
