@@ -1,30 +1,12 @@
 import { DatamigError } from '../../errors/datamig-error.js';
-import { sqlStateOf } from '../../postgres/connection/server-error.js';
 import type { TextRow } from '../../postgres/sql/query.js';
-import type { Parameters } from '../../postgres/sql/quote.js';
-import { sqlState } from '../../postgres/sql/sql-state.js';
-import { type BoundColumn, type BoundTable, columnList } from '../bound-table.js';
+import type { BoundColumn, BoundTable } from '../bound-table.js';
 import type { Scope } from '../callback/scope.js';
-import { assertDistinctToServer } from './check-write.js';
 import { ColumnArrays } from './column-arrays.js';
 import { decodeRows, type Row } from './decode-rows.js';
 import { fallbackOf, fillDefaults } from './fill-defaults.js';
-import { keyChanged } from './key-changed.js';
-import {
-  assertDistinct,
-  assignmentList,
-  type Build,
-  countOf,
-  duplicateKey,
-  upkeep,
-  type WriteResult,
-  writeArrays,
-} from './write-arrays.js';
-
-export interface Conflict {
-  on: BoundColumn[];
-  replace: BoundColumn[];
-}
+import { insertStatement, returningClause } from './insert-statement.js';
+import { type Build, countOf, type WriteResult, writeArrays } from './write-arrays.js';
 
 /**
  * Gives the number of rows written or, with `returning`, those columns of each, in the order given.
@@ -49,47 +31,6 @@ export async function insertRows(
   return resultOf(scope, table, written, returning);
 }
 
-/** Like {@link insertRows}. Where a row exists, it replaces only columns that the new row gives. */
-export async function upsertRows(
-  scope: Scope,
-  table: BoundTable,
-  given: readonly unknown[],
-  { on, replace }: Conflict,
-  returning: BoundColumn[] | undefined,
-): Promise<number | Row[]> {
-  const replacedKey = replace.find(({ spec }) => spec.primaryKey);
-  if (scope.batch?.table === table && replacedKey && !on.includes(replacedKey)) {
-    throw keyChanged(table, replacedKey.name);
-  }
-  const rows = ColumnArrays.encode(table, given, scope.secrets);
-  assertDistinct(rows, on, 'upsert');
-  const replaceable = replace.filter(({ live, spec }) => !live.computed && !spec.lockVersion);
-  const written = await writeArrays(scope, rows, [...rows.cells.keys()], (some, parameters) => {
-    const replaced = replaceable.filter((column) => some.cells.has(column));
-    const assignments = upkeep(table, 't');
-    for (const column of replaced) assignments.set(column, `excluded.${column.sql}`);
-    const action = replaced.length > 0 ? `update set ${assignmentList(assignments)}` : 'nothing';
-    const filled = new ColumnArrays(table, some.count);
-    for (const [column, cells] of some.cells) filled.cells.set(column, cells);
-    fillDefaults(scope, filled);
-    const insert = insertStatement(filled, parameters, returning);
-    return `${insert} on conflict (${columnList(on)}) do ${action} ${returningClause(returning)}`;
-  }).catch((error: unknown) => {
-    // Keys that differ as text can still be equal to the server, such as 1.0 and 1.00.
-    if (sqlStateOf(error) === sqlState.cardinalityViolation) throw duplicateKey(table, 'upsert');
-    throw error;
-  });
-  // The server refuses equal keys within one statement, but a later statement would overwrite an
-  // earlier one.
-  if (written.length > 1) await assertDistinctToServer(scope, rows, on, 'upsert');
-  // All rows of one statement give the same columns. If they replace none, the statement is DO
-  // NOTHING, which rightly does not return the rows that exist already.
-  const replaces = ({ indexes: [first = 0] }: WriteResult): boolean =>
-    replaceable.some((column) => rows.cells.get(column)?.[first] !== undefined);
-  if (returning) assertAllReturned(scope, rows, written.filter(replaces));
-  return resultOf(scope, table, written, returning);
-}
-
 /** Inserts the rows that break no unique constraint, and gives their number. */
 export async function insertNew(
   scope: Scope,
@@ -103,36 +44,6 @@ export async function insertNew(
   return countOf(await writeArrays(scope, rows, [...rows.cells.keys()], build));
 }
 
-/**
- * RETURNING cannot name the source row, promises no order, and leaves out rows that were skipped.
- * So each row notes its place in this setting on its way in, and RETURNING reads it from there.
- */
-const placeSetting = 'datamig.place';
-
-function insertStatement(
-  rows: ColumnArrays,
-  parameters: Parameters,
-  returning?: BoundColumn[],
-): string {
-  const { table } = rows;
-  const columns = [...table.columns.values()].filter(
-    (column) => rows.cells.has(column) || fallbackOf(column),
-  );
-  const values = columns.map((column) => rows.expressionFor(column, fallbackOf(column) ?? 'null'));
-  const names = columns.length > 0 ? `(${columnList(columns)})` : '';
-  const insert = `insert into ${table.sql} as t ${names} select ${values.join(', ')}`;
-  if (!returning) return `${insert} from ${rows.unnest(parameters)}`;
-  return `${insert} from ${rows.unnest(parameters, true)}
-    where set_config('${placeSetting}', v.place::text, true) is not null`;
-}
-
-function returningClause(returning: BoundColumn[] | undefined): string {
-  if (!returning) return '';
-  const columns = returning.map(({ sql }) => sql);
-  columns.push(`current_setting('${placeSetting}')`);
-  return `returning ${columns.join(', ')}`;
-}
-
 /** The rows that a statement returned, each with its index among all that were given. */
 function returnedBy({ rows, indexes }: WriteResult): { text: TextRow; index: number }[] {
   return rows.map((text) => ({
@@ -142,7 +53,7 @@ function returnedBy({ rows, indexes }: WriteResult): { text: TextRow; index: num
 }
 
 /** The caller pairs the results with its rows by position, so a gap would pair the rest wrongly. */
-function assertAllReturned(
+export function assertAllReturned(
   scope: Scope,
   rows: ColumnArrays,
   written: readonly WriteResult[],
@@ -165,7 +76,7 @@ function assertAllReturned(
   );
 }
 
-function resultOf(
+export function resultOf(
   scope: Scope,
   table: BoundTable,
   written: WriteResult[],

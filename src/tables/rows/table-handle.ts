@@ -1,4 +1,4 @@
-import { type RawBuilder, sql } from 'kysely';
+import { type ExpressionOrFactory, type RawBuilder, type SqlBool, sql } from 'kysely';
 import { DatamigError } from '../../errors/datamig-error.js';
 import { describeType } from '../../schema/codecs/codec.js';
 import type {
@@ -14,9 +14,11 @@ import type {
 import type { BoundColumn, BoundTable } from '../bound-table.js';
 import type { Scope } from '../callback/scope.js';
 import { ColumnArrays, columnOf } from './column-arrays.js';
-import { type Conflict, insertRows, upsertRows } from './insert-rows.js';
+import { insertRows } from './insert-rows.js';
 import { findRows, streamRows } from './read-rows.js';
 import { deleteRows, updateRows } from './update-rows.js';
+import { conflictOf } from './upsert-options.js';
+import { upsertRows } from './upsert-rows.js';
 
 type Rows<Row, C extends Columns> = readonly Row[] & OnlyColumns<Row, C>;
 type ColumnNames<C extends Columns> = readonly ColumnName<C>[];
@@ -27,7 +29,13 @@ type SoleKey<C extends Columns, K = KeyName<C>> = K extends keyof C
     : never
   : never;
 
-type OnConflict<C extends Columns> = { on: ColumnName<C> | ColumnNames<C> } & (
+type OnConflict<C extends Columns> = {
+  on: ColumnName<C> | ColumnNames<C>;
+  /** The condition of a partial unique index, such as `(eb) => eb('deleted_at', 'is', null)`. */
+  where?: ExpressionOrFactory<{ row: Selected<C> }, 'row', SqlBool> | undefined;
+  /** Leaves a row alone if the columns to replace hold the given values already. */
+  skipUnchanged?: boolean | undefined;
+} & (
   | { replace: ColumnNames<C>; replaceAllExcept?: never }
   | { replaceAllExcept: ColumnNames<C>; replace?: never }
 );
@@ -61,8 +69,8 @@ export interface TableHandle<C extends Columns> {
   /** Each patch has its row's key. Patches may set different columns. */
   update<P extends KeyedPatch<C>>(patches: Rows<P, C>): Promise<number>;
   /**
-   * With no column left to replace, rows that exist are left alone, and are neither counted nor
-   * returned.
+   * With no column left to replace, rows that exist are left alone, and the first of several rows
+   * with one key is inserted. A row that is left alone is neither counted nor returned.
    */
   upsert<R extends Inserted<C>, Name extends ColumnName<C> = ColumnName<C>>(
     rows: Rows<R, C>,
@@ -83,9 +91,6 @@ export interface TableHandle<C extends Columns> {
 
 interface WriteOptions {
   returning?: unknown;
-  on?: unknown;
-  replace?: unknown;
-  replaceAllExcept?: unknown;
 }
 
 export function tableHandle(scope: Scope, table: BoundTable): TableHandle<Columns> {
@@ -155,31 +160,6 @@ function keyOf({ primaryKey }: BoundTable, key: unknown): unknown {
     typeof key === 'object' && key !== null && (primaryKey.length > 1 || first.name in key);
   if (!isRow) return { [first.name]: key };
   return Object.fromEntries(primaryKey.map(({ name }) => [name, Reflect.get(key, name)]));
-}
-
-function conflictOf(
-  table: BoundTable,
-  { on = [], replace, replaceAllExcept }: WriteOptions,
-): Conflict {
-  const key = columnsOf(table, on);
-  if (key.length === 0 || (replace === undefined) === (replaceAllExcept === undefined)) {
-    const hint =
-      "Write upsert(rows, { on: ['email'], replace: " +
-      "['name'] }). replace: [] leaves existing rows alone.";
-    throw badArgument(
-      table,
-      'upsert() needs `on`, and either `replace` or `replaceAllExcept`',
-      hint,
-    );
-  }
-  if (replace !== undefined) return { on: key, replace: columnsOf(table, replace) };
-  const kept = [...key, ...table.primaryKey, ...columnsOf(table, replaceAllExcept)];
-  return {
-    on: key,
-    replace: [...table.columns.values()].filter(
-      (column) => !kept.includes(column) && column.spec.stamp !== 'insert',
-    ),
-  };
 }
 
 export { byTableKey } from './by-table-key.js';

@@ -35,7 +35,10 @@ describe('upsert', () => {
     const db = await database(`${setup} create table prices (amount numeric primary key, n int)`);
     const twice = await failure(
       runOnce(db, tables, ({ tables }) =>
-        tables.users.upsert([{ email: 'x' }, { email: 'x' }], { on: ['email'], replace: [] }),
+        tables.users.upsert([{ email: 'x' }, { email: 'x' }], {
+          on: ['email'],
+          replace: ['email'],
+        }),
       ),
     );
     expect(twice).toMatchObject({ code: 'DUPLICATE_KEY', place: { row: 'email=x' } });
