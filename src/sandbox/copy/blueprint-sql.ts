@@ -4,11 +4,11 @@ import { plannerFence } from '../../postgres/sql/planner-fence.js';
 export const triggersOf: string = `array(
   select json_build_object(
     'name', tgname, 'definition', pg_get_triggerdef(t.oid), 'forEachRow', tgtype & 1 = 1,
-    'executable', has_function_privilege(tgfoid, 'execute')
+    'enabled', tgenabled, 'executable', has_function_privilege(tgfoid, 'execute')
       and (select has_schema_privilege(pronamespace, 'usage') from pg_proc where oid = tgfoid),
     'functionName', (select proname from pg_proc where oid = tgfoid))
   from pg_trigger t
-  where tgrelid = c.oid and tgenabled in ('O', 'A')
+  where tgrelid = c.oid and tgenabled <> 'D'
     and coalesce((select contype from pg_constraint where oid = tgconstraint), 't') = 't'
   order by tgname)`;
 
@@ -42,7 +42,7 @@ const hasOwnKeys = `(
 ) + (
   select count(*) from pg_trigger where tgrelid = c.oid
     and (select contype = 'f' and conparentid = 0 from pg_constraint where oid = tgconstraint)
-) > 0`;
+) + (select count(*) from pg_publication_rel where prrelid = c.oid) > 0`;
 
 const barredTypes = `array(
   select distinct atttypid::regtype::text from ${ownColumns} and not (
@@ -57,8 +57,9 @@ function barredColumns(privilege: string): string {
     order by attnum)`;
 }
 
-const indexes = `array(
+const indexesWhere = (condition: string): string => `array(
   select json_build_object('name', i.relname, 'unique', indisunique,
+    'isPartial', indpred is not null, 'isReplicaIdentity', indisreplident,
     'constraint', (
       select pg_get_constraintdef(oid) from pg_constraint
       where conrelid = c.oid and conindid = i.oid and contype in ('p', 'u', 'x')),
@@ -66,15 +67,7 @@ const indexes = `array(
       case when indisunique then 'UNIQUE ' end, i.relname,
       case when i.relkind = 'I' then 'ONLY ' end, n.nspname, c.relname))))
   from pg_index, lateral (select * from pg_class where oid = indexrelid ${plannerFence}) i
-  where indrelid = c.oid and indisvalid order by i.oid)`;
-
-const lacksReplicaIdentity = `c.relkind = 'r' and c.relreplident <> 'f'
-  and not exists (
-    select from pg_index where indrelid = c.oid
-      and case c.relreplident when 'd' then indisprimary when 'i' then indisreplident end)
-  and exists (
-    select from pg_publication p join pg_publication_tables t using (pubname)
-    where (p.pubupdate or p.pubdelete) and schemaname = n.nspname and tablename = c.relname)`;
+  where indrelid = c.oid and ${condition} order by i.oid)`;
 
 const isUsedAsType = `exists (
   select from pg_depend
@@ -106,11 +99,12 @@ export const detailsByOid: string = `
     ${columnStorage} as "columnStorage",
     ${notNulls} as "notNulls",
     ${checks} as checks,
-    ${indexes} as indexes,
+    ${indexesWhere('indisvalid')} as indexes,
+    ${indexesWhere("indisready and not indisvalid and i.relkind = 'i'")} as "invalidIndexes",
     ${triggersOf} as triggers,
     c.relhasrules as "hasRules",
     row_security_active(c.oid) as "hasPolicies",
-    ${lacksReplicaIdentity} as "lacksReplicaIdentity",
+    c.relreplident as "replicaIdentity",
     ${isUsedAsType} as "isUsedAsType",
     ${barredSequences} as "barredSequences",
     ${barredTypes} as "barredTypes",

@@ -4,8 +4,21 @@ export interface TriggerDefinition {
   name: string;
   definition: string;
   forEachRow: boolean;
+  /** Whether it fires in ordinary sessions (O), in those of a replica (R), or always (A). */
+  enabled: 'O' | 'R' | 'A';
   functionName: string;
   executable: boolean;
+}
+
+export interface IndexDefinition {
+  name: string;
+  unique: boolean;
+  /** The definition of its constraint. */
+  constraint: string | null;
+  /** What follows the table in CREATE INDEX. */
+  method: string;
+  isPartial: boolean;
+  isReplicaIdentity: boolean;
 }
 
 /**
@@ -17,7 +30,7 @@ export interface Blueprint extends LiveTable {
   partitionKey: string | null;
   partitionBound: string | null;
   partitionCheck: string | null;
-  /** Whether a unique index or a foreign key is its own, and not that of a partitioned parent. */
+  /** Whether a unique index, a foreign key or a publication is its own, and not a parent's. */
   hasOwnKeys: boolean;
   /** The OIDs of the partitions that its copy stands for, where those are several. */
   merged?: string[];
@@ -30,12 +43,14 @@ export interface Blueprint extends LiveTable {
   /** NOT NULL as constraints with names, which PostgreSQL 18 added. */
   notNulls: { name: string; column: string; definition: string }[];
   checks: { name: string; definition: string; readsTableOid: boolean }[];
-  /** `constraint` is a constraint's definition. `method` follows the table in CREATE INDEX. */
-  indexes: { name: string; unique: boolean; constraint: string | null; method: string }[];
+  indexes: IndexDefinition[];
+  /** Indexes that were never finished, and that writes must get past all the same. */
+  invalidIndexes: IndexDefinition[];
   triggers: TriggerDefinition[];
   hasRules: boolean;
   hasPolicies: boolean;
-  lacksReplicaIdentity: boolean;
+  /** Its `relreplident`. */
+  replicaIdentity: string;
   /** Whether a function takes or returns its row type. */
   isUsedAsType: boolean;
   /** Sequences in its defaults that this role may not draw on. */

@@ -17,6 +17,7 @@ import { TempNames } from '../temp-names.js';
 import type { CopyOptions } from './copy-options.js';
 import { gapsOfSettings, settingsOfCopies, withSettings } from './copy-settings.js';
 import { type Copied, copyTables } from './copy-tables.js';
+import { chooseLookups, gapsOfSamples, noteWrittenLookups, without } from './lookups.js';
 import { makeNewTables } from './new-tables.js';
 import { gapsOfPrivileges } from './not-rehearsed.js';
 import { preferencesOf } from './preferences.js';
@@ -46,18 +47,26 @@ export async function openCopySandbox(
     reals.set(plan, live);
   }
   const declared = [...reals.values()].flatMap(existing);
-  const roots = [...new Map(declared.map((table) => [table.oid, table])).values()];
+  const distinct = [...new Map(declared.map((table) => [table.oid, table])).values()];
+  const lookups = await chooseLookups(transaction, reals, lessons, options);
+  const { whole, inPlace } = lookups;
+  const roots = distinct.filter(({ oid }) => !inPlace.some((table) => table.oid === oid));
   const sampled = options.sample === undefined ? [] : [...reals];
   const preferences = sampled.flatMap(([plan, live]) => preferencesOf(plan, live));
-  const start = await expectedWrites(transaction, reals, lessons, options.skipTriggers);
+  const start = await expectedWrites(
+    transaction,
+    without(reals, inPlace),
+    lessons,
+    options.skipTriggers,
+  );
 
   const names = new TempNames();
   const settings = settingsOfCopies(plans);
   const copied = await withSettings(transaction, settings, () =>
-    copyTables(transaction, { roots, start, lessons, names, options }, preferences),
+    copyTables(transaction, { roots, whole, start, lessons, names, options }, preferences),
   );
   for (const warning of copied.gaps.always) options.warn(warning);
-  const tracked = await trackCopies(transaction, roots, copied);
+  const tracked = await trackCopies(transaction, distinct, copied);
   const findNew = await makeNewTables(transaction, reals, names);
 
   async function stage(plan: Plan): Promise<Stage> {
@@ -76,6 +85,7 @@ export async function openCopySandbox(
     await assertNoDrift(transaction, plan.tables, asReal, scannedKeys(plan));
     const blueprints = existing(live).flatMap(({ oid }) => copied.copies.get(oid)?.real ?? []);
     for (const warning of gapsOfSettings(plan, settings, blueprints)) options.warn(warning);
+    for (const warning of gapsOfSamples(plan, tables)) options.warn(warning);
     const reach = await watchReach(transaction, existing(live), tracked, copied);
     return {
       ...reach,
@@ -102,7 +112,9 @@ export async function openCopySandbox(
     // A twin gives this schema to a bare name that must find no table.
     if (error.sqlState === sqlState.undefinedTable) reason = reason.replace('pg_catalog.', '');
     reword(error, { reason });
-    return explainBarred(error) ?? explainRefusal(error, 'dry run', copied.hosts);
+    const explained = explainBarred(error) ?? explainRefusal(error, 'dry run', copied.hosts);
+    noteWrittenLookups(explained, lookups, lessons);
+    return explained;
   }
 
   const guarded = await raiseGuard(transaction, 'dry run');

@@ -18,6 +18,7 @@ import {
 } from './copy.js';
 import { fillCopies } from './fill.js';
 import { findGaps, type Gaps } from './find-gaps.js';
+import { addInvalidIndexes } from './invalid-indexes.js';
 import { assertCopyable, prepareSession } from './prepare-copy.js';
 import {
   type CopyRequest,
@@ -25,6 +26,7 @@ import {
   type Prepared,
   prepareStandIns,
 } from './prepare-stand-ins.js';
+import { refuseAsPublished } from './publication-triggers.js';
 import type { Preference } from './sample.js';
 import { defaultStatements, sequenceOfStatement } from './sequences.js';
 import { placeholderStatements, type TriggerHost, triggerStatements } from './triggers.js';
@@ -63,9 +65,11 @@ export async function copyTables(
     ...twinStatements(reached, standIns),
     ...createStatements(copies),
   ]);
-  const scales = await fillCopies(transaction, sources, filled, keys, preferences, options);
+  const filling = { copies: filled, fillings, keys, preferences };
+  const scales = await fillCopies(transaction, sources, filling, options);
   const keyPlan = planKeys(keys, copies, fillings, reached);
   const hosts = await addDefinitions(transaction, prepared, keyPlan, request);
+  const unbuilt = await addInvalidIndexes(transaction, copies, request.names);
 
   // The copies now have all that their tables have. What follows is the sandbox's own machinery.
   const { baselines, opening } = await addMachinery(
@@ -75,6 +79,7 @@ export async function copyTables(
     request,
     serverVersion,
   );
+  const unsure = await refuseAsPublished(transaction, copies, request.names, serverVersion);
   await transaction.script(sources.map(({ sql }) => `analyze ${sql}`));
   // A SECURITY DEFINER function runs as another role. No other session can reach these objects.
   await transaction.script(
@@ -83,6 +88,7 @@ export async function copyTables(
     ),
   );
   const gaps = await findGaps(transaction, prepared, keyPlan, hosts, options.skipTriggers);
+  gaps.always.push(...unbuilt, ...unsure);
   return { ...prepared, hosts, baselines, scales, gaps, opening };
 }
 

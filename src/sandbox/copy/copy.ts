@@ -117,13 +117,23 @@ export function constraintStatements(
     }
     // A primary key would otherwise make its columns NOT NULL in inheriting tables too.
     const own = ownRows(real.kind, sql);
-    const indexes = real.indexes.map(({ name, unique, constraint, method }) => {
+    const indexes = real.indexes.flatMap((index) => {
+      const { name, unique, constraint, method, isReplicaIdentity } = index;
       const claimed = quoteName(names.claim({ schema: real.schema, name }, true));
-      if (constraint) return `alter table ${own} add constraint ${claimed} ${constraint}`;
-      return `create ${unique ? 'unique ' : ''}index ${claimed} on ${sql} ${method}`;
+      let create = `create ${unique ? 'unique ' : ''}index ${claimed} on ${sql} ${method}`;
+      if (constraint) create = `alter table ${own} add constraint ${claimed} ${constraint}`;
+      if (!isReplicaIdentity) return create;
+      return [create, `alter table ${sql} replica identity using index ${claimed}`];
     });
-    return [...notNullStatements(copy), ...checks, ...indexes];
+    return [...notNullStatements(copy), ...checks, ...identityStatements(copy), ...indexes];
   });
+}
+
+/** A table whose identity is an index has none until that index is made, or if it was dropped. */
+function identityStatements({ real, sql }: Copy): string[] {
+  if (real.kind !== 'r' || real.replicaIdentity === 'd') return [];
+  const identity = real.replicaIdentity === 'f' ? 'full' : 'nothing';
+  return [`alter table ${sql} replica identity ${identity}`];
 }
 
 /** The server takes a foreign table's constraints on trust. Those of a parent reach the copy. */

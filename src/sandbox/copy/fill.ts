@@ -2,33 +2,40 @@ import { estimateRows } from '../../postgres/catalog/estimate-rows.js';
 import type { Transaction } from '../../postgres/connection/transaction.js';
 import type { Queryable } from '../../postgres/sql/query.js';
 import { quoteTable } from '../../postgres/sql/quote.js';
-import type { KeyTrigger } from '../keys/read-keys.js';
+import { isCheck, type KeyTrigger } from '../keys/read-keys.js';
 import { type Copies, type Copy, fillStatement, ownRows, storageOf, totalBytes } from './copy.js';
 import type { CopyOptions } from './copy-options.js';
+import type { Filling } from './plan-copies.js';
 import { addRelatives, fillSample, type Preference } from './sample.js';
 
 /** Pages copied by one statement: 32 MB, so that there is progress to show. */
 const chunkPages = 4096;
 
+interface FillRequest {
+  copies: Copies;
+  fillings: ReadonlyMap<string, Filling>;
+  keys: readonly KeyTrigger[];
+  preferences: readonly Preference[];
+}
+
 /** Fills the copies, and gives for each table how many real rows one copied row stands for. */
 export async function fillCopies(
   transaction: Transaction,
   sources: readonly Copy[],
-  copies: Copies,
-  keys: readonly KeyTrigger[],
-  preferences: readonly Preference[],
+  { copies, fillings, keys, preferences }: FillRequest,
   { sample, onProgress }: CopyOptions,
 ): Promise<Map<string, number>> {
+  const isWhole = (oid: string): boolean => fillings.get(oid) === 'whole';
   const estimates = new Map<Copy, number>();
   for (const copy of sources)
     estimates.set(
       copy,
       await estimateRows(transaction, ownRows(copy.real.kind, quoteTable(copy.real))),
     );
-  const rowsTotal = [...estimates.values()].reduce(
-    (sum, rows) => sum + Math.min(rows, sample ?? rows),
-    0,
-  );
+  let rowsTotal = 0;
+  for (const [{ real }, rows] of estimates) {
+    rowsTotal += isWhole(real.oid) ? rows : Math.min(rows, sample ?? rows);
+  }
   const progress = {
     tables: sources.length,
     bytes: sample === undefined ? totalBytes(copies) : undefined,
@@ -43,7 +50,7 @@ export async function fillCopies(
 
   const scales = new Map<string, number>();
   for (const [copy, estimate] of estimates) {
-    if (sample === undefined) {
+    if (sample === undefined || isWhole(copy.real.oid)) {
       await fillWhole(transaction, copy, copies, advance);
       continue;
     }
@@ -56,13 +63,12 @@ export async function fillCopies(
     for (const oid of family) scales.set(oid, Math.max(estimate / Math.max(rows, 1), 1));
     advance(rows);
   }
-  if (sample !== undefined)
-    await addRelatives(
-      transaction,
-      copies,
-      keys,
-      preferences.map(({ oid }) => oid),
-    );
+  if (sample !== undefined) {
+    // The rows of a whole table would bring nearly all of their parents into the sample.
+    const followed = keys.filter((key) => !(isCheck(key) && isWhole(key.child.oid)));
+    const scanned = preferences.map(({ oid }) => oid);
+    await addRelatives(transaction, copies, followed, scanned);
+  }
   return scales;
 }
 

@@ -65,7 +65,7 @@ async function lockCapacity(db: Queryable): Promise<number> {
 
 function isPlainLeaf(table: Blueprint): boolean {
   const isLeaf = table.kind === 'r' && table.partitionBound !== null && table.parents.length > 0;
-  return isLeaf && !table.hasOwnKeys && !table.hasRules;
+  return isLeaf && !table.hasOwnKeys && !table.hasRules && table.invalidIndexes.length === 0;
 }
 
 /** Is equal for the partitions of one parent that treat every write in the same way. */
@@ -77,7 +77,8 @@ function signatureOf(partition: Blueprint): string {
     notNulls.map(({ definition }) => definition).sort(),
     checks.map(({ definition }) => definition).sort(),
     indexes.map(({ unique, constraint, method }) => [unique, constraint, method].join()).sort(),
-    triggers.map(({ definition }) => definition.replace(onTable, ' ')),
+    triggers.map(({ definition, enabled }) => [definition.replace(onTable, ' '), enabled]),
+    partition.replicaIdentity,
     partition.columnStorage,
     partition.accessMethod,
   ]);

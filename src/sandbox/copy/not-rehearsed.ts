@@ -31,12 +31,6 @@ export function gapsOfTable(table: Blueprint): Warning[] {
         'moves between them counts as updated, and an error may name the wrong one',
     );
   }
-  if (table.lacksReplicaIdentity) {
-    gaps.push(
-      `the publication of ${label}, which refuses updates and deletes ` +
-        'while it has no replica identity',
-    );
-  }
   return gaps.map(notRehearsed);
 }
 

@@ -6,7 +6,7 @@ import { type KeyTrigger, readKeyTriggers } from '../keys/read-keys.js';
 import type { PartialCopy } from '../partial/partial-copy.js';
 import { findReach } from '../reach/find-reach.js';
 import type { Lessons } from '../reach/lessons.js';
-import type { Reached, ReachStart } from '../reach/reached.js';
+import type { CodeReader, Reached, ReachStart } from '../reach/reached.js';
 import type { StandIns } from '../redirect/stand-ins.js';
 import { chooseTwins } from '../redirect/twins.js';
 import type { TempNames } from '../temp-names.js';
@@ -20,6 +20,8 @@ import { readViews, type ViewDetails } from './views.js';
 export interface CopyRequest {
   /** The tables that are copied with all their rows, or with a sample. `start` must have them. */
   roots: readonly LiveTable[];
+  /** Those of the roots that are copied whole even where the others are sampled. */
+  whole: readonly LiveTable[];
   start: ReachStart;
   lessons: Lessons;
   names: TempNames;
@@ -45,11 +47,14 @@ export interface Prepared {
  * server writes that table's name with its schema.
  */
 export async function prepareStandIns(db: Queryable, request: CopyRequest): Promise<Prepared> {
-  const { roots, start, lessons, names, options } = request;
-  const reader = { parser: await loadParser(), finder: new NameFinder(), path: await pathOf(db) };
+  const { roots, whole, start, lessons, names, options } = request;
+  const reader = await codeReaderOf(db);
   const reached = await findReach(db, reader, start);
   const plan = await planCopies(db, roots, reached, lessons, options);
   const { fillings, undeclared } = plan;
+  for (const oid of whole.flatMap(({ family }) => family)) {
+    if (fillings.has(oid)) fillings.set(oid, 'whole');
+  }
   const copies = nameCopies(plan.blueprints, names);
   const keys = await readKeyTriggers(db, copies);
   const views = await readViews(db, reached);
@@ -89,6 +94,10 @@ export function copiesFilled(
   ...wanted: Filling[]
 ): Copies {
   return new Map([...copies].filter(([oid]) => wanted.some((way) => way === fillings.get(oid))));
+}
+
+export async function codeReaderOf(db: Queryable): Promise<CodeReader> {
+  return { parser: await loadParser(), finder: new NameFinder(), path: await pathOf(db) };
 }
 
 /** The search path, with `pg_temp` only where the path itself names it. */

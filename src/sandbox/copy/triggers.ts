@@ -1,6 +1,6 @@
 import { DatamigError } from '../../errors/datamig-error.js';
 import { serverErrorOf } from '../../postgres/connection/server-error.js';
-import { quoteText } from '../../postgres/sql/quote.js';
+import { quoteName, quoteText } from '../../postgres/sql/quote.js';
 import { sqlState } from '../../postgres/sql/sql-state.js';
 import { ruleParts, triggerParts } from '../code/definitions.js';
 import { isNotTaking } from '../partial/partial-copy.js';
@@ -68,15 +68,28 @@ export function triggerStatements(host: TriggerHost, setting: TriggerSetting): s
       } else if (!trigger.executable) call = `${barred}(${quoteText(trigger.functionName)})`;
       return [
         `${parts.beforeTable} ${host.sql} ${parts.afterTable} ${when} execute function ${call}`,
+        ...enableStatements(host, 'trigger', trigger),
       ];
     });
   const rules = (owners[0]?.rules ?? [])
     .filter(({ table }) => table === host.oid)
-    .map(({ definition }) => ruleParts(standIns.parser, definition))
-    .map(
-      ({ beforeTable, action }) => `${beforeTable} ${host.sql} ${redirectBound(action, standIns)}`,
-    );
+    .flatMap((rule) => {
+      const { beforeTable, action } = ruleParts(standIns.parser, rule.definition);
+      const create = `${beforeTable} ${host.sql} ${redirectBound(action, standIns)}`;
+      return [create, ...enableStatements(host, 'rule', rule)];
+    });
   return [...triggers, ...rules];
+}
+
+/** `session_replication_role` decides which triggers and rules fire, on a copy as on its table. */
+function enableStatements(
+  host: TriggerHost,
+  kind: 'trigger' | 'rule',
+  { name, enabled }: Pick<TriggerDefinition, 'name' | 'enabled'>,
+): string[] {
+  if (enabled === 'O') return [];
+  const mode = enabled === 'A' ? 'always' : 'replica';
+  return [`alter table only ${host.sql} enable ${mode} ${kind} ${quoteName(name)}`];
 }
 
 /** The error for a trigger that fired, and whose function this role can neither run nor remake. */

@@ -43,6 +43,7 @@ export interface KeyTrigger {
     parent: string;
     definition: string;
     references: string;
+    /** False where it is NOT VALID, or where some of its triggers have been switched. */
     valid: boolean;
     /** Whether it cascades, or sets NULL or a default, on a delete or on an update. */
     hasAction: boolean;
@@ -87,7 +88,9 @@ const keyTriggersByTable = `
     to_jsonb(c) ->> 'conperiod' is not distinct from 'true' as temporal,
     c.confrelid <> r.confrelid and c.confupdtype not in ('a', 'r') as "mayMove",
     json_build_object('oid', r.oid, 'name', r.conname, 'child', r.conrelid, 'parent', r.confrelid,
-      'valid', r.convalidated, 'deferrable', r.condeferrable, 'deferred', r.condeferred,
+      'valid', r.convalidated and (
+        select count(*) from pg_trigger where tgconstraint = r.oid and tgenabled <> 'O') = 0,
+      'deferrable', r.condeferrable, 'deferred', r.condeferred,
       'hasAction', r.confdeltype not in ('a', 'r') or r.confupdtype not in ('a', 'r'),
       'definition', pg_get_constraintdef(r.oid),
       'references', format(') REFERENCES %s(', r.confrelid::regclass)) as root

@@ -19,7 +19,13 @@ export interface Outlets extends FoundRelation {
     on: WriteKind[];
     isInstead: boolean;
   }[];
-  rules: { table: string; definition: string; isInstead: boolean }[];
+  rules: {
+    table: string;
+    name: string;
+    definition: string;
+    isInstead: boolean;
+    enabled: 'O' | 'R' | 'A';
+  }[];
   /** Its defaults and checks. */
   expressions: string[];
   /** The actions of the foreign keys that refer to it. */
@@ -83,8 +89,9 @@ const outletsByOid = `
     ${triggers} as triggers, ${cascades} as cascades, ${views} as views,
     array(
       select json_build_object(
+        'name', rulename, 'enabled', ev_enabled,
         'table', ev_class, 'definition', pg_get_ruledef(oid), 'isInstead', is_instead)
-      from pg_rewrite where ev_class = any(family) and ev_type <> '1' and ev_enabled in ('O', 'A')
+      from pg_rewrite where ev_class = any(family) and ev_type <> '1' and ev_enabled <> 'D'
     ) as rules,
     array(
       select pg_get_expr(adbin, adrelid) from pg_attrdef where adrelid = any(family)

@@ -3,9 +3,11 @@ import { database, serverVersion } from '../../support/database.js';
 import { compareRuns } from '../../support/differential.js';
 import { project } from '../../support/project.js';
 import { migrationOf } from '../differential/migration-of.js';
+import { indexPairs } from './index-pairs.js';
+import { replicationPairs } from './replication-pairs.js';
 import { tablePairs } from './table-pairs.js';
 
-const pairs = { ...tablePairs };
+const pairs = { ...tablePairs, ...indexPairs, ...replicationPairs };
 
 test.for(Object.entries(pairs))('%s', async ([, pair], { skip }) => {
   skip(serverVersion < (pair.since ?? 0) * 10_000, `needs PostgreSQL ${pair.since}`);

@@ -165,6 +165,32 @@ export const tablePairs: Record<string, Pair> = {
     end: 'remote 0/0/0, t 0/3/0',
     warns: 'foreign table public.remote',
   },
+  'a table access method is named': {
+    // The heap's own code under another handler stands for an extension's.
+    schema: `create function handler(internal) returns table_am_handler language internal
+        as 'heap_tableam_handler';
+      create access method columns type table handler handler;
+      create table t (id int primary key) using columns`,
+    steps: ['insert into t values (1)'],
+    end: 't 1/0/0',
+    warns: 'access method columns of public.t',
+  },
+  'a materialized view has no data': {
+    schema: `${numbers} create materialized view m as select 1 as n with no data`,
+    steps: ['update t set n = (select n from m)'],
+    end: '55000',
+  },
+  'a rule drops the writes that it picks': {
+    schema: `${numbers} create rule keep as on delete to t where old.n > 1 do instead nothing`,
+    steps: ['delete from t'],
+    end: 't 0/0/1',
+  },
+  'a disabled rule stays off': {
+    schema: `${numbers} create rule keep as on delete to t do instead nothing;
+      alter table t disable rule keep`,
+    steps: ['delete from t'],
+    end: 't 0/0/3',
+  },
   'a trigger has a column list, a condition and arguments': {
     schema: `${numbers} create function stop() returns trigger language plpgsql
         as $$ begin raise '%', tg_argv[0]; end $$;

@@ -8,8 +8,7 @@ test('what is not reproduced is named', async () => {
   const db = await database(`${counters(3)}
     create extension file_fdw; create server files foreign data wrapper file_fdw;
     create foreign table remote (n int) server files options (program 'echo 1');
-    create table log (n int); set client_min_messages = error;
-    create publication everything for table log;
+    create table log (n int); 
     create materialized view totals as select 1 as n`);
   const N = row({ n: col.integer() });
   const migration = defineMigration({
@@ -38,7 +37,6 @@ test('what is not reproduced is named', async () => {
   expect(migrations[0]?.tables.log?.inserted).toBe(2);
   expect(warnings.map(({ message }) => message)).toEqual([
     expect.stringContaining('foreign table public.remote'),
-    expect.stringContaining('publication of public.log'),
     expect.stringContaining('The real public.counters was read'),
   ]);
 });
