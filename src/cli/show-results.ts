@@ -79,7 +79,10 @@ export function showMigration(
     out.paragraph(showCounts(report), 2),
     ...showRows(report),
   ]);
-  return [head, ...tables].join('\n');
+  const analyzed = (result.analyzed ?? []).map((table) =>
+    out.paragraph(out.style('dim', `analyzed ${printable(table)}`), 2),
+  );
+  return [head, ...tables, ...analyzed].join('\n');
 }
 
 const verbs = {

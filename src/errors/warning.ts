@@ -6,6 +6,7 @@ export const warningCodes = [
   'EDITED_HALFWAY',
   'EVENT_TRIGGER',
   'FROM_CHECKPOINT',
+  'HEALTH_UNKNOWN',
   'IGNORED_FILE',
   'INEXACT_COUNTS',
   'LOCAL_SETTING',

@@ -14,6 +14,7 @@ import type { Run } from '../runner/run.js';
 import { runPlan } from '../runner/run-plan.js';
 import type { Counts } from '../tables/counts/write-counter.js';
 import type { Workspace } from '../workspace/workspace.js';
+import { analyzeTables } from './analyze-tables.js';
 import { batchingFor } from './batching.js';
 import { type DueMigration, stoppedBy } from './due-migration.js';
 import { Heartbeat } from './heartbeat.js';
@@ -70,7 +71,9 @@ export async function applyMigration(
     });
     const durationMs = elapsed();
     if (end.kind === 'completed') {
-      return { kind: 'finished', direction, durationMs, tables: end.totals.counts };
+      const tables = end.totals.counts;
+      const analyzed = await analyzeTables(workspace, due, tables);
+      return { kind: 'finished', direction, durationMs, tables, analyzed };
     }
     if (end.kind === 'limited') {
       await recordPartial(workspace, due, runId, heartbeat);

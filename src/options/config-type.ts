@@ -25,6 +25,21 @@ export interface Pace {
   maxRowsPerSecond?: number | undefined;
   /** Batches wait while a replica is further behind than this. */
   maxReplicaLag?: Duration | undefined;
+  /** Batches wait while a replication slot holds back more WAL than this, such as `'1GB'`. */
+  maxSlotLag?: string | undefined;
+  /** A cap on the WAL that the whole server writes in a second, such as `'20MB'`. */
+  maxWalRate?: string | undefined;
+  /** Batches wait while more WAL segments than this have yet to be archived. */
+  maxArchiveLag?: number | undefined;
+  /** Batches wait while a table that their step writes is being vacuumed. */
+  waitForVacuum?: boolean | undefined;
+  /** Batches shrink and rest when the application queues behind their locks. */
+  backOff?: boolean | undefined;
+  /**
+   * Turns on each of the six above that is not set: `'10s'` of replica lag, `'1GB'` of slot lag,
+   * `'20MB'` of WAL a second, 32 segments, `waitForVacuum` and `backOff`.
+   */
+  gentle?: boolean | undefined;
   /** Asked before each batch. While it gives a reason or true, the run waits and asks again. */
   throttle?: ((migration: { name: string; target: string }) => unknown) | undefined;
 }
@@ -45,6 +60,8 @@ export interface Config extends Pace {
   allowPublishedLedger?: boolean | undefined;
   /** Patterns to use where no `--schema` is given. */
   schema?: string | string[] | undefined;
+  /** False leaves out the `ANALYZE` that follows a run which changed much of a table. */
+  analyze?: boolean | undefined;
   /** True lets row security policies hide rows. By default a policy that applies is an error. */
   rowSecurity?: boolean | undefined;
   /**

@@ -9,7 +9,13 @@ type TableReports = MigrationResult['tables'];
 export type MigrationOutcome =
   /** The command ended before it came to this migration. */
   | { kind: 'unreached'; direction: Direction }
-  | { kind: 'finished'; direction: Direction; durationMs: number; tables: TableReports }
+  | {
+      kind: 'finished';
+      direction: Direction;
+      durationMs: number;
+      tables: TableReports;
+      analyzed?: string[];
+    }
   | { kind: 'rehearsed'; durationMs: number; tables: TableReports; estimatedMs: number | undefined }
   /** It has picked as many rows as `--limit` allows, and work is left. */
   | { kind: 'partial'; durationMs: number; tables: TableReports }
@@ -33,6 +39,8 @@ export function resultOf(
     status: statusOf(outcome),
     durationMs: 'durationMs' in outcome ? outcome.durationMs : 0,
     tables: 'tables' in outcome ? outcome.tables : {},
+    ...(outcome.kind === 'finished' &&
+      Boolean(outcome.analyzed?.length) && { analyzed: outcome.analyzed }),
     ...(outcome.kind === 'rehearsed' && { estimatedMs: outcome.estimatedMs }),
   };
 }

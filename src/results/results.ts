@@ -27,6 +27,8 @@ export interface MigrationResult {
   durationMs: number;
   /** By table key. A table that only a cascade wrote to goes by its name. */
   tables: Record<string, TableReport>;
+  /** The tables whose statistics were renewed afterwards, if any. */
+  analyzed?: string[] | undefined;
   /** From a dry run: a rough guess at how long the real run will take. */
   estimatedMs?: number | undefined;
 }

@@ -16,8 +16,8 @@ export interface SizerOptions {
   fixed: number | undefined;
   targetMs: number;
   maxSize: number | undefined;
-  /** The most rows that one batch should pick. */
-  maxRows: number | undefined;
+  /** The most rows that one batch should pick. It is read anew after each batch. */
+  readonly maxRows: number | undefined;
 }
 
 /** A filter can go from matching no rows to matching all, so a batch is cut short at these. */

@@ -3,8 +3,10 @@ import type { Checkpoint } from '../../ledger/journal.js';
 import type { Plan } from '../../migration/plan.js';
 import type { Transaction } from '../../postgres/connection/transaction.js';
 import { showKey } from '../../tables/bound-table.js';
+import { mayHaveChanged } from '../../tables/counts/write-counter.js';
 import type { Limited } from '../canary/row-limit.js';
 import type { StepContext } from '../step-context.js';
+import type { Waiter } from '../throttle/throttle.js';
 import { BatchSizer } from './batch-sizer.js';
 import { BatchTooSlow } from './batch-too-slow.js';
 import type { KeySpace } from './key-space.js';
@@ -36,6 +38,8 @@ interface SavedBatch extends Advanced {
   scanned: number;
   /** The rows that the step has scanned in all its ranges. */
   rowsDone: number;
+  /** Whether the application was queueing behind its locks. */
+  wasInTheWay: boolean;
 }
 
 type BatchEnd = SavedBatch | Limited | { kind: 'idle' } | { kind: 'finished' };
@@ -45,6 +49,7 @@ export class Worker {
   readonly #context: WorkerContext;
   readonly #task: WorkerTask;
   readonly #sizer: BatchSizer;
+  readonly #waiter: Waiter & { writtenTables: Set<string> };
   /** The window of the batch that is under way, for an error to name. */
   #window: Window | undefined;
   #startedAt = 0;
@@ -55,13 +60,16 @@ export class Worker {
     const { plan, batching } = context;
     this.#context = context;
     this.#task = task;
+    this.#waiter = { ...context, writtenTables: new Set([task.space.table.label]) };
     let targetMs = batching.batchTarget;
     if (plan.timeout > 0) targetMs = Math.min(targetMs, plan.timeout / 4);
     this.#sizer = new BatchSizer({
       fixed: plan.batchSize,
       targetMs,
       maxSize: batching.maxBatchSize,
-      maxRows: batching.throttle?.maxRows,
+      get maxRows() {
+        return batching.throttle?.maxRows(batching.workers);
+      },
     });
   }
 
@@ -69,7 +77,7 @@ export class Worker {
     const { turns, control, batching } = this.#context;
     let batches = 0;
     do {
-      const clearance = await batching.throttle?.beforeBatch(this.#context);
+      const clearance = await batching.throttle?.beforeBatch(this.#waiter);
       if (clearance?.kind === 'yielded') break;
       control.stop?.throwIfAborted();
       const batch = await this.#commitBatch();
@@ -83,13 +91,18 @@ export class Worker {
   async #afterBatch(batch: SavedBatch): Promise<void> {
     const { turns, batching } = this.#context;
     const { checkpoint, matched, rowsDone } = batch;
+    if (batch.wasInTheWay) this.#sizer.halve();
     this.#sizer.observe({ ...batch, milliseconds: performance.now() - this.#startedAt });
     this.#task.meter.advance(rowsDone);
-    // Most steps have only range 0, and there is no need to rest after their last batch.
-    const endsFirstRange = checkpoint.done && checkpoint.range === 0;
-    if (!endsFirstRange) {
-      await batching.throttle?.afterBatch(this.#context, matched, this.#startedAt);
+    for (const written of Object.values(checkpoint.counts).filter(mayHaveChanged)) {
+      this.#waiter.writtenTables.add(written.table);
     }
+    await batching.throttle?.afterBatch(this.#waiter, {
+      rows: matched,
+      startedAt: this.#startedAt,
+      // Most steps have only range 0.
+      isLast: checkpoint.done && checkpoint.range === 0,
+    });
     if (turns.isSlice) this.#ownRange = checkpoint.range;
   }
 
@@ -132,14 +145,16 @@ export class Worker {
     if (isOfAnotherPass) return { kind: 'idle' };
     const advanced = await this.#advance(transaction, before);
     if (advanced.kind === 'limited') return advanced;
-    return { ...advanced, rowsDone: await journal.save(transaction, advanced.checkpoint) };
+    const wasInTheWay = (await this.#context.batching.throttle?.isInTheWay(transaction)) ?? false;
+    const rowsDone = await journal.save(transaction, advanced.checkpoint);
+    return { ...advanced, rowsDone, wasInTheWay };
   }
 
   /** Does the work of the next window, and takes a smaller one if that holds too much. */
   async #advance(
     transaction: Transaction,
     before: Checkpoint,
-  ): Promise<Omit<SavedBatch, 'rowsDone'> | Limited> {
+  ): Promise<Omit<SavedBatch, 'rowsDone' | 'wasInTheWay'> | Limited> {
     const { pass } = this.#task;
     for (;;) {
       const window = await pass.windows(transaction, restOf(before), this.#sizer.size);

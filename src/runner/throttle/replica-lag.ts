@@ -1,8 +1,7 @@
 import { showDuration } from '../../input/duration.js';
-import { housekeeping } from '../../postgres/connection/settings.js';
 import { selectOne } from '../../postgres/sql/query.js';
 import { type RunControl, warn } from '../control.js';
-import { withRetries } from '../retry.js';
+import { askServer } from './health/gauge.js';
 import type { ThrottleSignal } from './signal.js';
 
 interface Replication {
@@ -27,23 +26,20 @@ const query = `
 /** Waits while a streaming replica is more than `maxReplicaLag` milliseconds behind. */
 export function replicaLag(options: {
   maxReplicaLag?: number | undefined;
+  impliedLimits?: readonly string[] | undefined;
 }): ThrottleSignal | undefined {
   const limit = options.maxReplicaLag;
   if (limit === undefined) return undefined;
-  return async (control) => {
-    const { hidden, replicas, name, lag } = await readReplication(control);
+  const expectsReplica = !options.impliedLimits?.includes('maxReplicaLag');
+  return async ({ control }) => {
+    const { hidden, replicas, name, lag } = await askServer(control, (db) =>
+      selectOne<Replication>(db, query),
+    );
     if (hidden > 0) warnOfUnknownLag(control, 'this role cannot see it; grant it pg_monitor');
-    else if (replicas === 0) warnOfUnknownLag(control, 'no replica is connected');
+    else if (replicas === 0 && expectsReplica) warnOfUnknownLag(control, 'no replica is connected');
     if (lag <= limit) return undefined;
     return `replica ${name}, which is ${showDuration(lag)} behind (limit ${showDuration(limit)})`;
   };
-}
-
-function readReplication(control: RunControl): Promise<Replication> {
-  const options = { ...housekeeping, signal: control.cancel };
-  return withRetries(control, () =>
-    control.transactions.probe(options, (db) => selectOne<Replication>(db, query)),
-  );
 }
 
 function warnOfUnknownLag(control: RunControl, why: string): void {

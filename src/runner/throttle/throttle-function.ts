@@ -7,8 +7,8 @@ type Ask = () => unknown;
 /** Waits while the user's own function says so. */
 export function throttleFunction({ ask }: { ask?: Ask | undefined }): ThrottleSignal | undefined {
   if (!ask) return undefined;
-  return async ({ stop }) => {
-    const answer = await askUntilStopped(ask, stop);
+  return async ({ control }) => {
+    const answer = await askUntilStopped(ask, control.stop);
     if (!answer) return undefined;
     return typeof answer === 'string' ? answer : 'the throttle function';
   };

@@ -1,0 +1,66 @@
+import { type DatamigEvent, defineMigration, up } from 'datamig';
+import { expect, test } from 'vitest';
+import { counters, tables } from '../support/counters.js';
+import { database } from '../support/database.js';
+import { project } from '../support/project.js';
+
+const setup = `${counters(8000)} alter table counters set (autovacuum_enabled = off);
+  analyze counters`;
+const commonest =
+  "select most_common_vals from pg_stats where tablename = 'counters' and attname = 'n'";
+
+const setUpTo = (last: number) =>
+  defineMigration({
+    tables,
+    up: ({ over }) => [
+      over('counters')
+        .where((eb) => eb('id', '<=', last))
+        .set(() => ({ n: 7 })),
+    ],
+  });
+
+function logOf() {
+  const lines: string[] = [];
+  const onEvent = (event: DatamigEvent) => event.type === 'log' && lines.push(event.message);
+  return { lines, onEvent };
+}
+
+test('a table is analyzed after much of it has changed, and not after a little', async () => {
+  const db = await database(setup);
+  const { options, add } = project(db, { '1_few': setUpTo(700) });
+  await up(options);
+  expect(await db.value(commonest)).toBe('{0}');
+
+  add('2_all', setUpTo(8000));
+  await up({ ...options, dryRun: true });
+  expect(await db.value(commonest)).toBe('{0}');
+  const { migrations } = await up(options);
+  expect(await db.value(commonest)).toBe('{7}');
+  expect(migrations[0]?.analyzed).toEqual(['public.counters']);
+});
+
+test('the config can turn it off', async () => {
+  const db = await database(setup);
+  await up({ ...project(db, { '1_all': setUpTo(8000) }).options, config: { analyze: false } });
+  expect(await db.value(commonest)).toBe('{0}');
+});
+
+test('it does not wait for a lock, and says so', async () => {
+  const db = await database(setup);
+  const holder = await db.connect();
+  await holder.query('begin; lock counters in share update exclusive mode');
+  const { lines, onEvent } = logOf();
+  const { migrations } = await up({ ...project(db, { '1_all': setUpTo(8000) }).options, onEvent });
+  expect(migrations[0]?.status).toBe('applied');
+  expect(lines).toEqual([expect.stringContaining('not analyzed: another session has it locked')]);
+});
+
+test('a role that does not own the table is told to have it analyzed', async () => {
+  const db = await database(setup);
+  const role = await db.role(
+    `grant create on database ${db.name} to ROLE; grant select, update on counters to ROLE`,
+  );
+  const { lines, onEvent } = logOf();
+  await up({ ...project(role, { '1_all': setUpTo(8000) }).options, onEvent });
+  expect(lines).toEqual([expect.stringContaining('not analyzed: this role does not own it')]);
+});
