@@ -92,6 +92,9 @@ const verbs = {
 
 export type MigratingCommand = keyof typeof verbs;
 
+const limitsOfSamples =
+  'A sample misses what needs other rows: a bad value, a duplicate, a total, a check in verify.';
+
 /** The closing sentences of `up` or `down`. */
 export function summaryOf(
   { dryRun, sampled, synthetic, migrations }: RunResult,
@@ -113,7 +116,9 @@ export function summaryOf(
   if (sampled) what += ' on a sample, so the counts are not those of the real run';
   const totalMs = migrations.reduce((sum, { estimatedMs = 0 }) => sum + estimatedMs, 0);
   const estimate = `Estimate for the real run: about ${showDuration(totalMs)}.`;
-  return `Rehearsed ${what}. Nothing was written.\n${estimate}`;
+  const lines = [`Rehearsed ${what}. Nothing was written.`, estimate];
+  if (sampled) lines.push(limitsOfSamples);
+  return lines.join('\n');
 }
 
 export function showError(out: Terminal, { code, message, hint, source }: ErrorReport): string {

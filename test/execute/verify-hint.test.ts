@@ -11,6 +11,13 @@ const verdicts = {
   },
 };
 
+test('where verify fails on a sample, the hint says so', async () => {
+  const db = await database(counters(3));
+  const { options } = project(db, { '1_count': increment({ verify: () => false }) });
+
+  expect((await failure(up({ ...options, dryRun: true, sample: 1 }))).hint).toContain('a sample');
+});
+
 test.for(Object.entries(verdicts))(
   'where verify %s, only the real run says that batches are committed',
   async ([, verify]) => {

@@ -21,6 +21,7 @@ import { chooseLookups, gapsOfSamples, noteWrittenLookups, without } from './loo
 import { makeNewTables } from './new-tables.js';
 import { gapsOfPrivileges } from './not-rehearsed.js';
 import { preferencesOf } from './preferences.js';
+import { gapsOfReachedPrivileges } from './reached-privileges.js';
 import { trackCopies } from './track-copies.js';
 import { explainBarred, type TriggerHost } from './triggers.js';
 import { watchReach } from './watch-reach.js';
@@ -96,6 +97,8 @@ export async function openCopySandbox(
           const written = counts[tableKey];
           return copy && written ? gapsOfPrivileges(copy.real, written) : [];
         });
+        // A role that may not write the declared tables is not the one that the real run uses.
+        if (gaps.length === 0) gaps.push(...gapsOfReachedPrivileges(copied, counts));
         return [...gaps, ...(await reach.review(counts))];
       },
     };
@@ -108,6 +111,9 @@ export async function openCopySandbox(
       return missError(miss).at(error.place);
     }
     noteViewTrouble(error, copied, lessons);
+    if (error.code === 'VERIFY_FAILED' && options.sample !== undefined) {
+      reword(error, { hint: `It saw a sample only, and may pass without --sample. ${error.hint}` });
+    }
     let reason = names.translate(error.reason);
     // A twin gives this schema to a bare name that must find no table.
     if (error.sqlState === sqlState.undefinedTable) reason = reason.replace('pg_catalog.', '');

@@ -113,7 +113,8 @@ function publishedSql(serverVersion: number): string {
   return `
     select c.oid as table, pubupdate as update, pubdelete as delete,
       array(
-        select attname from pg_attribute, regexp_matches(entry ->> 'prqual', ':varattno (\\d+)', 'g') as found
+        select attname
+        from pg_attribute, regexp_matches(entry ->> 'prqual', ':varattno (\\d+)', 'g') as found
         where attrelid = source.oid and attnum = found[1]::int) as "filterColumns",
       (select array_agg(attname) from pg_attribute where attrelid = source.oid and attnum = any(
         string_to_array(trim(translate(entry ->> 'prattrs', '[]",', '')), ' ')::int2[])
@@ -127,7 +128,8 @@ function publishedSql(serverVersion: number): string {
         from (
           select c.oid, 0
           union all
-          select relid::oid, depth from pg_partition_ancestors(c.oid) with ordinality a(relid, depth)
+          select relid::oid, depth
+          from pg_partition_ancestors(c.oid) with ordinality a(relid, depth)
         ) as line(oid, depth)
         where puballtables or ${bySchema}
           or exists (select from pg_publication_rel where prpubid = p.oid and prrelid = line.oid)

@@ -19,6 +19,7 @@ export interface RoutineDefinition {
   settings: { name: string; value: string; allowed: boolean }[];
   /** The role that `$user` stands for in it. */
   user: string;
+  isDefiner: boolean;
   executable: boolean;
   /** Whether this role could make a function like it. */
   remakable: boolean;
@@ -37,6 +38,7 @@ const routinesByOid = `
           or exists (select from pg_settings where name = option_name and context = 'user'))
       from pg_options_to_table(proconfig)) as settings,
     case when prosecdef then pg_get_userbyid(proowner) else current_user end as user,
+    prosecdef as "isDefiner",
     has_function_privilege(p.oid, 'execute') and has_schema_privilege(n.oid, 'usage') as executable,
     lanname in ('sql', 'plpgsql') and has_language_privilege(prolang, 'usage') and (
       select bool_and(has_schema_privilege(typnamespace, 'usage')) from pg_type

@@ -78,3 +78,25 @@ test('policies that do not bind the owner are not named', async () => {
 
   expect((await up({ ...options, dryRun: true })).warnings).toEqual([]);
 });
+
+const auditing = (security: string) => `grant all on counters to ROLE;
+  create table audit (n int); grant select on audit to ROLE;
+  create function note() returns trigger language plpgsql security ${security}
+    as $$ begin insert into audit values (new.n); return null; end $$;
+  create trigger note after update on counters for each row execute function note()`;
+
+test('a table that a trigger writes, and that the role may not, is named', async () => {
+  const options = await projectWith(auditing('invoker'));
+
+  const { warnings } = await up({ ...options, dryRun: true });
+
+  expect(warnings).toMatchObject([{ message: expect.stringContaining('INSERT on public.audit') }]);
+  expect((await failure(up(options))).sqlState).toBe('42501');
+});
+
+test("a table that a trigger writes with its owner's privileges is not named", async () => {
+  const options = await projectWith(auditing('definer'));
+
+  expect((await up({ ...options, dryRun: true })).warnings).toEqual([]);
+  expect((await up(options)).ok).toBe(true);
+});

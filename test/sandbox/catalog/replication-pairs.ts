@@ -47,8 +47,8 @@ export const replicationPairs: Record<string, Pair> = {
     end: '55000',
   },
   'an index is the replica identity': {
-    schema: `${keyless} create unique index i on t (id); alter table t replica identity using index i;
-      create publication p for table t`,
+    schema: `${keyless} create unique index i on t (id);
+      alter table t replica identity using index i; create publication p for table t`,
     steps: update,
     end: 't 0/1/0',
   },
@@ -98,7 +98,8 @@ export const replicationPairs: Record<string, Pair> = {
     end: '42P10',
   },
   'one partition lacks a replica identity': {
-    schema: `${halves} alter table t_high replica identity nothing; create publication p for table t`,
+    schema: `${halves} alter table t_high replica identity nothing;
+      create publication p for table t`,
     steps: ['update t set n = 9 where id = 1', ...update],
     end: '55000',
     warns: 'the publication of part of public.t',

@@ -122,7 +122,8 @@ export const tablePairs: Record<string, Pair> = {
     end: '23505',
   },
   'old rows have the default of a column that came later': {
-    schema: `${numbers} alter table t add m int not null default 7; alter table t alter m drop default`,
+    schema: `${numbers} alter table t add m int not null default 7;
+      alter table t alter m drop default`,
     steps: ['delete from t where m = 7'],
     end: 't 0/0/3',
   },
@@ -157,7 +158,8 @@ export const tablePairs: Record<string, Pair> = {
     end: '23514',
   },
   "a foreign table's constraints are taken on trust": {
-    schema: `${numbers} create extension file_fdw; create server files foreign data wrapper file_fdw;
+    schema: `${numbers} create extension file_fdw;
+      create server files foreign data wrapper file_fdw;
       create foreign table remote (n int not null) server files
         options (program 'echo x', null 'x')`,
     tables: ['t', 'remote'],

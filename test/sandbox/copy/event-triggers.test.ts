@@ -8,6 +8,7 @@ const eventTrigger = (name: string, body: string, when = 'ddl_command_end') =>
   `create function ${name}() returns event_trigger language plpgsql as $$ begin ${body}; end $$;
    create event trigger ${name} on ${when} execute function ${name}();`;
 
+const onExtension = `ddl_command_end when tag in ('CREATE EXTENSION')`;
 const notifies = eventTrigger('reload', `notify api, 'reload schema'`);
 
 async function rehearse(setup: string) {
@@ -21,7 +22,7 @@ async function rehearse(setup: string) {
 test('event triggers that change nothing here get no warning', async () => {
   const { db, before, warnings } = await rehearse(`create table ddl_log (id serial);
     ${notifies}
-    ${eventTrigger('on_extension', 'insert into ddl_log default values', `ddl_command_end when tag in ('CREATE EXTENSION')`)}
+    ${eventTrigger('on_extension', 'insert into ddl_log default values', onExtension)}
     ${eventTrigger('on_drop', 'insert into ddl_log default values', 'sql_drop')}
     ${eventTrigger(
       'on_public',
