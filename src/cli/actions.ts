@@ -4,6 +4,7 @@ import type { OptionsByCommand } from '../options/public-options.js';
 import type { CommandResult, RunResult } from '../results/results.js';
 import type { CliCommandName } from './program.js';
 import type { Reporter } from './reporter.js';
+import { showLeftPending } from './show-left-pending.js';
 import { type MigratingCommand, summaryOf, titleOf } from './show-results.js';
 import { showCheck, showStatus } from './show-status.js';
 import { count, printable, showPath } from './terminal.js';
@@ -119,6 +120,7 @@ async function migrate(
     throw error;
   });
   append?.(result);
-  reporter.result(reporter.out.paragraph(summaryOf(result, name)));
+  const summary = reporter.out.paragraph(summaryOf(result, name));
+  reporter.result([summary, ...showLeftPending(reporter.out, result)].join('\n'));
   return result;
 }

@@ -13,15 +13,15 @@ import { CutShort, withWorkspace } from '../workspace/with-workspace.js';
 export interface SliceResult extends RunResult {
   /**
    * `more`: call again. `wait`: others have all the work that there is for now, or the migration is
-   * paused; call again later.
+   * paused or waits for another; call again later.
    */
   next: 'done' | 'more' | 'wait';
 }
 
 /**
  * Does a time-boxed part of `up`, for a job queue: one key range of the first pending migration.
- * Calls may overlap or be repeated, on any machine. A `single` migration, or a `once` step, is not
- * cut short.
+ * Background migrations come last. Calls may overlap or be repeated, on any machine. A `single`
+ * migration, or a `once` step, is not cut short.
  *
  * @example
  * const { next } = await runSlice({ workers: 4, duration: '30s' });
@@ -32,15 +32,17 @@ export async function runSlice(options: SliceOptions = {}): Promise<SliceResult>
   const blank: OwnFields<SliceResult> = { dryRun: false, migrations: [], next: 'done' };
   return withWorkspace(checked, blank, async (workspace) => {
     const folder = openFolder(workspace);
-    const { entries, ...choice } = await chooseUp(workspace, folder);
+    const choice = await chooseUp(workspace, folder, { withBackground: true });
+    const { entries } = choice;
+    const isWaiting = choice.heldBack.length > 0;
     const [due] = await loadDue(workspace, folder, { ...choice, entries: entries.slice(0, 1) });
-    if (!due) return blank;
+    if (!due) return { next: isWaiting ? 'wait' : 'done' };
     let outcome: MigrationOutcome = { kind: 'unreached', direction: 'up' };
     try {
       if (!due.record) await warnOfTimeZone(workspace, [due]);
       outcome = await applyMigration(workspace, due, { isSlice: true });
       announceFinish(workspace, [due, outcome]);
-      const next = nextAfter(outcome, entries.length > 1);
+      const next = nextAfter(outcome, entries.length > 1 || isWaiting);
       if (outcome.kind === 'finishedElsewhere') return { next };
       return { migrations: [resultOf(due.id, outcome)], next };
     } catch (error) {

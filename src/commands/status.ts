@@ -1,6 +1,8 @@
 import type { ErrorReport } from '../errors/datamig-error.js';
-import { openFolder } from '../history/folder.js';
+import type { Schedule } from '../history/entry.js';
+import { type Folder, openFolder } from '../history/folder.js';
 import { historyProblems } from '../history/problems.js';
+import { readSchedules } from '../history/schedule.js';
 import { type Survey, survey } from '../history/survey.js';
 import { isUnfinished, type LedgerRecord } from '../ledger/record.js';
 import { pickName } from '../migration/files/pick-name.js';
@@ -23,6 +25,7 @@ interface Listed {
   name: string;
   target: string;
   record: LedgerRecord | undefined;
+  schedule: Pick<Schedule, 'isBackground' | 'waitsFor'> | undefined;
 }
 
 /**
@@ -37,7 +40,9 @@ export async function status(options: StatusOptions = {}): Promise<StatusResult>
   const result = await withWorkspace(checked, blank, async (workspace) => {
     const folder = openFolder(workspace);
     const surveyed = await survey(workspace, folder);
-    const listed = [...onChosenTargets(surveyed), ...onOtherTargets(workspace, surveyed)];
+    await readSchedules(folder, surveyed);
+    const others = await onOtherTargets(workspace, folder, surveyed);
+    const listed = [...onChosenTargets(surveyed), ...others];
     const names = [...new Set(listed.map(({ name }) => name))];
     const only = options.name && pickName(options.name, names);
     const isWanted = (name: string | undefined): boolean => !only || name === only;
@@ -57,7 +62,9 @@ export async function status(options: StatusOptions = {}): Promise<StatusResult>
   });
   const isSettled =
     result.problems.length === 0 &&
-    result.migrations.every((migration) => migration.status === 'applied');
+    result.migrations.every(
+      (each) => each.status === 'applied' || (each.background && options.name === undefined),
+    );
   return { ...result, ok: !options.check || isSettled };
 }
 
@@ -65,14 +72,18 @@ function onChosenTargets({ byTarget }: Survey): Listed[] {
   return byTarget
     .flat()
     .filter(({ file, record }) => file || record?.state !== 'reverted')
-    .map(({ name, target, record }) => ({ name, target: target.id, record }));
+    .map(({ name, target, record, schedule }) => ({ name, target: target.id, record, schedule }));
 }
 
 /**
  * The unfinished runs on other targets, unless the command names its targets. Whoever asks from
  * another machine may not know the flags with which a run was started.
  */
-function onOtherTargets({ options, warn }: Workspace, { byTarget, records }: Survey): Listed[] {
+async function onOtherTargets(
+  { options, warn }: Workspace,
+  folder: Folder,
+  { byTarget, records }: Survey,
+): Promise<Listed[]> {
   if (options.given.has('schema') || options.given.has('table')) return [];
   const shown = new Set(byTarget.flat().map(({ target }) => target.id));
   const others = records.filter(({ target }) => !shown.has(target));
@@ -83,9 +94,14 @@ function onOtherTargets({ options, warn }: Workspace, { byTarget, records }: Sur
       'Give --schema or --table to list them in full.';
     warn({ code: 'OTHER_TARGETS', message });
   }
-  return others
-    .filter(isUnfinished)
-    .map((record) => ({ name: record.name, target: record.target, record }));
+  const listed: Listed[] = [];
+  for (const record of others.filter(isUnfinished)) {
+    const file = folder.files.find(({ name }) => name === record.name);
+    const loaded = file && (await folder.load(file).catch(() => undefined));
+    const schedule = { isBackground: loaded?.migration.background === true, waitsFor: [] };
+    listed.push({ name: record.name, target: record.target, record, schedule });
+  }
+  return listed;
 }
 
 async function stateOf(
@@ -93,8 +109,10 @@ async function stateOf(
   listed: Listed,
   isPaused: boolean,
 ): Promise<MigrationState> {
-  const { record } = listed;
-  const result = resultOf(listed, { kind: 'observed', record, isPaused });
+  const { record, schedule } = listed;
+  const result: MigrationState = resultOf(listed, { kind: 'observed', record, isPaused });
+  if (schedule?.isBackground) result.background = true;
+  if (schedule?.waitsFor.length) result.waitsFor = schedule.waitsFor;
   if (!record) return result;
   if (!isUnfinished(record)) return { ...result, ...finishedDetails(record) };
   const checkpoints = await database.read((db) => ledger.checkpoints(db, record));

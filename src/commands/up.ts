@@ -2,12 +2,13 @@ import { randomInt } from 'node:crypto';
 import { chooseUp } from '../execute/choose-up.js';
 import { loadDue } from '../execute/due-migration.js';
 import { executeAll } from '../execute/execute-all.js';
+import { reportHeldBack } from '../execute/left-pending.js';
 import { withCanary } from '../execute/with-canary.js';
 import { openFolder } from '../history/folder.js';
 import { checkOptions } from '../options/check-options.js';
 import type { UpOptions } from '../options/public-options.js';
 import type { OwnFields, RunResult } from '../results/results.js';
-import { withWorkspace } from '../workspace/with-workspace.js';
+import { CutShort, withWorkspace } from '../workspace/with-workspace.js';
 import type { Workspace } from '../workspace/workspace.js';
 
 /**
@@ -28,8 +29,13 @@ export async function up(options: UpOptions = {}): Promise<RunResult> {
   return withWorkspace(checked, blank, async (workspace) => {
     const folder = openFolder(workspace);
     if (blank.synthetic && !workspace.connectionConfig) await useEmbeddedServer(workspace);
-    const allDue = await loadDue(workspace, folder, await chooseUp(workspace, folder));
-    return executeAll(workspace, withCanary(workspace, allDue), blank.synthetic);
+    const withBackground = workspace.options.background || blank.dryRun;
+    const choice = await chooseUp(workspace, folder, { withBackground });
+    const left = reportHeldBack(workspace, choice.heldBack);
+    const allDue = await loadDue(workspace, folder, choice);
+    const executed = await executeAll(workspace, withCanary(workspace, allDue), blank.synthetic);
+    if (executed instanceof CutShort) return executed;
+    return { ...executed, ...left };
   });
 }
 

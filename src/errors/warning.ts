@@ -29,6 +29,7 @@ export const warningCodes = [
   'SINGLE_TRANSACTION',
   'TIME_ZONE',
   'UNEXPECTED_NULL',
+  'WAITING',
 ] as const;
 
 export type WarningCode = (typeof warningCodes)[number];

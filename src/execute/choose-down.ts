@@ -2,6 +2,7 @@ import { DatamigError } from '../errors/datamig-error.js';
 import { type Entry, hasFile, isApplied, isUnderWay } from '../history/entry.js';
 import type { Folder } from '../history/folder.js';
 import { editedFiles, refuse } from '../history/problems.js';
+import { readSchedules } from '../history/schedule.js';
 import { type Survey, survey } from '../history/survey.js';
 import type { LedgerRecord } from '../ledger/record.js';
 import { halfFinished } from '../ledger/refusals.js';
@@ -9,13 +10,17 @@ import { compareNames } from '../migration/files/find-migrations.js';
 import { pickName } from '../migration/files/pick-name.js';
 import type { ResolvedOptions } from '../options/resolve-options.js';
 import type { Workspace } from '../workspace/workspace.js';
+import { isPassedOver, stillAwaited } from './down-and-background.js';
 import type { Choice } from './due-migration.js';
 
 /** What `down` should revert, target by target. Throws if a file is gone or was edited. */
 export async function chooseDown(workspace: Workspace, folder: Folder): Promise<Choice> {
   refuse(folder.problems);
   const surveyed = await survey(workspace, folder);
+  // Schedules matter here only for half-finished migrations, and loading files takes time.
+  if (surveyed.byTarget.flat().some(isUnderWay)) await readSchedules(folder, surveyed);
   const chosen = chooseEntries(surveyed, workspace.options);
+  if (!workspace.options.allowOutOfOrder) refuse(stillAwaited(surveyed.byTarget.flat(), chosen));
   const missing = chosen.filter((entry) => !hasFile(entry)).map(fileGone);
   refuse([...missing, ...editedFiles(folder, chosen)]);
   return { direction: 'down', entries: chosen.filter(hasFile), paused: surveyed.paused };
@@ -40,6 +45,7 @@ function chooseEntries({ byTarget, records }: Survey, options: ResolvedOptions):
   for (const entry of byTarget.flat()) {
     // Reverting an earlier migration beneath a half-applied one is seldom what was meant.
     const isHalfApplied = isUnderWay(entry) && !isReverting(entry);
+    if (!named && isHalfApplied && isPassedOver(entry, byTarget.flat(), kept)) continue;
     const isInTheWay = isHalfApplied && (!named || named === entry.name);
     if (isInTheWay && entry.record) throw halfFinished(entry.record);
   }

@@ -2,6 +2,7 @@ import { asDatamigError, categoryOf, type DatamigError } from '../errors/datamig
 import { type EntryWithFile, pendingOf } from '../history/entry.js';
 import type { Folder } from '../history/folder.js';
 import { historyProblems } from '../history/problems.js';
+import { awaitedNames, readSchedules } from '../history/schedule.js';
 import { survey } from '../history/survey.js';
 import { type Feature, featuresOf } from '../ledger/features.js';
 import { findApplicationImports } from '../migration/files/application-imports.js';
@@ -25,10 +26,15 @@ export async function* findProblems(
       code: 'NO_DATABASE',
       message: 'No database is configured, so edits, order and drift were not checked.',
     });
-    for (const file of folder.files) yield* await checkFile(workspace, folder, file);
+    for (const file of folder.files) {
+      yield* await checkFile(workspace, folder, file);
+      yield* await checkAfter(folder, file);
+    }
     return;
   }
-  const { byTarget } = await survey(workspace, folder);
+  const surveyed = await survey(workspace, folder);
+  await readSchedules(folder, surveyed);
+  const { byTarget } = surveyed;
   // Applied migrations are not loaded. They will not run again, and may import what is long gone.
   const pending = pendingOf(byTarget.flat());
   const broken = new Set<MigrationFile>();
@@ -59,6 +65,15 @@ async function problemsOf(look: () => Promise<DatamigError[]>): Promise<DatamigE
     if (category !== 'failure' && category !== 'refusal') throw error;
     return [error];
   }
+}
+
+/** With no ledger to ask, the names in `after` must be those of files. */
+async function checkAfter(folder: Folder, file: MigrationFile): Promise<DatamigError[]> {
+  const names = folder.files.map(({ name }) => name);
+  return problemsOf(async () => {
+    awaitedNames(await folder.load(file), names);
+    return [];
+  });
 }
 
 async function checkLedger(

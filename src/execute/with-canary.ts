@@ -14,8 +14,10 @@ export function withCanary(workspace: Workspace, allDue: DueMigration[]): DueMig
   assertCanBeLimited(first);
   warnOfOnceSteps(workspace, first);
   const canary = new Canary(limit);
-  return allDue.map((due, index) => {
-    const isFirstOnTarget = allDue[index - 1]?.id.target !== due.id.target;
+  const targetsSeen = new Set<string>();
+  return allDue.map((due) => {
+    const isFirstOnTarget = !targetsSeen.has(due.id.target);
+    targetsSeen.add(due.id.target);
     return isFirstOnTarget && due.id.name === first.id.name ? { ...due, canary } : due;
   });
 }

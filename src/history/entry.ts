@@ -11,6 +11,21 @@ export interface Entry {
   record: LedgerRecord | undefined;
   /** Why the ledger cannot say whether the target's tables have had the migration. */
   mismatch?: DatamigError | undefined;
+  /** Set on a pending entry by `readSchedules`. */
+  schedule?: Schedule | undefined;
+}
+
+/** When a pending migration may run, as its file says. */
+export interface Schedule {
+  isBackground: boolean;
+  /** The whole names of the migrations in its `after`. */
+  after: string[];
+  /** Those of them that are not applied yet. */
+  waitsFor: string[];
+  /** What is wrong with its `after`. */
+  problem?: DatamigError | undefined;
+  /** Why the file could not be asked. */
+  loadError?: DatamigError | undefined;
 }
 
 export interface EntryWithFile extends Entry {
@@ -19,6 +34,10 @@ export interface EntryWithFile extends Entry {
 
 export function hasFile(entry: Entry): entry is EntryWithFile {
   return entry.file !== undefined;
+}
+
+export function isBackground({ schedule }: Entry): boolean {
+  return schedule?.isBackground === true;
 }
 
 export function isApplied({ record }: Entry): boolean {

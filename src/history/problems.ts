@@ -1,9 +1,17 @@
 import { DatamigError } from '../errors/datamig-error.js';
 import { isEdited } from '../ledger/record.js';
 import { compareNames } from '../migration/files/find-migrations.js';
-import { type Entry, isApplied, isUnderWay, markCommand, pendingOf } from './entry.js';
+import {
+  type Entry,
+  isApplied,
+  isBackground,
+  isUnderWay,
+  markCommand,
+  pendingOf,
+} from './entry.js';
 import type { Folder } from './folder.js';
 import { missingFiles } from './missing-files.js';
+import { scheduleProblems } from './schedule.js';
 
 /** Every way in which one target's records and the files disagree. */
 export function historyProblems(folder: Folder, entries: readonly Entry[]): DatamigError[] {
@@ -13,6 +21,7 @@ export function historyProblems(folder: Folder, entries: readonly Entry[]): Data
     ...editedFiles(folder, entries),
     ...blocking,
     ...harmless,
+    ...scheduleProblems(entries),
     ...outOfOrder(entries, pendingOf(entries)),
   ];
 }
@@ -38,10 +47,14 @@ export function outOfOrder(entries: readonly Entry[], due: readonly Entry[]): Da
   const hint =
     'If the order does not matter to them, run it with --allow-out-of-order. ' +
     'Otherwise give it a later version.';
-  // A migration that is under way was allowed to start, so it may go on.
-  const late = due.filter((each) => !isUnderWay(each) && compareNames(each.name, latest.name) < 0);
+  // A migration that is under way was allowed to start, and a background one is meant to be passed.
+  const late = due
+    .filter((each) => !isUnderWay(each) && !isBackground(each))
+    .filter((each) => compareNames(each.name, latest.name) < 0);
+  // A file that does not load may be a background one too.
   return late.map(
-    ({ name, target }) =>
+    ({ name, target, schedule }) =>
+      schedule?.loadError ??
       new DatamigError('OUT_OF_ORDER', reason, { hint, migration: name, target: target.id }),
   );
 }

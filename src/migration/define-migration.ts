@@ -1,11 +1,13 @@
 import { DatamigError, listProblems } from '../errors/datamig-error.js';
 import {
+  aBoolean,
   aCount,
   aFunction,
   aString,
   type Check,
   checkFields,
   oneOf,
+  someStrings,
 } from '../input/check-fields.js';
 import { aDuration, type Duration } from '../input/duration.js';
 import {
@@ -26,6 +28,13 @@ export interface Migration<T extends Tables = Tables> {
    * checkpoint.
    */
   readonly transaction?: 'single' | 'per-batch';
+  /**
+   * A plain `up` leaves it pending, and goes on to later migrations. `up --background`, its name or
+   * a job queue runs it. It needs `transaction: 'per-batch'`.
+   */
+  readonly background?: boolean;
+  /** Earlier migrations that must be applied before it starts, such as a background one. */
+  readonly after?: string | readonly string[];
   /**
    * The wall-clock limit of each transaction, time spent in JavaScript included. Default `'60s'`; 0
    * is none.
@@ -50,6 +59,8 @@ const fields: Record<keyof Migration, Check> = {
   description: aString,
   tables: ["an object such as { users: table('users', User) }", areTables],
   transaction: oneOf('single', 'per-batch'),
+  background: aBoolean,
+  after: someStrings,
   timeout: aDuration,
   lockTimeout: aDuration,
   batchSize: aCount,
@@ -74,6 +85,9 @@ export function defineMigration<T extends Tables>(migration: Migration<T>): Migr
     ...checkFields({ ...migration }, fields, ['tables', 'up']),
     ...settingsProblems(migration?.settings),
   ];
+  if (migration?.background === true && migration.transaction !== 'per-batch') {
+    problems.push("background needs transaction: 'per-batch'");
+  }
   if (problems.length === 0) return Object.freeze({ ...migration });
   throw new DatamigError(
     'INVALID_MIGRATION',

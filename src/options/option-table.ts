@@ -74,6 +74,14 @@ export const optionTable = {
     except: { down: { help: 'revert one beneath a later one' } },
   },
 
+  background: {
+    kind: kinds.toggle,
+    commands: ['up'],
+    default: false,
+    flag: '--background',
+    help: 'run background migrations too, after the others',
+  },
+
   // These belong to one command each.
   tablesToFreeze: {
     publicName: 'table',

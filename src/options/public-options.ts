@@ -66,6 +66,8 @@ export interface WarningOptions {
 export interface UpOptions extends MigrateOptions, DryRunOptions, WarningOptions {
   /** Stops the first pending migration after this many picked rows, with the status `partial`. */
   limit?: number | undefined;
+  /** Runs background migrations too, after the others. A dry run always does. */
+  background?: boolean | undefined;
   /** With `dryRun`: rehearses on this many generated rows for each table, in place of copies. */
   synthetic?: number | undefined;
   /** With `synthetic`: the same seed gives the same rows. */
@@ -87,7 +89,10 @@ export interface SliceOptions extends MigrateOptions {
 export interface StatusOptions extends CommandOptions, TargetOptions {
   /** Only this migration. */
   name?: string | undefined;
-  /** Makes `ok` false unless every migration is applied and there is no problem. */
+  /**
+   * Makes `ok` false unless every migration is applied and there is no problem. A background
+   * migration counts only if it is named.
+   */
   check?: boolean | undefined;
 }
 

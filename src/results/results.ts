@@ -35,6 +35,10 @@ export interface MigrationResult {
 
 /** A migration as `status` lists it. */
 export interface MigrationState extends MigrationResult {
+  /** True for a background migration that is not applied. */
+  background?: boolean | undefined;
+  /** The migrations in its `after` that are not applied, if any. */
+  waitsFor?: string[] | undefined;
   /** That of the last run. */
   direction?: 'up' | 'down' | undefined;
   runBy?: string | undefined;
@@ -70,6 +74,10 @@ export interface RunResult extends CommandResult {
   /** Where a dry run used generated rows. */
   synthetic?: { rows: number; seed: number } | undefined;
   migrations: MigrationResult[];
+  /** From `up`: the background migrations that it left, and those that wait for them, if any. */
+  leftPending?:
+    | { name: string; target: string; background: boolean; waitsFor: string[] }[]
+    | undefined;
 }
 
 /** What a command reports as it goes. Those of a run name their migration and target. */
