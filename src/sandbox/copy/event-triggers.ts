@@ -106,6 +106,15 @@ async function findOpaqueCode(
   return undefined;
 }
 
+/** A role without SELECT reads a sequence's position by a function that locks as nextval does. */
+const wasReadForItsCopy = `case when relkind = 'S' and relpersistence <> 't' then
+    not has_sequence_privilege(c.oid, 'select') and has_sequence_privilege(c.oid, 'usage')
+    and exists (
+      select from pg_class copy where copy.relnamespace = pg_my_temp_schema() and copy.relname in (
+        c.relname,
+        (select nspname from pg_namespace where oid = c.relnamespace) || '.' || c.relname))
+  else false end`;
+
 /**
  * An extension's sequence that no column draws on is left out. It is a counter of the extension's
  * own, such as the one by which pg_graphql knows that its cache is old.
@@ -119,6 +128,7 @@ function readTouched(db: Queryable): Promise<Touched[]> {
      where pid = pg_backend_pid() and relation >= ${firstUserOid}
        and mode not in ('AccessShareLock', 'SIReadLock')
        and relpersistence <> 't' and relkind in ('r', 'p', 'f', 'm', 'S')
+       and not ${wasReadForItsCopy}
        and not (
          relkind = 'S'
          and array['e'] = array(

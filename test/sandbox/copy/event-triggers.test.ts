@@ -75,3 +75,12 @@ test('a trigger that can reach outside the database is named', async () => {
     { code: 'EVENT_TRIGGER', message: expect.stringContaining('can call dblink_exec()') },
   ]);
 });
+
+test("reading a sequence's position is not taken for an event trigger's doing", async () => {
+  const db = await database(`${counters(2)} alter table counters add ticket serial; ${notifies}`);
+  const role = await db.role(`grant all on counters to ROLE;
+    grant usage on counters_ticket_seq to ROLE; grant create on database ${db.name} to ROLE`);
+  const { options } = project(role, { '1_count': increment() });
+
+  expect((await up({ ...options, dryRun: true })).warnings).toEqual([]);
+});

@@ -28,11 +28,10 @@ async function partitioned(by: keyof typeof bounds, more: string, steps: string[
     { serverUrl: server.url },
   );
   for (let index = 0; index < count; index += 1) {
-    await db.exec(`create table t_${index} partition of t for values ${bounds[by](index, count)};
-      ${more.includes('EACH') ? more.replaceAll('EACH', `t_${index}`) : ''}`);
+    await db.exec(`create table t_${index} partition of t for values ${bounds[by](index, count)}`);
   }
   await db.exec(`insert into t select generate_series(0, ${count * 2 - 1}), 0`);
-  if (!more.includes('EACH')) await db.exec(more);
+  await db.exec(more);
   return { db, options: project(db, { '1_all': await migrationOf(db, { steps }) }).options };
 }
 
@@ -65,8 +64,11 @@ test.for([
 });
 
 test('partitions that cannot share a copy get advice', async () => {
-  const own = 'create unique index on EACH (s); create unique index on EACH (n, s)';
-  const { options } = await partitioned('range', own, ['update t set n = 1'], 200);
+  const { db, options } = await partitioned('range', '', ['update t set n = 1'], 120);
+  for (let index = 0; index < 120; index += 1) {
+    await db.exec(`create unique index on t_${index} (s);
+      create unique index on t_${index} (n, s)`);
+  }
 
   expect(await failure(up({ ...options, dryRun: true }))).toMatchObject({
     code: 'SANDBOX_UNAVAILABLE',
