@@ -1,6 +1,7 @@
 import { appendFileSync } from 'node:fs';
 import { DatamigError, type ErrorReport, messageOf } from '../errors/datamig-error.js';
 import type { MigrationResult, RunResult } from '../results/results.js';
+import { byCause, keysOfCause, messageOfCause } from '../runner/bad-rows/report.js';
 import type { TableCounts } from '../tables/counts/write-counter.js';
 import { diffLines } from './show-diff.js';
 import { type MigratingCommand, showColumns, summaryOf, titleOf } from './show-results.js';
@@ -36,6 +37,20 @@ function countCells({ inserted, updated, deleted, inexact }: TableCounts): strin
   return [inserted, updated, deleted].map((rows) => `${count(rows)}${mark}`);
 }
 
+function badRowsBlocks({ badRows }: MigrationResult): string[] {
+  if (!badRows) return [];
+  const rows = byCause(badRows.rows).map((cause) => {
+    const [{ step, table, column = '' }] = cause;
+    const texts = [table, column, messageOfCause(cause), keysOfCause(cause, 100)];
+    return `| ${[count(cause.length), step, ...texts.map(cell)].join(' | ')} |`;
+  });
+  const header = [
+    '| Bad rows | Step | Table | Column | Cause | Keys |',
+    '|--:|--:|---|---|---|---|',
+  ];
+  return [[...header, ...rows].join('\n')];
+}
+
 function migrationBlocks(migration: MigrationResult): string[] {
   const tables = Object.values(migration.tables);
   const rows = tables.map(
@@ -48,6 +63,7 @@ function migrationBlocks(migration: MigrationResult): string[] {
   ];
   const blocks = [`### ${code(titleOf(migration))}: ${migration.status}`];
   if (rows.length > 0) blocks.push([...header, ...rows].join('\n'));
+  blocks.push(...badRowsBlocks(migration));
   for (const { table, rows: changes = [] } of tables) {
     if (changes.length === 0) continue;
     const lines = changes.flatMap((change) => diffLines(change, 100));

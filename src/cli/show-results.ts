@@ -3,6 +3,7 @@ import { showDuration } from '../input/duration.js';
 import type { Progress } from '../ledger/record.js';
 import { exactLimit } from '../postgres/catalog/estimate-rows.js';
 import type { MigrationResult, MigrationStatus, RunResult } from '../results/results.js';
+import { listCauses } from '../runner/bad-rows/report.js';
 import type { TableReport } from '../sandbox/sandbox.js';
 import { count, printable, type Style, showPath, type Terminal } from './terminal.js';
 
@@ -65,6 +66,12 @@ function showCounts(report: TableReport): string {
   );
 }
 
+export function showBadRows({ badRows }: MigrationResult): string[] {
+  if (!badRows) return [];
+  const lines = [`${count(badRows.count, 'bad row')}:`, ...listCauses(badRows)];
+  return lines.map((line) => printable(line));
+}
+
 export function showMigration(
   out: Terminal,
   result: MigrationResult,
@@ -82,7 +89,12 @@ export function showMigration(
   const analyzed = (result.analyzed ?? []).map((table) =>
     out.paragraph(out.style('dim', `analyzed ${printable(table)}`), 2),
   );
-  return [head, ...tables, ...analyzed].join('\n');
+  return [
+    head,
+    ...tables,
+    ...showBadRows(result).map((line) => out.paragraph(line, 2)),
+    ...analyzed,
+  ].join('\n');
 }
 
 const verbs = {

@@ -1,7 +1,7 @@
 import type { CheckResult } from '../commands/check.js';
 import type { StatusResult } from '../commands/status.js';
 import type { MigrationState } from '../results/results.js';
-import { showError, showProgress, statusStyles, titleOf } from './show-results.js';
+import { showBadRows, showError, showProgress, statusStyles, titleOf } from './show-results.js';
 import { count, printable, type Terminal } from './terminal.js';
 
 /** The length of the longest status. */
@@ -29,6 +29,8 @@ function showState(out: Terminal, state: MigrationState): string[] {
   if (error) {
     details.push(`last error: ${printable(error.message.replace(`${state.name}, `, ''), '\n')}`);
   }
+  // That error lists them itself.
+  if (error?.code !== 'BAD_ROWS') details.push(...showBadRows(state));
   return [head, ...details.map((line) => out.paragraph(line, statusWidth + 1))];
 }
 

@@ -8,6 +8,7 @@ import { isUnfinished, type LedgerRecord } from '../ledger/record.js';
 import { pickName } from '../migration/files/pick-name.js';
 import { checkOptions } from '../options/check-options.js';
 import type { StatusOptions } from '../options/public-options.js';
+import { withBadRows } from '../results/bad-row-details.js';
 import { resultOf } from '../results/outcome.js';
 import { finishedDetails, unfinishedDetails } from '../results/record-details.js';
 import type { CommandResult, MigrationState, OwnFields } from '../results/results.js';
@@ -55,7 +56,9 @@ export async function status(options: StatusOptions = {}): Promise<StatusResult>
       const problems = [...folder.problems, ...ofHistory]
         .filter(({ place }) => isWanted(place.migration))
         .map((problem) => problem.toJSON());
-      return { migrations, problems };
+      const { database, ledger } = workspace;
+      const detailed = await database.read((db) => withBadRows(db, ledger.tables, migrations));
+      return { migrations: detailed, problems };
     } catch (error) {
       return new CutShort(error, { migrations });
     }

@@ -1,6 +1,7 @@
 /** Every warning code. docs/errors.md says what each means. */
 export const warningCodes = [
   'ALREADY_APPLIED',
+  'BAD_ROWS',
   'BATCH_DEPENDENT',
   'CHECKPOINT_DROPPED',
   'EDITED_HALFWAY',

@@ -18,6 +18,7 @@ import { analyzeTables } from './analyze-tables.js';
 import { batchingFor } from './batching.js';
 import { type DueMigration, stoppedBy } from './due-migration.js';
 import { Heartbeat } from './heartbeat.js';
+import { recordedBadRows } from './kept-bad-rows.js';
 import { announceStart, commonRun } from './start-run.js';
 
 /**
@@ -58,7 +59,7 @@ export async function applyMigration(
         heartbeat?.observe(event);
         common.emit(event);
       },
-      journal: new LedgerJournal(ledger.tables, {
+      journal: new LedgerJournal(ledger, {
         ...id,
         runId,
         checksum: loaded.checksum,
@@ -73,11 +74,23 @@ export async function applyMigration(
     if (end.kind === 'completed') {
       const tables = end.totals.counts;
       const analyzed = await analyzeTables(workspace, due, tables);
-      return { kind: 'finished', direction, durationMs, tables, analyzed };
+      return {
+        kind: 'finished',
+        direction,
+        durationMs,
+        tables,
+        analyzed,
+        badRows: end.totals.badRows,
+      };
     }
     if (end.kind === 'limited') {
       await recordPartial(workspace, due, runId, heartbeat);
-      return { kind: 'partial', durationMs, tables: end.totals.counts };
+      return {
+        kind: 'partial',
+        durationMs,
+        tables: end.totals.counts,
+        badRows: end.totals.badRows,
+      };
     }
     if (end.kind === 'yielded') {
       await heartbeat.handOver();
@@ -85,7 +98,8 @@ export async function applyMigration(
     }
     if (!end.worked) return finishedElsewhere(workspace, due);
     const tables = await withRetries(common, () => recordedCounts(workspace, due));
-    return { kind: 'finished', direction, durationMs, tables };
+    const badRows = await withRetries(common, () => recordedBadRows(workspace, due));
+    return { kind: 'finished', direction, durationMs, tables, badRows };
   } catch (error) {
     const outcome = stoppedBy(due, error, elapsed());
     heartbeat?.stop();

@@ -11,6 +11,7 @@ import type { LoadedMigration } from '../migration/files/load-migration.js';
 import { type Direction, type Plan, planOf } from '../migration/plan.js';
 import type { ResolvedOptions } from '../options/resolve-options.js';
 import type { MigrationOutcome } from '../results/outcome.js';
+import { BadRowsError } from '../runner/bad-rows/bad-rows-error.js';
 import type { Canary } from '../runner/canary/canary.js';
 import type { Workspace } from '../workspace/workspace.js';
 
@@ -101,5 +102,7 @@ export function stoppedBy(
   error: unknown,
   durationMs = 0,
 ): Extract<MigrationOutcome, { kind: 'stopped' }> {
-  return { kind: 'stopped', direction: due.plan.direction, durationMs, error: locate(due, error) };
+  const located = locate(due, error);
+  const badRows = BadRowsError.badRowsOf(located);
+  return { kind: 'stopped', direction: due.plan.direction, durationMs, error: located, badRows };
 }

@@ -5,6 +5,7 @@ import type { Workspace } from '../workspace/workspace.js';
 import { applyMigration } from './apply.js';
 import type { DueMigration, Settled } from './due-migration.js';
 import { failureOfWarnings } from './fail-on-warning.js';
+import { warnOfRowsLeftBehind } from './kept-bad-rows.js';
 import { warnOfTimeZone } from './time-zone.js';
 
 type Executed = Pick<RunResult, 'migrations' | 'sampled'>;
@@ -49,6 +50,7 @@ async function* settleAll(
     return;
   }
   await warnOfTimeZone(workspace, allDue);
+  await warnOfRowsLeftBehind(workspace, allDue);
   if (workspace.options.dryRun) {
     const { rehearse } = await import('./rehearse.js');
     yield* rehearse(workspace, allDue);

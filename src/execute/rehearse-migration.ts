@@ -7,6 +7,7 @@ import { scannedKeys } from '../migration/plan.js';
 import type { Transaction } from '../postgres/connection/transaction.js';
 import { showTable } from '../postgres/sql/quote.js';
 import type { MigrationOutcome } from '../results/outcome.js';
+import { BadRowsError } from '../runner/bad-rows/bad-rows-error.js';
 import { bindingOf } from '../runner/bind-plan.js';
 import type { Totals } from '../runner/outcome.js';
 import { runToEnd } from '../runner/run-plan.js';
@@ -15,6 +16,7 @@ import { mayHaveChanged } from '../tables/counts/write-counter.js';
 import type { Workspace } from '../workspace/workspace.js';
 import type { DueMigration } from './due-migration.js';
 import { estimateRealRun } from './estimate.js';
+import { earlierBadRows, useRealNames } from './kept-bad-rows.js';
 import { announceStart, commonRun } from './start-run.js';
 
 /** Where a migration is rehearsed, and from what point. */
@@ -50,11 +52,12 @@ export async function rehearseMigration(
     workspace.warn({ code: 'FROM_CHECKPOINT', message });
   }
 
+  const earlier = await earlierBadRows(workspace, transaction, due, checkpoints);
   const started = performance.now();
   const { kind, totals, batches } = await runToEnd({
     ...commonRun(workspace, due),
     transactions: sandbox.transactions,
-    journal: new MemoryJournal(checkpoints, notedPicksOf(workspace, due)),
+    journal: new MemoryJournal(checkpoints, notedPicksOf(workspace, due), earlier),
     binding: bindingOf(plan, stage.tables, stage.others),
     mode: { dryRun: true, showValues: options.diff !== undefined, comparesPicks: true },
     // There is no work to keep, so the first request to stop is a cancel.
@@ -65,7 +68,13 @@ export async function rehearseMigration(
       maxBatchSize,
       limit: due.canary?.limitFor(due.id.target),
     },
-  }).catch((error: unknown) => Promise.reject(sandbox.explain(asDatamigError(error))));
+  }).catch((thrown: unknown) => {
+    const error = sandbox.explain(asDatamigError(thrown));
+    useRealNames(sandbox, BadRowsError.badRowsOf(error));
+    throw error;
+  });
+  const { badRows } = totals;
+  useRealNames(sandbox, badRows);
   const durationMs = Math.round(performance.now() - started);
 
   for (const warning of await stage.review(totals.counts)) workspace.warn(warning);
@@ -78,7 +87,13 @@ export async function rehearseMigration(
     rows: totals.matched.reduce<number>((sum, matched) => sum + (matched ?? 0), 0),
     scale: kind === 'completed' ? Math.max(1, ...scales) : 1,
   });
-  return { kind: 'rehearsed', durationMs, tables: await report(totals.counts), estimatedMs };
+  return {
+    kind: 'rehearsed',
+    durationMs,
+    tables: await report(totals.counts),
+    estimatedMs,
+    badRows,
+  };
 }
 
 /** Reads the keys that the real run has noted, for a rehearsal from its checkpoint. */

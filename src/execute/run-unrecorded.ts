@@ -1,3 +1,4 @@
+import { hasCode } from '../errors/datamig-error.js';
 import type { Warning } from '../errors/warning.js';
 import { MemoryJournal } from '../ledger/memory-journal.js';
 import type { Plan } from '../migration/plan.js';
@@ -6,6 +7,7 @@ import type { RunMigrationOptions } from '../options/public-options.js';
 import { resolveOptions } from '../options/resolve-options.js';
 import type { Transactions } from '../postgres/connection/transaction.js';
 import type { RunMigrationResult } from '../results/results.js';
+import { BadRowsError } from '../runner/bad-rows/bad-rows-error.js';
 import type { Run } from '../runner/run.js';
 import type { RunEvent } from '../runner/run-event.js';
 import { runToEnd } from '../runner/run-plan.js';
@@ -39,10 +41,14 @@ export async function runUnrecorded<T extends Tables>(
     mode: { dryRun: false, showValues: true },
     settings: {},
     batching: { workers: 1, batchTarget: defaults.batchTarget },
+  }).catch((error: unknown) => {
+    if (hasCode(error, 'BAD_ROWS')) error.result = { badRows: BadRowsError.badRowsOf(error) };
+    throw error;
   });
   return {
     durationMs: Math.round(performance.now() - started),
     tables: totals.counts as RunMigrationResult<T>['tables'],
+    ...(totals.badRows && { badRows: totals.badRows }),
     warnings: [...warnings.values()],
   };
 }

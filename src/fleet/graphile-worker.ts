@@ -15,6 +15,7 @@ const selection = [
   'allowOutOfOrder',
   'workers',
   'batchSize',
+  'keepGoing',
 ] as const;
 
 /** What to run. It travels in each job's payload, so it has nothing of how to connect. */

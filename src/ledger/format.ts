@@ -50,6 +50,20 @@ function baseStatements({ format, records, checkpoints, pauses }: LedgerTables):
 
 /** The statements that add a feature's table. A released entry is never edited either. */
 const featureStatements: Record<Feature, (tables: LedgerTables) => string[]> = {
+  bad_rows: ({ badRows, records }) => [
+    `create table ${badRows} (
+      id uuid primary key,
+      name text not null,
+      target text not null,
+      direction text not null,
+      key jsonb not null,
+      report jsonb not null,
+      saved_at timestamptz not null default now(),
+      place integer not null,
+      foreign key (name, target) references ${records} on delete cascade
+    )`,
+    `create index on ${badRows} (name, target)`,
+  ],
   picks: ({ picks, checkpoints }) => [
     `create table ${picks} (
       run uuid not null,
@@ -74,7 +88,7 @@ export function formatFor(features: readonly Feature[]): number {
   return features.length > 0 ? formatVersion : 1;
 }
 
-async function hasTable(
+export async function hasTable(
   db: Queryable,
   { schema }: LedgerTables,
   name: 'format' | Feature,

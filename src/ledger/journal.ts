@@ -1,6 +1,7 @@
 import type { Transaction } from '../postgres/connection/transaction.js';
 import { addCounts, type Counts } from '../tables/counts/write-counter.js';
 import type { Key } from '../tables/rows/key-range.js';
+import type { BadRowChange, KeptBadRow } from './bad-rows.js';
 import type { LockMode } from './record-lock.js';
 
 /** What a step was when it began. A migration may be edited halfway if its steps still fit. */
@@ -15,6 +16,10 @@ export interface StepShape {
   pick?: 'first' | undefined;
   /** True until they are all noted. From then on, its cursors are places in that list. */
   noting?: true | undefined;
+  /** How many bad rows the range has added to those that its step keeps aside, or taken from them. */
+  setAside?: number | undefined;
+  /** How often such a row was picked again. */
+  retried?: number | undefined;
 }
 
 /** How far one key range of one step has come. A `once` step has one, with no keys. */
@@ -60,6 +65,8 @@ export interface Journal {
     keys: readonly Key[],
   ): Promise<void>;
   readPicks(transaction: Transaction, step: number, from: number, to: number): Promise<Key[]>;
+  badRows(transaction: Transaction): Promise<readonly KeptBadRow[]>;
+  changeBadRows(transaction: Transaction, change: BadRowChange): Promise<void>;
   finish(transaction: Transaction, counts: Counts): Promise<void>;
 }
 
@@ -68,6 +75,10 @@ export function areDoneBefore(checkpoints: readonly Checkpoint[], step: number):
   const earlier = checkpoints.filter((checkpoint) => checkpoint.step < step);
   const begun = new Set(earlier.map((checkpoint) => checkpoint.step));
   return begun.size === step - 1 && earlier.every(({ done }) => done);
+}
+
+export function setAsideIn(checkpoints: readonly Checkpoint[]): number {
+  return checkpoints.reduce((sum, { shape }) => sum + (shape.setAside ?? 0), 0);
 }
 
 export function totalCounts(checkpoints: readonly Checkpoint[]): Counts {

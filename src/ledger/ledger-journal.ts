@@ -1,11 +1,21 @@
 import { DatamigError } from '../errors/datamig-error.js';
 import type { Direction } from '../migration/plan.js';
+import type { Transaction } from '../postgres/connection/transaction.js';
 import { type Queryable, select } from '../postgres/sql/query.js';
 import type { Counts } from '../tables/counts/write-counter.js';
 import type { Key } from '../tables/rows/key-range.js';
+import {
+  type BadRowChange,
+  changeBadRows,
+  forgetBadRows,
+  type KeptBadRow,
+  readBadRows,
+} from './bad-rows.js';
 import { claimCheckpoint, readCheckpoints, saveCheckpoint } from './checkpoints.js';
 import { commitDurably } from './commit-durably.js';
+import { hasTable } from './format.js';
 import type { Checkpoint, Hold, Journal } from './journal.js';
+import type { Ledger } from './ledger.js';
 import type { LedgerTables } from './ledger-tables.js';
 import { readPicks, savePicks } from './picks.js';
 import { finalState, type RecordId, type RecordState } from './record.js';
@@ -24,12 +34,14 @@ const finishingChanges = { up: 'finishUp', down: 'finishDown' } as const;
 
 /** Keeps a run's progress in the ledger, where it commits together with the work. */
 export class LedgerJournal implements Journal {
+  readonly #ledger: Ledger;
   readonly #tables: LedgerTables;
   readonly #membership: Membership;
   readonly #runId: string;
 
-  constructor(tables: LedgerTables, membership: Membership) {
-    this.#tables = tables;
+  constructor(ledger: Ledger, membership: Membership) {
+    this.#ledger = ledger;
+    this.#tables = ledger.tables;
     this.#membership = membership;
     this.#runId = membership.runId;
   }
@@ -76,6 +88,18 @@ export class LedgerJournal implements Journal {
     return readPicks(db, this.#tables, { runId: this.#runId, step }, from, to);
   }
 
+  badRows(db: Queryable): Promise<KeptBadRow[]> {
+    return readBadRows(db, this.#tables, this.#membership);
+  }
+
+  /** The table comes with the first bad row, so a run that finds none leaves the ledger as it was. */
+  async changeBadRows(transaction: Transaction, change: BadRowChange): Promise<void> {
+    if (!(await hasTable(transaction, this.#tables, 'bad_rows'))) {
+      await this.#ledger.install(transaction, ['bad_rows']);
+    }
+    await changeBadRows(transaction, this.#tables, this.#membership, change);
+  }
+
   async finish(db: Queryable, counts: Counts): Promise<void> {
     const update = updateRecordSql(this.#tables, finishingChanges[this.#membership.direction], {
       set: `finished_at = clock_timestamp(), counts = $2,
@@ -83,6 +107,8 @@ export class LedgerJournal implements Journal {
       where: 'run = $1',
     });
     await commitDurably(db);
+    if (this.#membership.direction === 'down')
+      await forgetBadRows(db, this.#tables, this.#membership);
     await db.query(
       `with dropped as (delete from ${this.#tables.checkpoints} where run = $1) ${update}`,
       [this.#runId, JSON.stringify(counts)],

@@ -8,6 +8,7 @@ export interface LedgerTables {
   checkpoints: string;
   pauses: string;
   picks: string;
+  badRows: string;
 }
 
 export function ledgerTables(schema: string): LedgerTables {
@@ -19,5 +20,6 @@ export function ledgerTables(schema: string): LedgerTables {
     checkpoints: table('checkpoints'),
     pauses: table('pauses'),
     picks: table('picks'),
+    badRows: table('bad_rows'),
   };
 }

@@ -1,6 +1,8 @@
 import type { Transaction } from '../postgres/connection/transaction.js';
 import type { Key } from '../tables/rows/key-range.js';
+import type { BadRowChange, KeptBadRow } from './bad-rows.js';
 import type { Checkpoint, Hold, Journal } from './journal.js';
+import { MemoryBadRows } from './memory-bad-rows.js';
 
 /**
  * Keeps progress that need not outlive the process: in a dry run, a test, `runMigration`, or within
@@ -14,9 +16,15 @@ export class MemoryJournal implements Journal {
   /** The noted keys of each step. A key is kept as one string, which is smaller than an array. */
   readonly #picks = new Map<number, string[]>();
   readonly #readEarlierPicks: Journal['readPicks'] | undefined;
+  readonly #badRows: MemoryBadRows;
 
   /** `readEarlierPicks` gives the keys that were noted with the given checkpoints. */
-  constructor(checkpoints: readonly Checkpoint[] = [], readEarlierPicks?: Journal['readPicks']) {
+  constructor(
+    checkpoints: readonly Checkpoint[] = [],
+    readEarlierPicks?: Journal['readPicks'],
+    badRows: readonly KeptBadRow[] = [],
+  ) {
+    this.#badRows = new MemoryBadRows(badRows);
     this.#committed = checkpoints;
     this.#readEarlierPicks = readEarlierPicks;
   }
@@ -73,6 +81,14 @@ export class MemoryJournal implements Journal {
     if (picks) return picks.slice(from, to).map((joined) => joined.split('\0'));
     if (from >= to || !this.#readEarlierPicks) return [];
     return this.#readEarlierPicks(transaction, step, from, to);
+  }
+
+  async badRows(transaction: Transaction): Promise<readonly KeptBadRow[]> {
+    return this.#badRows.read(transaction);
+  }
+
+  async changeBadRows(transaction: Transaction, change: BadRowChange): Promise<void> {
+    this.#badRows.change(transaction, change);
   }
 
   async finish(): Promise<void> {

@@ -4,6 +4,7 @@ import {
   aCount,
   aFunction,
   aString,
+  between,
   type Check,
   checkFields,
   oneOf,
@@ -49,6 +50,11 @@ export interface Migration<T extends Tables = Tables> {
    * the config's.
    */
   readonly settings?: CustomSettings;
+  /**
+   * Lets `up` leave this many rows behind that a callback, a rule or the server refuses. It is then
+   * applied with a warning, and `status` keeps their keys.
+   */
+  readonly allowBadRows?: number;
   up(steps: StepBuilders<T>): readonly Step[];
   down?(steps: StepBuilders<T>): readonly Step[];
   /** Runs last in `up`. If it throws or returns false, the migration is not recorded as applied. */
@@ -65,6 +71,7 @@ const fields: Record<keyof Migration, Check> = {
   lockTimeout: aDuration,
   batchSize: aCount,
   settings: someSettings,
+  allowBadRows: between(0, 1_000_000),
   up: aFunction,
   down: aFunction,
   verify: aFunction,

@@ -15,6 +15,7 @@ export interface Limits {
   timeout?: number | undefined;
   lockTimeout?: number | undefined;
   batchSize?: number | undefined;
+  keepGoing?: number | undefined;
   /** Those of the config, to which the migration's own are added. */
   settings?: CustomSettings | undefined;
 }
@@ -36,6 +37,10 @@ export interface Plan {
   timeout: number;
   lockTimeout: number;
   batchSize: number | undefined;
+  /** How many bad rows the run may set aside in order to list them. */
+  keepGoing: number | undefined;
+  /** How many bad rows it may leave behind, and still be finished. */
+  allowBadRows: number;
   settings: Readonly<Record<string, string>>;
 }
 
@@ -67,6 +72,8 @@ export function planOf(
     timeout: limits.timeout ?? parseDuration(migration.timeout) ?? 60_000,
     lockTimeout: limits.lockTimeout ?? parseDuration(migration.lockTimeout) ?? 5000,
     batchSize: limits.batchSize ?? migration.batchSize,
+    keepGoing: limits.keepGoing,
+    allowBadRows: direction === 'up' ? (migration.allowBadRows ?? 0) : 0,
     settings: mergeSettings(limits.settings, migration.settings),
   };
 }

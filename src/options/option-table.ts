@@ -202,6 +202,13 @@ export const optionTable = {
     flag: '--batch-target <duration>',
     help: 'time to aim at for each batch',
   },
+  keepGoing: {
+    kind: kinds.optionalWhole(between(1, 1_000_000), 1000),
+    commands: [...migrating, 'runMigration'],
+    group: groups.limits,
+    flag: '--keep-going [n]',
+    help: 'set up to n bad rows aside, and list them',
+  },
   limit: {
     kind: kinds.whole(aCount),
     commands: ['up'],

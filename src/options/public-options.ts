@@ -44,6 +44,8 @@ export interface MigrateOptions extends CommandOptions, TargetOptions, Pace {
   allowOutOfOrder?: boolean | undefined;
   /** How many rows each batch looks at, whatever the migrations say. */
   batchSize?: number | undefined;
+  /** Sets this many bad rows aside rather than stop at the first, and lists them. True is 1,000. */
+  keepGoing?: number | boolean | undefined;
 }
 
 /** What `up` and `down` take for a dry run. */
@@ -130,6 +132,8 @@ export interface RunMigrationOptions<T extends Tables = Tables> {
   batchSize?: number | undefined;
   timeout?: Duration | undefined;
   lockTimeout?: Duration | undefined;
+  /** Sets this many bad rows aside rather than stop at the first, and lists them. True is 1,000. */
+  keepGoing?: number | boolean | undefined;
   /** Cancels the run, rolling the current transaction back. */
   signal?: AbortSignal | undefined;
   onEvent?: ((event: RunEvent) => void) | undefined;

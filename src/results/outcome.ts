@@ -1,12 +1,15 @@
 import { categoryOf, type DatamigError } from '../errors/datamig-error.js';
 import { finalState, type LedgerRecord } from '../ledger/record.js';
 import type { Direction } from '../migration/plan.js';
+import type { BadRows } from '../runner/bad-rows/report.js';
 import type { MigrationResult, MigrationStatus } from './results.js';
 
 type TableReports = MigrationResult['tables'];
 
 /** What a command did with one migration on one target, or what it found of it. */
-export type MigrationOutcome =
+export type MigrationOutcome = Ending & { badRows?: BadRows | undefined };
+
+type Ending =
   /** The command ended before it came to this migration. */
   | { kind: 'unreached'; direction: Direction }
   | {
@@ -41,6 +44,7 @@ export function resultOf(
     tables: 'tables' in outcome ? outcome.tables : {},
     ...(outcome.kind === 'finished' &&
       Boolean(outcome.analyzed?.length) && { analyzed: outcome.analyzed }),
+    ...(outcome.badRows && { badRows: outcome.badRows }),
     ...(outcome.kind === 'rehearsed' && { estimatedMs: outcome.estimatedMs }),
   };
 }

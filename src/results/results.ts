@@ -2,6 +2,7 @@ import type { ErrorReport } from '../errors/datamig-error.js';
 import type { Warning } from '../errors/warning.js';
 import type { Progress } from '../ledger/record.js';
 import type { Tables } from '../migration/table.js';
+import type { BadRows } from '../runner/bad-rows/report.js';
 import type { RunEvent } from '../runner/run-event.js';
 import type { CopyProgress } from '../sandbox/copy/copy-options.js';
 import type { TableReport } from '../sandbox/sandbox.js';
@@ -29,6 +30,8 @@ export interface MigrationResult {
   tables: Record<string, TableReport>;
   /** The tables whose statistics were renewed afterwards, if any. */
   analyzed?: string[] | undefined;
+  /** The rows that `keepGoing` or `allowBadRows` has set aside, where there are any. */
+  badRows?: BadRows | undefined;
   /** From a dry run: a rough guess at how long the real run will take. */
   estimatedMs?: number | undefined;
 }
@@ -63,6 +66,8 @@ export type OwnFields<Result extends CommandResult> = Omit<Result, keyof Command
 export interface RunMigrationResult<T extends Tables = Tables> {
   durationMs: number;
   tables: { [Key in keyof T]: TableCounts };
+  /** The rows that the migration's `allowBadRows` has left behind, where there are any. */
+  badRows?: BadRows | undefined;
   warnings: Warning[];
 }
 

@@ -1,9 +1,11 @@
 import type { Counts } from '../tables/counts/write-counter.js';
+import type { BadRows } from './bad-rows/report.js';
 
 export interface Totals {
   counts: Counts;
   /** The rows that each step picked. A step that scans no table has undefined. */
   matched: (number | undefined)[];
+  badRows?: BadRows | undefined;
 }
 
 /** This runner took the run to its end. */

@@ -1,8 +1,11 @@
 import { asDatamigError } from '../errors/datamig-error.js';
+import { setAsideIn } from '../ledger/journal.js';
 import { MemoryJournal } from '../ledger/memory-journal.js';
 import { hasSensitiveColumn } from '../migration/plan.js';
 import type { Transaction } from '../postgres/connection/transaction.js';
 import { nameFailedRow } from '../tables/rows/suspects.js';
+import { suggestKeepGoing, warnOfBadRows } from './bad-rows/advice.js';
+import { findingLateRefusals } from './bad-rows/late-refusals.js';
 import { BoundPlan } from './bound-plan.js';
 import { conceal } from './conceal.js';
 import type { Completed, Halted, Outcome } from './outcome.js';
@@ -24,17 +27,16 @@ export async function runPlan(run: Run): Promise<Outcome> {
   });
   const current = new CurrentStep();
   try {
-    switch (run.plan.transaction) {
-      case 'single':
-        return await runSingle(run, turns, current);
-      case 'per-batch':
-        return await runPerBatch(run, turns, current);
-    }
+    const runInMode = run.plan.transaction === 'single' ? runSingle : runPerBatch;
+    const outcome = await runInMode(run, turns, current);
+    if ('totals' in outcome) warnOfBadRows(run, outcome);
+    return outcome;
   } catch (thrown) {
     const error = asDatamigError(thrown).at(current.place);
     await nameFailedRow(error, run.transactions, options);
     const sensitive = hasSensitiveColumn(run.plan);
     if (sensitive || !run.mode.showValues) conceal(error, sensitive);
+    if (run.mode.dryRun) suggestKeepGoing(run.plan, error);
     throw error;
   }
 }
@@ -72,13 +74,26 @@ async function runSingle(run: Run, turns: Turns, current: CurrentStep): Promise<
   let worked = false;
   const turn = await turns.alone(async (transaction) => {
     const bound = await bind(transaction);
-    const inner = new Turns({
-      journal: new MemoryJournal(await journal.checkpoints(transaction)),
-      transact: within(transaction, run),
-      control,
+    const checkpoints = await journal.checkpoints(transaction);
+    const removed = setAsideIn(checkpoints) > 0 ? await journal.badRows(transaction) : [];
+    const [outcome, added] = await findingLateRefusals(bound, transaction, async (checksEarly) => {
+      const inner = new Turns({
+        journal: new MemoryJournal(checkpoints, undefined, removed),
+        transact: within(transaction, run),
+        control,
+      });
+      const context = {
+        bound,
+        turns: inner,
+        control,
+        mode,
+        batching: { ...batching, checksEarly },
+      };
+      const end = completed(await runSteps(context, current));
+      return [end, await inner.journal.badRows(transaction)] as const;
     });
-    const context = { bound, turns: inner, control, mode, batching };
-    const outcome = completed(await runSteps(context, current));
+    if (removed.length + added.length > 0)
+      await journal.changeBadRows(transaction, { removed, added });
     worked = true;
     await journal.finish(transaction, outcome.totals.counts);
     return outcome;

@@ -49,6 +49,8 @@ export interface Batching {
   slice?: RunSlice | undefined;
   /** The run stops once it has picked this many rows. It needs there to be one worker. */
   limit?: RowLimit | undefined;
+  /** Whether each batch of a `single` migration checks the deferred constraints. */
+  checksEarly?: boolean | undefined;
 }
 
 /** What `runPlan` is handed. It cannot tell whether the tables and transactions are real. */

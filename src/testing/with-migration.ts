@@ -5,6 +5,7 @@ import type { ColumnsOf, KyselyTables } from '../migration/context.js';
 import { defineMigration, type Migration } from '../migration/define-migration.js';
 import { type Direction, planOf } from '../migration/plan.js';
 import { type Table, type Tables, table } from '../migration/table.js';
+import { resolveOptions } from '../options/resolve-options.js';
 import { saveSettings } from '../postgres/connection/nested-transactions.js';
 import { housekeeping } from '../postgres/connection/settings.js';
 import type { RunMigrationResult } from '../results/results.js';
@@ -33,7 +34,7 @@ export interface MigrationTest<T extends Tables> extends TempTables<T> {
    */
   run(
     direction?: Direction,
-    options?: { batchSize?: number },
+    options?: { batchSize?: number; keepGoing?: number | boolean },
   ): Promise<RunMigrationResult<T> & { logs: string[] }>;
 }
 
@@ -87,10 +88,16 @@ export async function withMigration<T extends Tables, Result>(
         transactions.run(housekeeping, (own) => work(new Scope(own, binding.tables, quiet))),
       );
     const outer = new Scope(transaction, binding.tables, quiet);
-    const run: MigrationTest<Tables>['run'] = (direction = 'up', { batchSize } = {}) =>
+    const run: MigrationTest<Tables>['run'] = (direction = 'up', { batchSize, ...values } = {}) =>
       inTurn(async () => {
         const logs: string[] = [];
-        const plan = planOf(checked, direction, {}, { batchSize, settings: config?.settings });
+        const { keepGoing } = resolveOptions({ command: 'runMigration', values });
+        const plan = planOf(
+          checked,
+          direction,
+          {},
+          { batchSize, keepGoing, settings: config?.settings },
+        );
         const restore = await saveSettings(transaction.connection, { ...plan.settings });
         const result = await runUnrecorded(plan, transactions, binding, {
           onEvent: (event) => event.type === 'log' && logs.push(event.message),

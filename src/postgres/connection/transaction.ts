@@ -78,6 +78,11 @@ export class Transaction implements Queryable {
     return this.#controller.signal;
   }
 
+  /** Whether the server would take another statement. */
+  get isIntact(): boolean {
+    return !this.#failure && !this.signal.aborted;
+  }
+
   get ended(): boolean {
     return this.#ended;
   }
@@ -97,6 +102,12 @@ export class Transaction implements Queryable {
 
   afterCommit(action: () => void): void {
     this.#afterCommit.push(action);
+  }
+
+  /** Gives a function that drops the actions added from now on, for a rollback to a savepoint. */
+  markActions(): () => void {
+    const { length } = this.#afterCommit;
+    return () => void this.#afterCommit.splice(length);
   }
 
   /** Fails the transaction, whatever its work goes on to catch. */

@@ -1,4 +1,5 @@
 import { areDoneBefore, totalCounts } from '../../ledger/journal.js';
+import { badRowsOfRun } from '../bad-rows/verdict.js';
 import type { Totals } from '../outcome.js';
 import type { StepContext } from '../step-context.js';
 import { matchedRows } from '../steps/finish-run.js';
@@ -22,6 +23,12 @@ export async function isLimitReached(
 
 /** What a run that has stopped at its limit has committed, earlier commands included. */
 export async function totalsSoFar({ bound, turns }: LimitContext): Promise<Totals> {
-  const checkpoints = await turns.transact((db) => turns.journal.checkpoints(db));
-  return { counts: totalCounts(checkpoints), matched: matchedRows(bound.plan, checkpoints) };
+  return turns.transact(async (db) => {
+    const checkpoints = await turns.journal.checkpoints(db);
+    return {
+      counts: totalCounts(checkpoints),
+      matched: matchedRows(bound.plan, checkpoints),
+      badRows: await badRowsOfRun({ turns }, db, checkpoints),
+    };
+  });
 }

@@ -21,7 +21,10 @@ export class RowLimit {
   /** Gives the number of rows that may still be picked. */
   leftAfter(checkpoints: readonly Checkpoint[]): number {
     const writing = checkpoints.filter(({ shape }) => !shape.noting);
-    const total = writing.reduce((sum, { matched }) => sum + matched, 0);
+    const total = writing.reduce(
+      (sum, { matched, shape }) => sum + matched + (shape.retried ?? 0),
+      0,
+    );
     this.#pickedAtStart ??= total;
     this.#picked = total - this.#pickedAtStart;
     return Math.max(this.#rows - this.#picked, 0);

@@ -2,6 +2,8 @@ import type { Checkpoint } from '../../ledger/journal.js';
 import type { Transaction } from '../../postgres/connection/transaction.js';
 import { addCounts } from '../../tables/counts/write-counter.js';
 import { scanKindOf } from '../actions/scan-kinds.js';
+import { Sieve, withSetAside } from '../bad-rows/sieve.js';
+import type { WindowWrite } from '../bad-rows/window-write.js';
 import { limitedAdvance } from '../canary/limited-advance.js';
 import { assertKeysStayed } from '../scan/key-audit.js';
 import type { Advance, Pass } from '../scan/pass.js';
@@ -34,15 +36,24 @@ export async function writingPass(
   const comparison = comparisonFor(context, scan, traits);
   await comparison?.begin(transaction, ranges);
 
-  const advance: Advance = async (db, before, window, limits) => {
-    const picked = await comparison?.read(db, window);
+  const write: WindowWrite = async (db, window, limits) => {
     const [outcome, counts] = await counter.count(db, () => action(db, window, limits));
     if (outcome.kind === 'overflow') return outcome;
     const { matched, bytes, audit } = outcome;
     if (audit) await assertKeysStayed(db, space.table, audit, counts);
+    return { kind: 'written', matched, bytes, counts };
+  };
+  const sieve = await Sieve.open(context, transaction, scan, write);
+
+  const advance: Advance = async (db, before, window, limits) => {
+    const picked = await comparison?.read(db, window);
+    const outcome = await sieve.write(db, window, limits);
+    if (outcome.kind === 'overflow') return outcome;
+    const { matched, bytes, counts, setAside } = outcome;
     if (picked) await comparison?.compare(db, before.range, picked, window.last);
     const checkpoint: Checkpoint = {
       ...before,
+      shape: withSetAside(before, setAside),
       cursor: window.cursor,
       done: window.last,
       scanned: before.scanned + window.scanned,
@@ -53,6 +64,7 @@ export async function writingPass(
   };
   return {
     isNoting: false,
+    sieve,
     windows: windowsOf(context, scan, kind, traits),
     advance: limitedAdvance(context, setup, advance),
   };

@@ -1,5 +1,6 @@
 import type { Checkpoint } from '../../ledger/journal.js';
 import type { Transaction } from '../../postgres/connection/transaction.js';
+import type { Sieve } from '../bad-rows/sieve.js';
 import type { Limited } from '../canary/row-limit.js';
 import type { BatchLimits, Overflow } from './batch-sizer.js';
 import type { Window, Windows } from './window.js';
@@ -29,4 +30,6 @@ export interface Pass {
   isNoting: boolean;
   windows: Windows;
   advance: Advance;
+  /** A writing pass writes through this, and can try bad rows again with it. */
+  sieve?: Sieve;
 }

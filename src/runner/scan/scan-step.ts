@@ -1,6 +1,8 @@
 import { asDatamigError } from '../../errors/datamig-error.js';
 import type { Checkpoint } from '../../ledger/journal.js';
 import type { ScanStep } from '../../migration/steps.js';
+import { hasRowsToRetry, retryBadRows } from '../bad-rows/retry-bad-rows.js';
+import { assertMayGoOn } from '../bad-rows/verdict.js';
 import { notePicks } from '../picks/noted-picks.js';
 import { writingPass } from '../picks/writing-pass.js';
 import type { StepContext } from '../step-context.js';
@@ -47,10 +49,19 @@ async function scanRanges(context: StepContext, scan: TableScan): Promise<StepEn
       case 'open': {
         const { ranges } = opened;
         if (crew?.isNoting !== isNoting(ranges)) {
-          crew = new Crew(context, scan.number, scan.space, await passFor(context, scan, ranges));
+          const pass = await passFor(context, scan, ranges);
+          crew = new Crew(context, scan.number, scan.space, pass);
+          if (pass.sieve && hasRowsToRetry(context, ranges)) {
+            const end = await retryBadRows(context, scan.number, pass.sieve);
+            batches += end.batches;
+            if (end.kind !== 'done') return endAs(end.kind);
+          }
         }
         crew.report(ranges);
-        if (ranges.every(({ done }) => done)) return endAs('done');
+        if (ranges.every(({ done }) => done)) {
+          await assertMayGoOn(context, scan.number, ranges);
+          return endAs('done');
+        }
         const end = await crew.work();
         batches += end.batches;
         if (end.kind !== 'idle') return endAs(end.kind);

@@ -16,6 +16,10 @@ export interface Window extends KeyRange {
   cursor: Key;
   /** The keys themselves, where they were picked beforehand. */
   picks?: readonly Key[] | undefined;
+  /** Keeps it to these keys. Unlike `picks`, they have yet to pass the filters. */
+  only?: readonly Key[] | undefined;
+  /** Keys that it leaves out, because their rows are set aside. */
+  without?: readonly Key[] | undefined;
   /** It must be awaited before a callback may write to rows beyond the window. */
   beforeStrayWrite?: ((db: Queryable) => Promise<void>) | undefined;
 }
@@ -34,13 +38,21 @@ export function windowOfPicks(picks: readonly Key[], cursor: Key, last: boolean)
 export function inWindow(
   tables: BoundTables,
   table: BoundTable,
-  window: KeyRange & Pick<Window, 'picks'>,
+  window: KeyRange & Pick<Window, 'picks' | 'only' | 'without'>,
   filters: readonly OperationNode[],
   parameters: Parameters,
 ): string {
   const alias = quoteName(table.tableKey);
-  const keys = window.picks
-    ? hasKeyIn(alias, table, keyArrays(toColumns(table, window.picks), parameters))
-    : inRange(alias, scanKeyOf(table), window, parameters);
-  return `${keys} and ${compileFilters(tables, table, filters, parameters)}`;
+  const { picks, only, without } = window;
+  const isAmong = (keys: readonly Key[]): string =>
+    hasKeyIn(alias, table, keyArrays(toColumns(table, keys), parameters));
+  const keys = picks ? isAmong(picks) : inRange(alias, scanKeyOf(table), window, parameters);
+  const passes = compileFilters(tables, table, filters, parameters);
+  // CASE keeps the server from asking the filters about a row for which they may fail.
+  const cases: string[] = [];
+  if (without) cases.push(`when ${isAmong(without)} then false`);
+  if (only) cases.push(`when not ${isAmong(only)} then false`);
+  if (cases.length === 0) return `${keys} and ${passes}`;
+  const among = only ? isAmong(only) : 'true';
+  return `${keys} and ${among} and case ${cases.join(' ')} else ${passes} end`;
 }

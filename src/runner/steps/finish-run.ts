@@ -2,6 +2,7 @@ import { areDoneBefore, type Checkpoint, totalCounts } from '../../ledger/journa
 import type { Plan } from '../../migration/plan.js';
 import type { Transaction } from '../../postgres/connection/transaction.js';
 import { addCounts, type Counts, mayHaveChanged } from '../../tables/counts/write-counter.js';
+import { badRowsOfRun, objectionTo } from '../bad-rows/verdict.js';
 import { warn } from '../control.js';
 import type { Totals } from '../outcome.js';
 import { fittingCheckpoints, type StepContext } from '../step-context.js';
@@ -22,6 +23,9 @@ export async function finishRun(context: StepContext, current: CurrentStep): Pro
   const turn = await turns.alone(async (transaction): Promise<FinishAttempt> => {
     const checkpoints = await fittingCheckpoints(context, transaction);
     if (!areDoneBefore(checkpoints, bound.plan.steps.length + 1)) return { kind: 'behind' };
+    const objection = await objectionTo(context, transaction, checkpoints);
+    if (objection) throw objection;
+    const badRows = await badRowsOfRun(context, transaction, checkpoints);
     const [, verified] = await bound.counter.count(transaction, () =>
       verify(context, transaction, current),
     );
@@ -29,7 +33,10 @@ export async function finishRun(context: StepContext, current: CurrentStep): Pro
     await checkSequencesOfInserts(context, transaction, counts);
     await turns.journal.finish(transaction, counts);
     worked = true;
-    return { kind: 'completed', totals: { counts, matched: matchedRows(bound.plan, checkpoints) } };
+    return {
+      kind: 'completed',
+      totals: { counts, matched: matchedRows(bound.plan, checkpoints), badRows },
+    };
   });
   const end = turn.kind === 'taken' ? turn.value : turn;
   return { ...end, effort: { worked, batches: 0 } };

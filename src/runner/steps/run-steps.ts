@@ -1,4 +1,5 @@
 import type { Step } from '../../migration/steps.js';
+import { blamingBadRows } from '../bad-rows/verdict.js';
 import { isLimitReached, totalsSoFar } from '../canary/limit-reached.js';
 import { warn } from '../control.js';
 import type { Outcome } from '../outcome.js';
@@ -58,7 +59,7 @@ async function runFromFirstStep(context: StepContext, current: CurrentStep): Pro
 function runStep(context: StepContext, step: Step, number: number): Promise<StepEnd> {
   switch (step.kind) {
     case 'once':
-      return runOnceStep(context, step, number);
+      return blamingBadRows(context, () => runOnceStep(context, step, number));
     default:
       return runScanStep(context, step, number);
   }

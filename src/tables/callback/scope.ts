@@ -24,6 +24,8 @@ export class Scope {
   readonly locked = new LockedRows();
   #running = 0;
   #open = true;
+  /** The transaction may go on after a callback has thrown, and must get nothing more from it. */
+  #hasThrown = false;
   #lastJudged: Promise<unknown> = Promise.resolve();
 
   constructor(
@@ -47,6 +49,7 @@ export class Scope {
     try {
       value = await callback();
     } catch (error) {
+      this.#hasThrown = true;
       this.secrets.clean(error);
       throw error;
     } finally {
@@ -61,6 +64,7 @@ export class Scope {
 
   /** Runs one operation for the callback. */
   async track<T>(operation: () => Promise<T>): Promise<T> {
+    if (this.#hasThrown) return abandoned();
     if (!this.#open) {
       if (this.transaction.ended && !this.transaction.signal.aborted) throw lateQuery();
       this.transaction.abort(lateQuery());
@@ -112,6 +116,7 @@ export class Scope {
   }
 
   async query(text: string, values?: readonly unknown[]): Promise<Result> {
+    if (this.#hasThrown) return abandoned();
     try {
       return await this.transaction.query(text, values);
     } catch (error) {

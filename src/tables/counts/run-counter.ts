@@ -7,7 +7,7 @@ import type { Doubt } from './doubts.js';
 import { doubtsOfStretch, doubtsOfTable } from './doubts.js';
 import { HiddenWrites } from './hidden-writes.js';
 import type { Reported } from './read-activity.js';
-import { type Reading, readActivity, reportedAs } from './read-activity.js';
+import { type Reading, readActivity, reportedAs, tablesWithCounts } from './read-activity.js';
 import {
   addCounts,
   type CountedTable,
@@ -37,6 +37,8 @@ export class RunCounter {
   readonly #entries = new Map<string, ReportEntry[]>();
   readonly #said = new Set<string>();
   #defersTriggers = false;
+  #hasRolledBack = false;
+  #lingering: readonly string[] = [];
   /** Whether tables may have been written without being seen. */
   #mayHaveMissed = false;
 
@@ -98,11 +100,19 @@ export class RunCounter {
     return [value, this.#marked(counts, doubts)];
   }
 
-  #readStart(transaction: Transaction): Promise<Reading> {
+  /** Call it when counted work has been rolled back to a savepoint, and more is to follow. */
+  noteRollback(): void {
+    this.#hasRolledBack = true;
+  }
+
+  async #readStart(transaction: Transaction): Promise<Reading> {
     const oids = [...this.#entries.keys()];
     // A sandbox's tables are as new as its transaction, so no earlier one has left counts on them.
-    if (transaction.isSandboxed) return readActivity(transaction, oids);
-    return this.#memory.read(transaction, this, oids);
+    if (!transaction.isSandboxed) return this.#memory.read(transaction, this, oids);
+    // Work that was rolled back has, though, and perhaps on tables that we have not seen.
+    if (this.#hasRolledBack) this.#lingering = await tablesWithCounts(transaction);
+    this.#hasRolledBack = false;
+    return readActivity(transaction, [...oids, ...this.#lingering]);
   }
 
   async #follow(
