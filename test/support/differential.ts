@@ -3,7 +3,7 @@ import { expect } from 'vitest';
 import type { TestDatabase } from './database.js';
 
 /** How a run ended, in the terms in which a dry run must equal a real one. */
-async function outcomeOf(running: Promise<RunResult>) {
+export async function outcomeOf(running: Promise<RunResult>) {
   const settled = await running.catch((error) =>
     error instanceof DatamigError ? error : Promise.reject(error),
   );

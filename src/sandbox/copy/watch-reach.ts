@@ -24,26 +24,29 @@ export async function watchReach(
   tracked: ReadonlyMap<string, Tracked>,
   copied: Copied,
 ): Promise<Required<Omit<Stage, 'tables'>>> {
-  const { copies, fillings, partials, gaps } = copied;
+  const { copies, fillings, partials, baselines, gaps } = copied;
   const others = await othersOf(db, declared, tracked, copied);
   // Samples and partial copies look into the real tables by design.
   const isWhole = ({ oid }: { oid: string }): boolean => fillings.get(oid) === 'whole';
   const reals = [...declared, ...others.map(({ oid }) => copyOf(copies, oid).real)].filter(isWhole);
   const empty = others.filter(({ oid }) => fillings.get(oid) === 'empty').map(({ live }) => live);
   const scansBefore = await countScans(db, [...reals, ...empty]);
-  const takenBefore = await countTaken(db, partials);
+  // Filling a baseline later would look like taking rows in.
+  for (const { oid, tracker } of others) {
+    if (fillings.get(oid) === 'partial') await tracker?.takeBaseline(db);
+  }
+  const takenBefore = await countTaken(db, partials, baselines);
 
   async function correct(counts: Counts): Promise<Counts> {
-    const taken = await countTaken(db, partials);
+    const taken = await countTaken(db, partials, baselines);
     const corrected = { ...counts };
     for (const { oid, label } of others) {
-      const rows = (taken.get(oid) ?? 0) - (takenBefore.get(oid) ?? 0);
       const written = corrected[label];
-      if (!written || fillings.get(oid) !== 'partial') continue;
+      if (!written || !taken.has(oid)) continue;
+      // Counts are inexact where they include what an EXCEPTION clause has rolled back.
+      const measure = written.inexact ? 'attempted' : 'kept';
+      const rows = (taken.get(oid)?.[measure] ?? 0) - (takenBefore.get(oid)?.[measure] ?? 0);
       const own = { ...written, inserted: Math.max(written.inserted - rows, 0) };
-      // The server also counts rows that were taken under an EXCEPTION clause, and rolled back.
-      const relation = copied.reached.relations.get(oid);
-      if (own.inexact && relation?.kind === 'r' && !relation.writes.has('insert')) own.inserted = 0;
       if (totalOf(own) > 0) corrected[label] = own;
       else delete corrected[label];
     }

@@ -88,20 +88,31 @@ export function takeStatement({ copy, take }: PartialCopy, baseline: string): st
     as ${quoteText(body)}`;
 }
 
-/** How many rows each partial copy has taken so far, by the OID of its real table. */
+/** How many rows a partial copy has taken so far. */
+export interface TakenCounts {
+  kept: number;
+  /** With those that were rolled back, which the server's counters keep. */
+  attempted: number;
+}
+
+/** By the OID of the real table. `baselines` are those that were given to `takeStatement`. */
 export async function countTaken(
   db: Queryable,
   partials: readonly PartialCopy[],
-): Promise<Map<string, number>> {
+  baselines: ReadonlyMap<string, string>,
+): Promise<Map<string, TakenCounts>> {
   if (partials.length === 0) return new Map();
-  const counts = await select<{ relation: string; rows: number }>(
+  const reals = partials.map(({ copy }) => copy.real);
+  const counts = await select<TakenCounts & { oid: string }>(
     db,
-    `select relation, count(*) as rows from ${taken} group by relation`,
+    `select oid, (select count(*) from ${taken} where relation = any(family::oid[])) as kept,
+       pg_stat_get_xact_tuples_inserted(baseline::regclass) as attempted
+     from unnest($1::oid[], $2::text[], $3::text[]) as partial(oid, family, baseline)`,
+    [
+      reals.map(({ oid }) => oid),
+      reals.map(({ family }) => `{${family.join(',')}}`),
+      reals.map(({ oid }) => baselines.get(oid)),
+    ],
   );
-  return new Map(
-    partials.map(({ copy: { real } }) => {
-      const own = counts.filter(({ relation }) => real.family.includes(relation));
-      return [real.oid, own.reduce((sum, { rows }) => sum + rows, 0)];
-    }),
-  );
+  return new Map(counts.map((count) => [count.oid, count]));
 }

@@ -60,7 +60,11 @@ const pairs: Record<string, ReachPair> = {
   'a trigger updates a row whose parent has just gone': {
     ...deletePerson,
     schema: `${library('n int')}
-      ${trigger('mark', 'after delete on folders', 'update notes set n = 1 where id = 1; return old')}`,
+      ${trigger(
+        'mark',
+        'after delete on folders',
+        'update notes set n = 1 where id = 1; return old',
+      )}`,
     end: allGone,
   },
   'new keys cascade through a table that refers to itself': {

@@ -34,7 +34,7 @@ const pairs: Record<string, ReachPair> = {
   },
   "a function's own path leads a bare name to another schema": {
     schema: `${numbers} create schema old; create table old.t (n int); insert into old.t values (7);
-      ${afterUpdate(`if (select max(n) from t) <> 7 then raise 'no'; end if`, 'set search_path = old')}`,
+      ${afterUpdate('assert (select max(n) from t) = 7', 'set search_path = old')}`,
     steps: ['update t set n = 0'],
     end: 't 0/3/0',
   },
@@ -48,7 +48,8 @@ const pairs: Record<string, ReachPair> = {
           select public.t.* into strict found_row from public.t where public.t.id = changed.id;
           n := (select t.n from public.t where t.id = changed.id for update);
           if found_row.n <> 0 or n <> 0 then raise 'stale'; end if;
-          insert into "Audit é"."Log" (text) values ('from public.t: ' || $2) returning "Log".id into n;
+          insert into "Audit é"."Log" (text) values ('from public.t: ' || $2)
+          returning "Log".id into n;
         end $$;
       ${afterUpdate(`perform "Audit é".note(new, tg_table_schema || ' ' || tg_table_name)`)}`,
     steps: ['update t set n = 0'],
@@ -77,7 +78,8 @@ const pairs: Record<string, ReachPair> = {
   },
   'a WHEN clause and a check call functions that name the schema': {
     schema: `${numbers}
-      create function zeros() returns bigint language sql as 'select count(*) from public.t where n = 0';
+      create function zeros() returns bigint language sql
+        as 'select count(*) from public.t where n = 0';
       alter table t add check (zeros() < 3);
       ${trigger('skip', 'before update on t for each row when (zeros() = 2)', 'return null')}`,
     steps: ['update t set n = 0'],
@@ -105,7 +107,8 @@ const pairs: Record<string, ReachPair> = {
     schema: `${numbers} create schema reports;
       create function total() returns bigint language sql as 'select sum(n) from public.t';
       create view reports.inner as select total();
-      create view reports.totals as select total + count(*) - 3 as n from reports.inner, t group by total`,
+      create view reports.totals as select total + count(*) - 3 as n
+        from reports.inner, t group by total`,
     ...sumIs30('(select totals.n from reports.totals)'),
   },
 };
