@@ -60,7 +60,20 @@ class ReachWalk {
       for (const code of codes) this.#followCode(code);
       for (const write of writes) this.#followWrite(write);
     }
+    this.#inheritTempLast();
     return this.#reached;
+  }
+
+  /**
+   * A function with no search path of its own runs under that of whatever sets it off. If that may
+   * have pg_temp last, its bare names cannot be trusted to find the copies.
+   */
+  #inheritTempLast(): void {
+    const codes = [...this.#reached.routines.values()].map(({ code }) => code);
+    if (codes.every(({ path }) => path.indexOf('pg_temp') <= 0)) return;
+    for (const code of codes) {
+      if (!code.fixesPath && !code.path.includes('pg_temp')) code.path = [...code.path, 'pg_temp'];
+    }
   }
 
   #addRelation(outlets: Outlets): void {

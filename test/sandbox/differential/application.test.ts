@@ -27,12 +27,12 @@ function migrationsOf({ name, parent }: ApplicationTable) {
     ],
   });
   return {
-    update: defineMigration({
+    '1_update': defineMigration({
       tables,
       up: ({ over }) => [over('entity').where('id', '>', 1n).set({ label: 'changed' })],
     }),
-    insert: parent === undefined ? insert : insertChild,
-    delete: defineMigration({
+    '2_insert': parent === undefined ? insert : insertChild,
+    '3_delete': defineMigration({
       tables,
       up: ({ over }) => [over('entity').where('id', '=', 1n).delete()],
     }),
@@ -66,24 +66,23 @@ test("each table's update, insert and delete is rehearsed as it runs", async () 
   const ends: string[] = [];
 
   for (const entity of chosenTables()) {
-    for (const [write, migration] of Object.entries(migrationsOf(entity))) {
-      const files = { '1_write': migration };
-      const rehearse = async (options: UpOptions) =>
-        (await outcomeOf(up({ ...options, dryRun: true }))).comparable;
-      const before = await db.value(state);
-      const asOwner = await rehearse(project(db, files).options);
-      const asReader = await rehearse(project(reader, files).options);
-      const what = `${write} on ${entity.name}`;
-      expect(await db.value(state), what).toBe(before);
+    const files = migrationsOf(entity);
+    const rehearse = async (options: UpOptions) =>
+      (await outcomeOf(up({ ...options, dryRun: true }))).comparable;
+    const before = await db.value(state);
+    const asOwner = await rehearse(project(db, files).options);
+    const asReader = await rehearse(project(reader, files).options);
+    expect(await db.value(state), entity.name).toBe(before);
 
-      const { comparable: real } = await outcomeOf(up(project(db, files).options));
+    const { comparable: real } = await outcomeOf(up(project(db, files).options));
 
-      expect.soft(asOwner, `${what}, as the owner`).toEqual(real);
-      expect.soft(asReader, `${what}, as a read-only role`).toEqual(real);
-      ends.push(real.sqlState ?? real.code ?? real.counts.join());
-      await db.exec('drop schema datamig cascade');
-      if (write === 'delete' && real.code === undefined) await db.exec(restoreRows);
-    }
+    expect.soft(asOwner, `${entity.name}, as the owner`).toEqual(real);
+    expect.soft(asReader, `${entity.name}, as a read-only role`).toEqual(real);
+    // Only the delete may fail, so that all three writes are compared.
+    expect.soft(real.message ?? '3_delete', entity.name).toMatch(/^3_delete/);
+    ends.push(real.counts.join());
+    await db.exec('drop schema datamig cascade');
+    if (real.code === undefined) await db.exec(restoreRows);
   }
 
   expect(ends).toContainEqual(expect.stringContaining('audit.events'));

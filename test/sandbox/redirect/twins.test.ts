@@ -27,6 +27,12 @@ const pairs: Record<string, ReachPair> = {
     ...promote,
     schema: owners('security definer set search_path = public, pg_temp', 'members'),
   },
+  'so does one that inherits such a path from the function that sets it off': {
+    ...promote,
+    schema: `${owners('', 'members')} create function promote() returns void language sql
+      set search_path = public, pg_temp as $$ update members set role = 'owner' $$`,
+    steps: ['select promote()'],
+  },
   'a bare name that an empty search path does not find': {
     ...promote,
     schema: owners(`set search_path = ''`, 'members'),
