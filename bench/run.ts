@@ -13,7 +13,16 @@ import {
   stopServer,
   target,
 } from './harness.js';
-import { application, keyed, slowing, tenants, things, thingsSql, updateSql } from './workloads.js';
+import {
+  application,
+  cascading,
+  keyed,
+  slowing,
+  tenants,
+  things,
+  thingsSql,
+  updateSql,
+} from './workloads.js';
 
 type Results = [Figures, Figures, Figures, Figures, Figures, Figures, Figures];
 
@@ -182,6 +191,25 @@ const groups: Record<string, () => Promise<void>> = {
     ])) as Results;
     target('1,000 / 1', many.seconds / few.seconds, 'at most', 1.5);
     for (const dir of folders) rmSync(dir, { recursive: true });
+  },
+
+  async cascades() {
+    const [real, dry] = (await compare('Deleting one row that 100 tables hang from', rounds, [
+      { name: 'real run', ...cascading(100, 1), args: own('cascade') },
+      { name: 'dry run', ...cascading(100, 0), args: own('cascade', '--dry-run') },
+    ])) as Results;
+    target('dry run, seconds', dry.seconds, 'at most', 3 * real.seconds + 2);
+  },
+
+  async diff() {
+    const rows = Number(process.env.BENCH_DIFF_ROWS ?? million);
+    const workload = things(rows, [0, 0]);
+    const [without, withDiff] = (await compare(`A dry run of ${rows} things`, rounds, [
+      { name: 'without --diff', ...workload, args: single('--dry-run') },
+      { name: '--diff', ...workload, args: single('--dry-run', '--diff') },
+    ])) as Results;
+    target('with / without', withDiff.seconds / without.seconds, 'at most', 1.5);
+    target('peak MB', withDiff.megabytes, 'at most', 200);
   },
 
   async tenants() {

@@ -50,6 +50,23 @@ export const keyed: Record<string, Workload> = {
   jsonb: counted('id int primary key, doc jsonb not null', `g, ${document}`, 3000),
 };
 
+/** `count` tables hang from `hub`, each with 10 rows for each of its 100. `deleted` of those go. */
+export function cascading(count: number, deleted: number): Workload {
+  const names = Array.from({ length: count }, (_, index) => `child_${index}`);
+  const children = names.map(
+    (name) => `create table ${name} (
+        id serial primary key, hub_id int not null references hub on delete cascade, note text);
+      create index on ${name} (hub_id);
+      insert into ${name} (hub_id) select g % 100 + 1 from generate_series(1, 1000) g`,
+  );
+  const all = names.map((name) => `select from ${name}`).join(' union all ');
+  return {
+    dataset: `create table hub (id int primary key); insert into hub select generate_series(1, 100);
+      ${children.join(';\n')}`,
+    expect: [`select count(*) from (${all}) as children`, String(count * 10 * (100 - deleted))],
+  };
+}
+
 export function tenants(count: number, n: number): Workload {
   const names = Array.from({ length: count }, (_, index) => `tenant_${index}`);
   return {

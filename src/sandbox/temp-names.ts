@@ -53,6 +53,11 @@ export class TempNames {
     return name;
   }
 
+  /** Whether this name was handed out in place of another. */
+  isSubstitute(name: string): boolean {
+    return this.#realNames.has(name);
+  }
+
   /** Puts the real names back into a server's message. */
   translate(message: string): string {
     let translated = message;

@@ -8,6 +8,7 @@ import { sqlState } from '../../postgres/sql/sql-state.js';
 import { assertNoDrift, describeAll, type LiveTables } from '../../tables/drift.js';
 import { explainRefusal } from '../guard/explain-refusal.js';
 import { raiseGuard } from '../guard/guard.js';
+import { readPostponedKeys } from '../keys/postponed-keys.js';
 import { expectedWrites } from '../reach/expected-writes.js';
 import { type Lessons, missOf } from '../reach/lessons.js';
 import { missError, OwnSql } from '../redirect/own-sql.js';
@@ -124,7 +125,8 @@ export async function openCopySandbox(
   }
 
   const guarded = await raiseGuard(transaction, 'dry run');
-  const ownSql = new OwnSql(start, copied.reached, copied.standIns, lessons);
+  const postponed = await readPostponedKeys(transaction, names);
+  const ownSql = new OwnSql(start, copied.reached, copied.standIns, lessons, postponed);
   return {
     transactions: redirectTransactions(guarded, ownSql, lessons, copied.opening),
     mirrorsDatabase: true,

@@ -43,14 +43,13 @@ export async function planCopies(
   const isRoomy = filled === 'whole' && bytesOf(all) <= maxCopyBytes;
 
   const fillingOf = (table: ReachedRelation): Filling | undefined => {
-    const { oid, family, writes, writesByCode } = table;
+    const { oid, family, writesByCode } = table;
     if (family.some((member) => declared.has(member))) return filled;
     const blueprints = all.filter((blueprint) => family.includes(blueprint.oid));
-    const isInsertOnly = writes.size === 1 && writes.has('insert');
-    const isRemoteLog = table.kind === 'f' && isInsertOnly && !reached.read.has(oid);
+    const isRemoteLog = table.kind === 'f' && isInsertOnly(table) && !reached.read.has(oid);
     if (!table.readable || isRemoteLog) return 'empty';
     const isSmall = isRoomy && bytesOf(blueprints) <= smallBytes;
-    if (isSmall && !isInsertOnly) return filled;
+    if (isSmall && !isInsertOnly(table)) return filled;
     const isWanted = lessons.oidsOf('whole table').includes(oid);
     if (!isWanted && canBePartial(table, blueprints, uniques, reached)) return 'partial';
     // A cascade often reaches no row. If it does, the key's mirror reports the miss.
@@ -103,14 +102,18 @@ function canBePartial(
   if (members.length > 0 && kind !== 'p') return false;
   if (members.some((member) => relations.has(member) || read.has(member))) return false;
   if (uniques.some((index) => family.includes(index.table) && !index.isPlain)) return false;
-  // An old row that breaks a NOT VALID constraint could not be taken in.
-  return blueprints.every(
-    (blueprint) =>
-      blueprint.kind !== 'f' &&
-      !opaqueWords.has(blueprint.name) &&
-      !blueprint.checks.some(({ definition }) => definition.endsWith(' NOT VALID')) &&
-      blueprint.columns.every(
-        ({ name, declaredNotNull }) => !declaredNotNull || blueprint.provenNotNull.includes(name),
-      ),
+  if (blueprints.some((each) => each.kind === 'f' || opaqueWords.has(each.name))) return false;
+  // An old row that breaks a NOT VALID constraint could not be taken in to be changed.
+  return isInsertOnly(table) || blueprints.every(hasValidRows);
+}
+
+function isInsertOnly({ writes }: ReachedRelation): boolean {
+  return writes.size === 1 && writes.has('insert');
+}
+
+function hasValidRows({ checks, columns, provenNotNull }: Blueprint): boolean {
+  if (checks.some(({ definition }) => definition.endsWith(' NOT VALID'))) return false;
+  return columns.every(
+    ({ name, declaredNotNull }) => !declaredNotNull || provenNotNull.includes(name),
   );
 }

@@ -4,6 +4,7 @@ import { quoteText, showTable } from '../../postgres/sql/quote.js';
 import { blockOf } from '../../postgres/sql/routine-body.js';
 import { isPlainQuery } from '../../postgres/sql/statement-guard.js';
 import { type Code, readCode } from '../code/code.js';
+import { sparingPostponed } from '../keys/postponed-keys.js';
 import { type CodeLeads, leadsOfCode } from '../reach/code-leads.js';
 import { findReach } from '../reach/find-reach.js';
 import type { Lessons, Miss } from '../reach/lessons.js';
@@ -31,9 +32,17 @@ export class OwnSql {
   readonly #reached: Reached;
   readonly #standIns: StandIns;
   readonly #lessons: Lessons;
+  readonly #postponedKeys: readonly string[];
   readonly #redirected = new Map<string, string>();
 
-  constructor(start: ReachStart, reached: Reached, standIns: StandIns, lessons: Lessons) {
+  constructor(
+    start: ReachStart,
+    reached: Reached,
+    standIns: StandIns,
+    lessons: Lessons,
+    postponedKeys: readonly string[],
+  ) {
+    this.#postponedKeys = postponedKeys;
     this.#start = start;
     this.#reached = reached;
     this.#standIns = standIns;
@@ -46,6 +55,8 @@ export class OwnSql {
     if (known !== undefined) return known;
     const { parser, path, finder } = this.#standIns;
     const [statement] = isPlainQuery(text) ? [] : (parser.statements(text) ?? []);
+    const sparing = statement && sparingPostponed(statement, this.#postponedKeys);
+    if (sparing !== undefined) return sparing;
     const block = statement && blockOf(statement);
     const code = readCode(parser, block ?? text, { kind: 'own', path });
     await finder.load(db, [code]);

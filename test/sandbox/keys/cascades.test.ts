@@ -28,6 +28,12 @@ const pairs: Record<string, ReachPair> = {
     schema: library(editor, 'on delete cascade deferrable'),
     end: allGone,
   },
+  'the same, after SET CONSTRAINTS ALL IMMEDIATE': {
+    ...deletePerson,
+    schema: library(editor),
+    steps: ['set constraints all immediate; delete from people'],
+    end: allGone,
+  },
   'the same, with SET DEFAULT': {
     ...deletePerson,
     schema: `${library(editor.replace('set null', 'set default'))}
