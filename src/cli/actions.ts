@@ -46,9 +46,10 @@ const actions: CliActions = {
     const { down } = await import('../commands/down.js');
     return migrate('down', down, options, reporter);
   },
-  async status(options, reporter) {
+  async status({ watch, ...options }: OptionsByCommand['status'] & { watch?: boolean }, reporter) {
     const { status } = await import('../commands/status.js');
-    const result = await status(options);
+    const read = watch ? (await import('./watch/watch.js')).watch : status;
+    const result = await read(options, reporter);
     reporter.result(showStatus(reporter.out, result));
     return result;
   },

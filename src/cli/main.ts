@@ -4,15 +4,14 @@ import { asDatamigError, DatamigError, type ErrorReport } from '../errors/datami
 import { usage } from '../errors/usage.js';
 import { act } from './actions.js';
 import { createProgram, type Invocation } from './program.js';
-import { Reporter } from './reporter.js';
-import { showError } from './show-results.js';
+import { type OutputFormat, Reporter } from './reporter.js';
 import { Signals } from './signals.js';
 import { watchProcess } from './watch-process.js';
 
 /** Runs the command line, and gives its exit code once all output is written. */
 export async function main(args: readonly string[]): Promise<number> {
-  const reporter = await Reporter.open(args.includes('--json'));
-  const signals = new Signals(reporter);
+  const reporter = await Reporter.open(formatOf(args));
+  const signals = new Signals(reporter, { isQuiet: args.includes('--watch') });
   let exitCode = 0;
   try {
     const invocation = parse(args);
@@ -20,7 +19,7 @@ export async function main(args: readonly string[]): Promise<number> {
   } catch (thrown) {
     const error = asDatamigError(thrown);
     const report: ErrorReport = JSON.parse(withoutPasswords(JSON.stringify(error)));
-    reporter.note(showError(reporter.err, report));
+    reporter.error(report);
     if (process.env.DATAMIG_DEBUG) {
       reporter.note(withoutPasswords(inspect(error.cause ?? error.stack)));
     }
@@ -36,6 +35,16 @@ export async function main(args: readonly string[]): Promise<number> {
   }
   await reporter.close();
   return exitCode;
+}
+
+/** It is read before the arguments are parsed, so that an error in them has the right format. */
+function formatOf(args: readonly string[]): OutputFormat {
+  const hasJsonLog = args.some(
+    (arg, index) =>
+      arg === '--log-format=json' || (arg === '--log-format' && args[index + 1] === 'json'),
+  );
+  if (!args.includes('--json')) return { json: 'none', hasJsonLog };
+  return { json: args.includes('--watch') ? 'lines' : 'document', hasJsonLog };
 }
 
 /**
@@ -78,7 +87,7 @@ function usageError(
 }
 
 async function execute(
-  { command, options: { json: _, ...flags } }: Invocation,
+  { command, options: { json: _, logFormat: __, ...flags } }: Invocation,
   reporter: Reporter,
   signals: Signals,
 ): Promise<number> {

@@ -48,7 +48,7 @@ const commands: readonly CommandHelp[] = [
     name: 'status',
     argument: '[name]',
     description: 'show states, and the progress of what is running',
-    examples: ['status --check'],
+    examples: ['status --check', 'status --watch'],
   },
   {
     name: 'check',

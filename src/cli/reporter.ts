@@ -1,39 +1,52 @@
 import bytes from 'bytes';
+import type { ErrorReport } from '../errors/datamig-error.js';
 import type { Progress } from '../ledger/record.js';
 import type { DatamigEvent } from '../results/results.js';
 import type { RowChange } from '../sandbox/diff/diff.js';
+import { JsonLog } from './json-log.js';
 import { PlainView, type ProgressView } from './progress-view.js';
-import { showMigration, showProgress, titleOf } from './show-results.js';
+import { kindOfWait, showError, showMigration, showProgress, titleOf } from './show-results.js';
 import { count, printable, Terminal } from './terminal.js';
+
+export interface OutputFormat {
+  /** `lines` is for a command that prints many documents, one to a line. */
+  json: 'none' | 'document' | 'lines';
+  hasJsonLog: boolean;
+}
 
 /** Turns a command's events into output: results on stdout, and all else on stderr. */
 export class Reporter {
   readonly out: Terminal;
   readonly err: Terminal;
-  readonly #json: boolean;
+  readonly isJson: boolean;
+  readonly #jsonIndent: number;
+  readonly #log: JsonLog | undefined;
   #view: ProgressView;
   #showDiff: ((out: Terminal, rows: readonly RowChange[]) => string[]) | undefined;
   #progress: Progress | undefined;
   readonly #reasons = new Set<string>();
 
-  constructor(out: Terminal, err: Terminal, json: boolean) {
+  constructor(out: Terminal, err: Terminal, { json, hasJsonLog }: OutputFormat) {
     this.out = out;
     this.err = err;
-    this.#json = json;
+    this.isJson = json !== 'none';
+    this.#jsonIndent = json === 'lines' ? 0 : 2;
+    if (hasJsonLog) this.#log = new JsonLog(err);
     this.#view = new PlainView(err);
   }
 
-  static async open(json: boolean): Promise<Reporter> {
+  static async open(format: OutputFormat): Promise<Reporter> {
     return new Reporter(
       await Terminal.open(process.stdout),
       await Terminal.open(process.stderr),
-      json,
+      format,
     );
   }
 
   /** Loads what only `up` and `down` need. */
   async prepareForRun(showsRows: boolean): Promise<void> {
-    if (this.err.isTty) this.#view = new (await import('./listr-view.js')).ListrView();
+    if (this.err.isTty && !this.#log)
+      this.#view = new (await import('./listr-view.js')).ListrView();
     if (showsRows) this.#showDiff = (await import('./show-diff.js')).showDiff;
   }
 
@@ -44,31 +57,48 @@ export class Reporter {
   captureConsole(): void {
     const write = (chunk: string | Uint8Array, ...rest: unknown[]): boolean => {
       const done = rest.find((argument): argument is () => void => typeof argument === 'function');
-      this.#view.print(() => this.err.write(Buffer.from(chunk).toString(), done));
+      const text = Buffer.from(chunk).toString();
+      if (this.#log) {
+        this.#log.output(text.replace(/\n$/, ''));
+        this.err.write('', done);
+      } else {
+        this.#view.print(() => this.err.write(text, done));
+      }
       return true;
     };
     process.stdout.write = write;
+    if (this.#log) process.stderr.write = write;
     console.error = console.log;
     console.warn = console.log;
   }
 
   /** Prints part of the result, unless that is to be JSON. */
   result(text: string): void {
-    if (!this.#json) this.#view.print(() => this.out.write(`${text}\n`));
+    if (!this.isJson) this.#view.print(() => this.out.write(`${text}\n`));
   }
 
   json(document: object): void {
-    if (this.#json) {
-      this.#view.print(() => this.out.write(`${JSON.stringify(document, undefined, 2)}\n`));
+    if (this.isJson) {
+      const text = JSON.stringify(document, undefined, this.#jsonIndent);
+      this.#view.print(() => this.out.write(`${text}\n`));
     }
   }
 
   note(text: string): void {
-    this.#view.print(() => this.err.write(`${text}\n`));
+    if (this.#log) this.#log.output(text);
+    else this.#view.print(() => this.err.write(`${text}\n`));
+  }
+
+  error(report: ErrorReport): void {
+    if (this.#log) this.#log.error(report);
+    else this.note(showError(this.err, report));
   }
 
   readonly onEvent = (event: DatamigEvent): void => {
     const { err } = this;
+    this.#log?.event(event);
+    // A migration's result goes to stdout, whatever the format of the log.
+    if (this.#log && event.type !== 'finish') return;
     switch (event.type) {
       case 'connect':
         this.note(err.style('dim', `Database: ${printable(event.database)}`));
@@ -123,7 +153,7 @@ export class Reporter {
     let detail = `waiting for ${printable(reason)}`;
     if (this.#progress) detail = showProgress({ ...this.#progress, waiting: reason });
     // A log shows each kind of wait at once, but not each change in its figures.
-    const kind = reason.replace(/[\d.]+\w*/g, '');
+    const kind = kindOfWait(reason);
     const isNew = !this.#reasons.has(kind);
     this.#reasons.add(kind);
     this.#view.show(titleOf(event), detail, isNew);

@@ -23,23 +23,22 @@ export function titleOf({ name, target }: { name: string; target: string }): str
   return printable(target ? `${name} [${target}]` : name);
 }
 
-export function showProgress({
-  step,
-  steps,
-  table,
-  rowsDone,
-  rowsTotal,
-  percent,
-  rowsPerSecond,
-  timeLeftMs,
-  waiting,
-}: Progress): string {
+export function showRowsDone({ rowsDone, rowsTotal }: Progress): string {
   const isGuess = rowsTotal >= exactLimit && rowsDone < rowsTotal;
-  const total = isGuess ? `~${count(rowsTotal)}` : count(rowsTotal);
+  return `${count(rowsDone)}/${isGuess ? '~' : ''}${count(rowsTotal)} rows`;
+}
+
+/** A reason for waiting without its figures, which change while the wait stays the same. */
+export function kindOfWait(reason: string): string {
+  return reason.replace(/[\d.]+\w*/g, '');
+}
+
+export function showProgress(progress: Progress): string {
+  const { step, steps, table, percent, rowsPerSecond, timeLeftMs, waiting } = progress;
   const parts = [
     steps > 1 && `step ${step}/${steps}`,
     table === undefined && 'once',
-    table !== undefined && `${count(rowsDone)}/${total} rows (${percent}%)`,
+    table !== undefined && `${showRowsDone(progress)} (${percent}%)`,
     rowsPerSecond && `${count(rowsPerSecond)} rows/s`,
     timeLeftMs && `${showDuration(Math.ceil(timeLeftMs / 1000) * 1000)} left`,
     waiting && `waiting for ${waiting}`,

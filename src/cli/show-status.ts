@@ -1,3 +1,4 @@
+import stringWidth from 'string-width';
 import type { CheckResult } from '../commands/check.js';
 import type { StatusResult } from '../commands/status.js';
 import type { MigrationState } from '../results/results.js';
@@ -11,16 +12,31 @@ function showTime(iso: string | undefined): string {
   return `${iso?.slice(0, 16).replace('T', ' ')} UTC`;
 }
 
-function showState(out: Terminal, state: MigrationState): string[] {
+/** The last column. */
+function noteOf({ finishedAt, background }: MigrationState): string {
+  if (background) return 'background';
+  return finishedAt ? showTime(finishedAt) : '';
+}
+
+/** The widest title that leaves room for a time. One long name should not take the others' away. */
+function titleWidthOf(out: Terminal, migrations: readonly MigrationState[]): number {
+  const room = out.width - statusWidth - '   2026-12-31 23:59 UTC'.length;
+  const widths = migrations.map((state) => stringWidth(titleOf(state)));
+  const fitting = widths.filter((width) => !out.isTty || width <= room);
+  return fitting.reduce((widest, width) => Math.max(widest, width), 0);
+}
+
+function showState(out: Terminal, state: MigrationState, titleWidth: number): string[] {
   const { status, progress, error, finishedAt, runBy, startedAt, direction } = state;
   const title = titleOf(state);
+  const note = noteOf(state);
   let head = `${out.style(statusStyles[status], status.padEnd(statusWidth))} ${title}`;
-  if (finishedAt) {
-    const time = showTime(finishedAt);
-    const fits = !out.isTty || statusWidth + ` ${title}  ${time}`.length <= out.width;
-    if (fits) head += `  ${out.style('dim', time)}`;
-  }
   const details: string[] = [];
+  const gap = ' '.repeat(Math.max(titleWidth - stringWidth(title), 0) + 2);
+  const fits = !out.isTty || stringWidth(head + gap + note) <= out.width;
+  if (note && fits) head += gap + out.style('dim', note);
+  else if (note && !finishedAt) details.push(note);
+  if (state.waitsFor) details.push(printable(`waits for ${state.waitsFor.join(' and ')}`));
   if (runBy && !finishedAt) {
     const started = direction === 'down' ? 'down started' : 'started';
     details.push(printable(`${started} ${showTime(startedAt)} by ${runBy}`));
@@ -34,14 +50,19 @@ function showState(out: Terminal, state: MigrationState): string[] {
   return [head, ...details.map((line) => out.paragraph(line, statusWidth + 1))];
 }
 
-export function showStatus(out: Terminal, { migrations, problems }: StatusResult): string {
+export function showTally(migrations: readonly MigrationState[]): string {
   const tally = new Map<string, number>();
   for (const { status } of migrations) tally.set(status, (tally.get(status) ?? 0) + 1);
   const counts = [...tally].map(([status, number]) => `${count(number)} ${status}`);
+  return `${counts.join(', ') || 'No migrations yet'}.`;
+}
+
+export function showStatus(out: Terminal, { migrations, problems }: StatusResult): string {
+  const titleWidth = titleWidthOf(out, migrations);
   return [
-    ...migrations.flatMap((state) => showState(out, state)),
+    ...migrations.flatMap((state) => showState(out, state, titleWidth)),
     ...problems.map((problem) => showError(out, problem)),
-    `${counts.join(', ') || 'No migrations yet'}.`,
+    showTally(migrations),
   ].join('\n');
 }
 

@@ -24,7 +24,8 @@ export class Signals {
   readonly abandoned: Promise<void>;
   #abandon = (): void => undefined;
 
-  constructor(reporter: Reporter) {
+  /** `isQuiet` is for a command that has no batch to finish. */
+  constructor(reporter: Reporter, { isQuiet }: { isQuiet: boolean }) {
     this.abandoned = new Promise((resolve) => {
       this.#abandon = resolve;
     });
@@ -38,7 +39,9 @@ export class Signals {
         }
         this.exitCode = exitCode;
         firstAt = performance.now();
-        reporter.note(`Stopping after the current batch. ${repeat} again to cancel it now.`);
+        if (!isQuiet) {
+          reporter.note(`Stopping after the current batch. ${repeat} again to cancel it now.`);
+        }
         this.#stop.abort();
       });
     }

@@ -59,6 +59,10 @@ export class Terminal {
     return (this.isTty && this.#stream.columns) || 80;
   }
 
+  get height(): number {
+    return (this.isTty && this.#stream.rows) || 24;
+  }
+
   style(style: Style, text: string): string {
     if (!this.isTty || !this.#stream.hasColors()) return text;
     return styleText(style, text, { validateStream: false });

@@ -38,31 +38,42 @@ interface Listed {
 export async function status(options: StatusOptions = {}): Promise<StatusResult> {
   const checked = checkOptions('status', options);
   const blank: OwnFields<StatusResult> = { migrations: [], problems: [] };
-  const result = await withWorkspace(checked, blank, async (workspace) => {
-    const folder = openFolder(workspace);
-    const surveyed = await survey(workspace, folder);
-    await readSchedules(folder, surveyed);
-    const others = await onOtherTargets(workspace, folder, surveyed);
-    const listed = [...onChosenTargets(surveyed), ...others];
-    const names = [...new Set(listed.map(({ name }) => name))];
-    const only = options.name && pickName(options.name, names);
-    const isWanted = (name: string | undefined): boolean => !only || name === only;
-    const migrations: MigrationState[] = [];
-    try {
-      for (const each of listed.filter(({ name }) => isWanted(name))) {
-        migrations.push(await stateOf(workspace, each, surveyed.paused.has(each.name)));
-      }
-      const ofHistory = surveyed.byTarget.flatMap((entries) => historyProblems(folder, entries));
-      const problems = [...folder.problems, ...ofHistory]
-        .filter(({ place }) => isWanted(place.migration))
-        .map((problem) => problem.toJSON());
-      const { database, ledger } = workspace;
-      const detailed = await database.read((db) => withBadRows(db, ledger.tables, migrations));
-      return { migrations: detailed, problems };
-    } catch (error) {
-      return new CutShort(error, { migrations });
+  const result = await withWorkspace(checked, blank, (workspace) =>
+    readStatus(workspace, openFolder(workspace)),
+  );
+  return withVerdict(options, result);
+}
+
+export async function readStatus(
+  workspace: Workspace,
+  folder: Folder,
+): Promise<OwnFields<StatusResult> | CutShort<Partial<StatusResult>>> {
+  const surveyed = await survey(workspace, folder);
+  await readSchedules(folder, surveyed);
+  const others = await onOtherTargets(workspace, folder, surveyed);
+  const listed = [...onChosenTargets(surveyed), ...others];
+  const names = [...new Set(listed.map(({ name }) => name))];
+  const only = workspace.options.name && pickName(workspace.options.name, names);
+  const isWanted = (name: string | undefined): boolean => !only || name === only;
+  const migrations: MigrationState[] = [];
+  try {
+    for (const each of listed.filter(({ name }) => isWanted(name))) {
+      migrations.push(await stateOf(workspace, each, surveyed.paused.has(each.name)));
     }
-  });
+    const ofHistory = surveyed.byTarget.flatMap((entries) => historyProblems(folder, entries));
+    const problems = [...folder.problems, ...ofHistory]
+      .filter(({ place }) => isWanted(place.migration))
+      .map((problem) => problem.toJSON());
+    const { database, ledger } = workspace;
+    const detailed = await database.read((db) => withBadRows(db, ledger.tables, migrations));
+    return { migrations: detailed, problems };
+  } catch (error) {
+    return new CutShort(error, { migrations });
+  }
+}
+
+/** Sets `ok` as `check` asks. */
+export function withVerdict(options: StatusOptions, result: StatusResult): StatusResult {
   const isSettled =
     result.problems.length === 0 &&
     result.migrations.every(

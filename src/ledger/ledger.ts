@@ -21,6 +21,7 @@ import {
   type RecordId,
 } from './record.js';
 import { takeOver } from './record-lock.js';
+import { progressAfterBeat } from './runners.js';
 import { isUnfinishedSql } from './state-changes.js';
 import { stopRun } from './stop-run.js';
 import { storableJson } from './storable-text.js';
@@ -119,13 +120,14 @@ export class Ledger {
     leaving: boolean,
   ): Promise<void> {
     const pid = leaving ? 'null' : 'pg_backend_pid()';
+    const runner = `${await whoIsRunning(db)} (pid ${process.pid})`;
     const json = progress && (await storableJson(db, progress));
     await db.query(
       `update ${this.tables.records}
        set heartbeat_at = clock_timestamp(), heartbeat_pid = ${pid},
-         progress = coalesce($2, progress)
+         progress = ${progressAfterBeat('$2::jsonb', '$3')}
        where run = $1 and ${isUnfinishedSql}`,
-      [runId, json ?? null],
+      [runId, json ?? null, runner],
     );
   }
 

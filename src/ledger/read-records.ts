@@ -3,6 +3,7 @@ import { hasStarted } from './checkpoints.js';
 import type { LedgerTables } from './ledger-tables.js';
 import type { LedgerRecord, RecordId } from './record.js';
 import { lockId } from './record-lock.js';
+import { runnersSql } from './runners.js';
 import { isUnfinishedSql } from './state-changes.js';
 import { usingLedger } from './using-ledger.js';
 
@@ -30,7 +31,8 @@ export function readRecords(
   const query = select<LedgerRecord>(
     db,
     `select name, target, checksum, language, state, direction, run as "runId", run_by as "runBy",
-       started_at as "startedAt", finished_at as "finishedAt", progress, counts, error,
+       started_at as "startedAt", finished_at as "finishedAt", counts, error,
+       progress - 'runners' as progress, ${runnersSql} as runners,
        case when ${isUnfinishedSql}
          then ${hasFreshHeartbeat} or ${lockId(tables, 'name', 'target')} in (${locksOfOthers})
          else false

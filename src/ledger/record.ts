@@ -59,6 +59,8 @@ export interface LedgerRecord extends RecordId, Origin {
   error: ErrorReport | null;
   /** Whether a runner is at work on it now: it has a fresh heartbeat, or holds the lock. */
   isRunning: boolean;
+  /** The processes that have reported progress in the last few seconds. */
+  runners: string[];
   /** Whether a run that is not finished has committed some of its work. */
   partial: boolean;
 }

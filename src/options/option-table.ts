@@ -118,6 +118,13 @@ export const optionTable = {
     flag: '--check',
     help: 'exit with 3 unless all are applied and unedited',
   },
+  watch: {
+    kind: kinds.toggle,
+    commands: ['status'],
+    isCliOnly: true,
+    flag: '--watch',
+    help: 'show what is running, until nothing is',
+  },
   as: {
     kind: kinds.choice('applied', 'pending'),
     commands: ['mark'],
@@ -308,6 +315,14 @@ export const optionTable = {
     group: groups.ci,
     flag: '--fail-on-warning [codes]',
     help: 'exit 3 after any warning, or any of A,B',
+  },
+  logFormat: {
+    kind: kinds.choice('text', 'json'),
+    commands: upAndDown,
+    isCliOnly: true,
+    group: groups.ci,
+    flag: '--log-format <format>',
+    help: 'of the events on stderr',
   },
 
   dryRun: {

@@ -28,7 +28,13 @@ export function unfinishedDetails(
     tables: totalCounts(checkpoints),
     progress: currentProgress(record, checkpoints),
     error: error ?? undefined,
+    ...(record.isRunning && { runners: runnersOf(record) }),
   };
+}
+
+/** Until its first heartbeat with progress, a run is known only by who began it. */
+function runnersOf({ runners, runBy }: LedgerRecord): string[] {
+  return runners.length > 0 ? runners : [runBy];
 }
 
 /**

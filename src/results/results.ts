@@ -45,6 +45,8 @@ export interface MigrationState extends MigrationResult {
   /** That of the last run. */
   direction?: 'up' | 'down' | undefined;
   runBy?: string | undefined;
+  /** While it is running: the processes at work on it, as `user@host (pid 7)`. */
+  runners?: string[] | undefined;
   startedAt?: string | undefined;
   finishedAt?: string | undefined;
   progress?: Progress | undefined;
