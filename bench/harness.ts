@@ -6,6 +6,7 @@ import type { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import pg from 'pg';
 import { startEmbeddedServer } from '../dist/esm/embedded/embedded-server.js';
+import { startDelayingProxy } from './delaying-proxy.js';
 
 /** One program on a fresh copy of a dataset. */
 export interface Case {
@@ -16,6 +17,8 @@ export interface Case {
   args: string[];
   /** A query, and the text that it must give afterwards. */
   expect: [query: string, result: string];
+  /** Puts a proxy before the server, which adds this to each of the program's round trips. */
+  roundTripMs?: number;
   /** Runs before the clock starts. */
   prepare?(url: string): Promise<unknown>;
   /** Runs beside the program until `running` is false, and gives figures of its own. */
@@ -75,7 +78,8 @@ export async function runProcess(args: string[], url: string): Promise<Figures> 
   return { seconds: (performance.now() - started) / 1000, megabytes: (Number(peak) * 1024) / 1e6 };
 }
 
-async function runCase({ name, dataset, args, expect, prepare, beside }: Case): Promise<Figures> {
+async function runCase(each: Case): Promise<Figures> {
+  const { name, dataset, args, expect, roundTripMs, prepare, beside } = each;
   if (!templates.has(dataset)) {
     templates.set(dataset, `template_${templates.size}`);
     await query('postgres', `create database ${templates.get(dataset)}`);
@@ -91,9 +95,11 @@ async function runCase({ name, dataset, args, expect, prepare, beside }: Case): 
     `create database run template ${templates.get(dataset)} strategy file_copy`,
   );
   await prepare?.(urlOf('run'));
+  const proxy = roundTripMs ? await startDelayingProxy(urlOf('run'), roundTripMs) : undefined;
   let running = true;
   const besides = beside?.(urlOf('run'), () => running);
-  const figures = await runProcess(args, urlOf('run')).finally(() => {
+  const figures = await runProcess(args, proxy?.url ?? urlOf('run')).finally(() => {
+    proxy?.close();
     running = false;
   });
   const more = await besides;
