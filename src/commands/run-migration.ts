@@ -1,7 +1,8 @@
-import { asDatamigError } from '../errors/datamig-error.js';
+import { asDatamigError, DatamigError } from '../errors/datamig-error.js';
 import { runUnrecorded } from '../execute/run-unrecorded.js';
 import { defineMigration, type Migration } from '../migration/define-migration.js';
-import { planOf } from '../migration/plan.js';
+import { stepWithoutTransaction } from '../migration/once-options.js';
+import { type Plan, planOf } from '../migration/plan.js';
 import { type Tables, toTableName } from '../migration/table.js';
 import { checkOptions } from '../options/check-options.js';
 import type { RunMigrationOptions } from '../options/public-options.js';
@@ -38,14 +39,24 @@ export async function runMigration<T extends Tables>(
     return runUnrecorded<T>(plan, transactions, binding, { signal, onEvent: options.onEvent });
   };
   try {
-    return await borrowClient(options.client, (connection, inTransaction) =>
-      withTransactions(connection, inTransaction, work, plan.settings),
-    );
+    return await borrowClient(options.client, (connection, inTransaction) => {
+      if (inTransaction) assertFitsInTransaction(plan);
+      return withTransactions(connection, inTransaction, work, plan.settings);
+    });
   } catch (error) {
     throw asDatamigError(error);
   } finally {
     release();
   }
+}
+
+function assertFitsInTransaction({ steps }: Plan): void {
+  const number = stepWithoutTransaction(steps);
+  if (number === undefined) return;
+  const reason = `Step ${number} has transaction: false, but the client is in a transaction`;
+  throw new DatamigError('USAGE', reason, {
+    hint: 'Give runMigration a pool, or a client that is not in a transaction.',
+  });
 }
 
 function tableNames(

@@ -16,6 +16,7 @@ export type ErrorCategory = keyof typeof exitCodeByCategory;
 /** Every error code, with its category. */
 export const categoryByCode = {
   BAD_ROWS: 'failure',
+  AFTER_COMMIT_FAILED: 'failure',
   BATCH_DEPENDENT: 'failure',
   CALLBACK_FAILED: 'failure',
   DUPLICATE_KEY: 'failure',

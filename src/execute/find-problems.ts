@@ -7,7 +7,7 @@ import { survey } from '../history/survey.js';
 import { type Feature, featuresOf } from '../ledger/features.js';
 import { findApplicationImports } from '../migration/files/application-imports.js';
 import { type MigrationFile, readSource } from '../migration/files/find-migrations.js';
-import { planOf, scannedKeys } from '../migration/plan.js';
+import { planOf, scanOrders } from '../migration/plan.js';
 import { showTable } from '../postgres/sql/quote.js';
 import { pickWarnings } from '../runner/picks/batch-dependence.js';
 import { assertNoDrift, bindExisting, describeAll } from '../tables/drift.js';
@@ -141,7 +141,7 @@ async function checkDrift(
     const drift = await problemsOf(() =>
       database.read(async (db) => {
         const live = await describeAll(db, tables);
-        await assertNoDrift(db, tables, live, scannedKeys(plan));
+        await assertNoDrift(db, tables, live, scanOrders(plan));
         const warnings = await pickWarnings(db, { name, plan }, bindExisting(tables, live));
         for (const warning of warnings) warn(warning);
         return [];

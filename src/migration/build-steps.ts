@@ -1,11 +1,12 @@
 import type { OperationNode } from 'kysely';
-import { anObject, checkFields, oneOf } from '../input/check-fields.js';
 import { describeType } from '../schema/codecs/codec.js';
-import type { ColumnSpec } from '../schema/column-spec.js';
+import type { AnyRowSchema } from '../schema/row.js';
 import { undeclaredTable } from '../tables/undeclared-table.js';
 import { invalidStep } from './invalid-step.js';
+import { onceOptionsOf } from './once-options.js';
+import { assertOrderStays, type SettledOptions, scanOptionsOf } from './scan-options.js';
 import { filterOf, valuesOf } from './step-expressions.js';
-import type { ScanOptions, Step, StepAction, StepBuilders } from './steps.js';
+import type { Step, StepAction, StepBuilders } from './steps.js';
 import type { Tables } from './table.js';
 
 /** Calls `up` or `down`, and checks that it returns exactly the steps that it built. */
@@ -26,11 +27,22 @@ export function buildSteps(
     built.add(step);
     return step;
   };
-  const scan = (table: string, options: ScanOptions, filters: readonly OperationNode[]): object => {
+  const rowSchemaOf = (tableKey: string): AnyRowSchema => {
+    const table = Object.hasOwn(tables, tableKey) ? tables[tableKey] : undefined;
+    if (!table) throw undeclaredTable(tableKey, Object.keys(tables));
+    return table.schema;
+  };
+  const scan = (
+    table: string,
+    options: SettledOptions,
+    filters: readonly OperationNode[],
+  ): object => {
     if (filters.length > 0) unused.add(filters);
     const end = (action: StepAction): Step => {
       unused.delete(filters);
-      return keep({ ...action, table, filters, ...options });
+      const step = { ...action, table, filters, ...options };
+      assertOrderStays(rowSchemaOf(table), step);
+      return keep(step);
     };
     return {
       where(...condition: unknown[]) {
@@ -40,26 +52,17 @@ export function buildSteps(
       map: (callback: never) => end({ kind: 'map', callback }),
       eachBatch: (callback: never) => end({ kind: 'eachBatch', callback }),
       eachRange: (callback: never) => end({ kind: 'eachRange', callback }),
-      set: (values: unknown) => end({ kind: 'set', values: valuesOf(tables, table, values) }),
+      set: (values: unknown) =>
+        end({ kind: 'set', values: valuesOf(tables, table, values, options.by) }),
       delete: () => end({ kind: 'delete' }),
     };
   };
-  const over = (tableKey: string, given?: unknown): object => {
-    if (!Object.hasOwn(tables, tableKey)) throw undeclaredTable(tableKey, Object.keys(tables));
-    const specs = Object.values(tables[tableKey]?.schema.columns ?? {}).map(({ spec }) => spec);
-    const keyColumns = specs.filter((spec) => spec.primaryKey);
-    if (keyColumns.length > 0) {
-      return scan(tableKey, scanOptionsOf(tableKey, keyColumns, given), []);
-    }
-    throw invalidStep(
-      `over('${tableKey}') needs a key to scan by`,
-      'Mark it with primaryKey(), or read the table with stream() in once().',
-    );
-  };
+  const over = (tableKey: string, given?: unknown): object =>
+    scan(tableKey, scanOptionsOf(tableKey, rowSchemaOf(tableKey), given), []);
 
   const steps = build({
     over,
-    once: (callback) => keep({ kind: 'once', callback }),
+    once: (callback, given) => keep({ kind: 'once', callback, ...onceOptionsOf(given) }),
   } as StepBuilders);
   if (!Array.isArray(steps)) {
     if (steps instanceof Promise) steps.catch(() => undefined);
@@ -90,31 +93,6 @@ export function buildSteps(
     );
   }
   return steps;
-}
-
-function scanOptionsOf(
-  tableKey: string,
-  keyColumns: readonly ColumnSpec[],
-  given: unknown,
-): ScanOptions {
-  if (given === undefined) return {};
-  const options: ScanOptions = Object(given);
-  const problems = anObject[1](given)
-    ? checkFields(options, { pick: oneOf('each-batch', 'first') })
-    : [`expected an object, not ${describeType(given)}`];
-  if (problems.length > 0) {
-    throw invalidStep(
-      `In the options of over('${tableKey}'), ${problems.join(' ')}`,
-      `Write over('${tableKey}', { pick: 'first' }).`,
-    );
-  }
-  if (options.pick === 'first' && keyColumns.some(({ sensitive }) => sensitive)) {
-    throw invalidStep(
-      `pick: 'first' would keep the keys of ${tableKey} in the ledger, and they are sensitive()`,
-      "Scan by another key, or use transaction: 'single', which needs no pick.",
-    );
-  }
-  return { pick: options.pick };
 }
 
 export { digestOf } from './step-digest.js';

@@ -36,6 +36,11 @@ export interface Context<T extends Tables = Tables> {
   readonly log: (...parts: unknown[]) => void;
   /** Aborts when the transaction times out or is cancelled. Pass it to `fetch` and the like. */
   readonly signal: AbortSignal;
+  /**
+   * Calls `effect` once this transaction has committed: at most once, and never after a rollback or
+   * in a dry run. A crash between the two loses it. It cannot use `db` or `tables`.
+   */
+  readonly afterCommit: (effect: () => unknown) => void;
   /** True in a dry run, where effects outside the database should be skipped. */
   readonly dryRun: boolean;
 }

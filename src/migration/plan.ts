@@ -2,9 +2,12 @@ import { DatamigError, hasCode, messageOf } from '../errors/datamig-error.js';
 import { parseDuration } from '../input/duration.js';
 import { type CustomSettings, mergeSettings } from '../postgres/connection/custom-settings.js';
 import type { TableName } from '../postgres/sql/quote.js';
+import type { ScanOrder } from '../tables/scan-order.js';
 import { undeclaredTable } from '../tables/undeclared-table.js';
 import { buildSteps } from './build-steps.js';
 import type { Migration } from './define-migration.js';
+import { assertStepsFitMode } from './once-options.js';
+import { orderOf } from './scan-options.js';
 import type { OnceStep, Step } from './steps.js';
 import type { Tables } from './table.js';
 
@@ -88,7 +91,9 @@ function stepsOf(migration: Migration, direction: Direction): Step[] {
     });
   }
   try {
-    return buildSteps(direction, migration.tables, build);
+    const steps = buildSteps(direction, migration.tables, build);
+    assertStepsFitMode(steps, migration.transaction);
+    return steps;
   } catch (cause) {
     if (hasCode(cause, 'INVALID_MIGRATION')) throw cause;
     if (cause instanceof DatamigError) throw refusal('INVALID_MIGRATION', cause);
@@ -110,6 +115,10 @@ function refusal(code: 'USAGE' | 'INVALID_MIGRATION', cause: DatamigError): Data
 
 export function scannedKeys({ steps }: Plan): Set<string> {
   return new Set(steps.filter((step) => step.kind !== 'once').map((step) => step.table));
+}
+
+export function scanOrders({ steps }: Plan): ScanOrder[] {
+  return steps.filter((step) => step.kind !== 'once').map(orderOf);
 }
 
 export function hasSensitiveColumn({ tables }: Plan): boolean {

@@ -65,6 +65,7 @@ export function valuesOf(
   tables: Tables,
   tableKey: string,
   given: unknown,
+  by: readonly string[] | undefined,
 ): Map<string, OperationNode> {
   const values = evaluate(given);
   const entries = Object.entries(values ?? {}).filter(([, value]) => value !== undefined);
@@ -81,10 +82,10 @@ export function valuesOf(
           'Add it to the row schema.',
         );
       }
-      if (columns[name]?.spec.primaryKey) {
+      if (by?.includes(name) ?? columns[name]?.spec.primaryKey) {
         throw invalidStep(
           `set() cannot change ${name}, the key that it scans by`,
-          'Change keys with one statement in a once() step.',
+          `Scan by other columns, with over('${tableKey}', { by }).`,
         );
       }
       const operand = evaluate(value);

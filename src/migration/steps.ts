@@ -9,7 +9,14 @@ import type {
   SqlBool,
   UpdateObject,
 } from 'kysely';
-import type { ColumnName, OnlyColumns, Patch, Selected, Written } from '../schema/row-types.js';
+import type {
+  ColumnName,
+  NotNullName,
+  OnlyColumns,
+  Patch,
+  Selected,
+  Written,
+} from '../schema/row-types.js';
 import type { Row } from '../tables/rows/decode-rows.js';
 import type { ColumnsOf, Context, KyselyTables } from './context.js';
 import type { Tables } from './table.js';
@@ -22,7 +29,13 @@ export type StepAction =
   | { kind: 'set'; values: ReadonlyMap<string, OperationNode> }
   | { kind: 'delete' };
 
-export interface ScanOptions {
+export interface ScanOptions<Name extends string = string> {
+  /**
+   * Scans by these columns in place of the key, which the step may then change. They must be
+   * `NOT NULL` and begin an index. Rows that are equal in them are in one batch of `set`, `delete`
+   * or `eachRange`, which so need no key at all.
+   */
+  by?: Name | readonly Name[] | undefined;
   /**
    * When a `per-batch` step asks its filters: anew in `'each-batch'`, where they see what earlier
    * batches wrote, or for all rows `'first'`, before any write. The default acts as `'each-batch'`,
@@ -32,9 +45,23 @@ export interface ScanOptions {
 }
 
 export type ScanStep = StepAction &
-  ScanOptions & { table: string; filters: readonly OperationNode[] };
+  Pick<ScanOptions, 'pick'> & {
+    table: string;
+    filters: readonly OperationNode[];
+    by?: readonly string[] | undefined;
+  };
 
-export interface OnceStep {
+export interface OnceOptions {
+  /** With `false`, dry runs and tests skip the step and say so. It is for DDL. */
+  rehearse?: boolean | undefined;
+  /**
+   * With `false`, each statement commits by itself, as `CREATE INDEX CONCURRENTLY` needs. It needs
+   * a `per-batch` migration, and is not rehearsed. After a fault the step starts over.
+   */
+  transaction?: boolean | undefined;
+}
+
+export interface OnceStep extends OnceOptions {
   kind: 'once';
   callback: (context: Context) => unknown;
 }
@@ -101,7 +128,10 @@ export interface Scan<T extends Tables, Key extends keyof T & string> {
 
 /** What `up` and `down` build their steps with. */
 export interface StepBuilders<T extends Tables = Tables> {
-  over<Key extends keyof T & string>(tableKey: Key, options?: ScanOptions): Scan<T, Key>;
+  over<Key extends keyof T & string>(
+    tableKey: Key,
+    options?: ScanOptions<NotNullName<ColumnsOf<T, Key>>>,
+  ): Scan<T, Key>;
   /** One call in one transaction. */
-  once(callback: (context: Context<T>) => unknown): Step;
+  once(callback: (context: Context<T>) => unknown, options?: OnceOptions): Step;
 }

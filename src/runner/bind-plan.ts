@@ -1,4 +1,4 @@
-import { type Plan, scannedKeys } from '../migration/plan.js';
+import { type Plan, scanOrders } from '../migration/plan.js';
 import { describeCascades, describeTables } from '../postgres/catalog/catalog.js';
 import type { LiveTable } from '../postgres/catalog/live-table.js';
 import type { Transaction } from '../postgres/connection/transaction.js';
@@ -38,7 +38,7 @@ function countedAs(tableKey: string, { label, live }: LabelledTable): CountedTab
  */
 export async function bindPlan(db: Queryable, plan: Plan): Promise<Binding | LateBinding> {
   const described = await describeAll(db, plan.tables);
-  await assertNoDrift(db, plan.tables, described, scannedKeys(plan));
+  await assertNoDrift(db, plan.tables, described, scanOrders(plan));
   const tables = new Map<string, LabelledTable>();
   for (const [tableKey, live] of described) {
     if (!live) return (transaction) => createAndBind(transaction, plan);

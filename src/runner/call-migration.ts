@@ -1,6 +1,7 @@
 import { format } from 'node:util';
 import { DatamigError, messageOf, type Place } from '../errors/datamig-error.js';
 import type { Context } from '../migration/context.js';
+import { RealTransactions } from '../postgres/connection/database.js';
 import { isServerError } from '../postgres/connection/server-error.js';
 import type { Transaction } from '../postgres/connection/transaction.js';
 import { Scope } from '../tables/callback/scope.js';
@@ -9,6 +10,8 @@ import type { Batch } from '../tables/rows/batch.js';
 import { byTableKey } from '../tables/rows/by-table-key.js';
 import { tableHandle } from '../tables/rows/table-handle.js';
 import { warn } from './control.js';
+import { lateEffect, noCommitToFollow, notAnEffect } from './effect-refusals.js';
+import { addEffect } from './effects.js';
 import type { StepContext } from './step-context.js';
 
 /** What it takes to call a migration's own code. */
@@ -40,6 +43,7 @@ export async function callMigration<T>(
     },
     log: (...parts) =>
       control.emit({ type: 'log', message: scope.secrets.redact(format(...parts)) }),
+    afterCommit: (effect) => deferEffect({ control, mode }, scope, effect),
     signal: transaction.signal,
     dryRun: mode.dryRun,
   };
@@ -52,6 +56,26 @@ export async function callMigration<T>(
   } catch (error) {
     throw blame(scope, error, {});
   }
+}
+
+function deferEffect(
+  { control, mode }: Pick<CallContext, 'control' | 'mode'>,
+  scope: Scope,
+  effect: () => unknown,
+): void {
+  const { transaction } = scope;
+  if (typeof effect !== 'function') throw notAnEffect(effect);
+  if (!scope.isOpen) throw scope.fail(lateEffect());
+  if (mode.dryRun) return;
+  const commits = transaction.isSandboxed || control.transactions instanceof RealTransactions;
+  if (!commits) throw scope.fail(noCommitToFollow());
+  addEffect(transaction, async () => {
+    try {
+      await effect();
+    } catch (error) {
+      throw blame(scope, error, {});
+    }
+  });
 }
 
 function isQuery(value: unknown): boolean {

@@ -1,9 +1,11 @@
 import { DatamigError } from '../errors/datamig-error.js';
 import type { Checkpoint, StepShape } from '../ledger/journal.js';
 import type { Plan } from '../migration/plan.js';
+import { orderOf } from '../migration/scan-options.js';
 import { digestOf } from '../migration/step-digest.js';
 import type { BoundTables } from '../tables/bound-table.js';
 import { scanKeyOf } from '../tables/rows/key-list.js';
+import { inScanOrder } from '../tables/scan-order.js';
 
 export function shapesOf(plan: Plan, tables: BoundTables): StepShape[] {
   const digested = plan.steps.map((step) => ({ step, digest: digestOf(step) }));
@@ -14,7 +16,8 @@ export function shapesOf(plan: Plan, tables: BoundTables): StepShape[] {
     const table = tables.get(step.table);
     if (table) {
       shape.table = table.label;
-      shape.key = scanKeyOf(table).map(({ name, live }) => `${name} ${keyType(live.elementName)}`);
+      const key = scanKeyOf(inScanOrder(table, orderOf(step)));
+      shape.key = key.map(({ name, live }) => `${name} ${keyType(live.elementName)}`);
     }
     if (step.pick === 'first' && plan.transaction === 'per-batch') shape.pick = 'first';
     return shape;
@@ -47,7 +50,7 @@ export function assertFit(checkpoints: readonly Checkpoint[], shapes: readonly S
 
 /** Says how a checkpoint's step has changed, if the checkpoint no longer fits it. */
 function changeOf(
-  { step, shape }: Checkpoint,
+  { step, shape, done }: Checkpoint,
   checkpoints: readonly Checkpoint[],
   shapes: readonly StepShape[],
 ): string | undefined {
@@ -65,6 +68,8 @@ function changeOf(
   if (isSameStep && now.alike !== shape.alike) {
     return 'cannot be told from a step that was added or removed';
   }
+  // A later step may have built a unique index, which changes what this one would scan by.
+  if (isSameStep && done && now.table === shape.table && now.pick === shape.pick) return undefined;
   if (describe(now) === describe(shape)) return undefined;
   return `was ${describe(shape)} and is now ${describe(now)}`;
 }

@@ -8,8 +8,8 @@ import { suggestKeepGoing, warnOfBadRows } from './bad-rows/advice.js';
 import { findingLateRefusals } from './bad-rows/late-refusals.js';
 import { BoundPlan } from './bound-plan.js';
 import { conceal } from './conceal.js';
+import { withRetriesAndEffects } from './effects.js';
 import type { Completed, Halted, Outcome } from './outcome.js';
-import { withRetries } from './retry.js';
 import { controlOf, type Run, transactionOptions } from './run.js';
 import { CurrentStep } from './steps/current-step.js';
 import { runSteps } from './steps/run-steps.js';
@@ -21,7 +21,7 @@ export async function runPlan(run: Run): Promise<Outcome> {
   const control = controlOf(run);
   const turns = new Turns({
     journal: run.journal,
-    transact: (work) => withRetries(control, () => run.transactions.run(options, work)),
+    transact: withRetriesAndEffects(control, (work) => run.transactions.run(options, work)),
     control,
     sliceMs: run.batching.slice?.sliceMs,
   });

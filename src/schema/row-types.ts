@@ -9,6 +9,11 @@ type NamesWith<C extends Columns, Trait extends 'key' | 'optional'> = {
 
 export type ColumnName<C extends Columns> = keyof C & string;
 export type KeyName<C extends Columns> = NamesWith<C, 'key'>;
+/** A column whose type is not known may be one that is `NOT NULL`. */
+export type NotNullName<C extends Columns> = {
+  [K in ColumnName<C>]: unknown extends Read<C, K> ? K : null extends Read<C, K> ? never : K;
+}[ColumnName<C>];
+type Read<C extends Columns, K extends keyof C> = C[K]['~types']['read'];
 export type Written<C extends Columns> = { -readonly [K in keyof C]: C[K]['~types']['write'] };
 
 /** A row as it is read. */

@@ -9,6 +9,7 @@ import { kinds } from '../schema/kinds.js';
 import type { AnyRowSchema } from '../schema/row.js';
 import type { BoundTable } from './bound-table.js';
 import { type BoundTables, bindTable, findScanKey, type NamedSchema } from './bound-table.js';
+import { cannotTellApart, findOrderDrift, isUnique, type ScanOrder } from './scan-order.js';
 
 type Declared = Readonly<Record<string, NamedSchema>>;
 
@@ -41,11 +42,12 @@ export async function assertNoDrift(
   db: Queryable,
   tables: Declared,
   live: LiveTables,
-  scanned: ReadonlySet<string>,
+  scans: readonly ScanOrder[],
 ): Promise<void> {
   const differences = new Set<string>();
   for (const [tableKey, table] of Object.entries(tables)) {
-    const found = await findDrift(db, table, live.get(tableKey), scanned.has(tableKey));
+    const orders = scans.filter((order) => order.tableKey === tableKey);
+    const found = await findDrift(db, table, live.get(tableKey), orders);
     for (const difference of found) differences.add(difference);
   }
   if (differences.size === 0) return;
@@ -62,14 +64,23 @@ async function findDrift(
   db: Queryable,
   { name, schema: rowSchema, create }: NamedSchema,
   live: LiveTable | undefined,
-  scanned: boolean,
+  orders: readonly ScanOrder[],
 ): Promise<string[]> {
   if (!live) {
     if (create) return [];
     return [`table ${showTable(name)} does not exist`];
   }
   const differences = await findColumnDrift(db, rowSchema, live);
-  if (scanned) differences.push(...(await findKeyDrift(db, rowSchema, live)));
+  let needsKey = orders.some(({ by }) => by === undefined);
+  for (const { by, tellsRowsApart } of orders) {
+    // A column that is missing has been reported already.
+    if (!by?.every((name) => live.columns.some((column) => column.name === name))) continue;
+    differences.push(...(await findOrderDrift(db, live, by)), ...(await findNulls(db, live, by)));
+    if (!tellsRowsApart || isUnique(live, by)) continue;
+    if (findScanKey(rowSchema, live)) needsKey = true;
+    else differences.push(cannotTellApart(showTable(live), by));
+  }
+  if (needsKey) differences.push(...(await findKeyDrift(db, rowSchema, live)));
   return differences;
 }
 
@@ -130,8 +141,18 @@ async function findKeyDrift(
     }
     return [difference];
   }
+  return findNulls(db, live, scanKey);
+}
+
+async function findNulls(
+  db: Queryable,
+  live: LiveTable,
+  key: readonly string[],
+): Promise<string[]> {
+  const label = showTable(live);
   const differences: string[] = [];
-  for (const name of scanKey) {
+  for (const { name, notNull } of live.columns) {
+    if (!notNull || !key.includes(name)) continue;
     if (!(await holdsNull(db, live, name))) continue;
     differences.push(
       `${label}.${showName(name)} is a key, but holds NULL, so a scan would skip rows`,

@@ -45,6 +45,11 @@ export class Connection {
     client.on('error', this.#lose);
   }
 
+  /** The process id that the server, or a pooler before it, gave at login. */
+  get processId(): number {
+    return this.#wire.processID;
+  }
+
   /** Hands the client back to its owner. */
   detach(): void {
     // A broken client can emit a second error later, which would crash the process if nobody

@@ -1,6 +1,7 @@
 import { select } from '../sql/query.js';
 import type { ConnectionConfig } from '../url/resolve-connection.js';
 import { type ChosenPath, choosePath, type UrlSchemas } from '../url/url-schemas.js';
+import type { Loan } from './bare-statement.js';
 import type { Connection } from './connection.js';
 import { Pool } from './pool.js';
 import {
@@ -13,7 +14,7 @@ import type { TransactionWork } from './transaction.js';
 import { type Frame, Transaction, type Transactions } from './transaction.js';
 
 /** Real transactions. A subclass says where their connections come from. */
-abstract class RealTransactions implements Transactions {
+export abstract class RealTransactions implements Transactions {
   abstract readonly recovers: boolean;
 
   protected abstract withConnection<T>(use: (connection: Connection) => Promise<T>): Promise<T>;
@@ -51,6 +52,13 @@ abstract class RealTransactions implements Transactions {
       'rollback',
       { ...housekeeping, ...options },
       work,
+    );
+  }
+
+  /** For statements that cannot be in a transaction. */
+  lend<T>(use: (loan: Loan) => Promise<T>): Promise<T> {
+    return this.withConnection((connection) =>
+      use({ connection, findBlockers: this.findBlockers }),
     );
   }
 

@@ -83,6 +83,10 @@ export class Transaction implements Queryable {
     return !this.#failure && !this.signal.aborted;
   }
 
+  get options(): TransactionOptions {
+    return this.#options;
+  }
+
   get ended(): boolean {
     return this.#ended;
   }

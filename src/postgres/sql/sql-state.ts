@@ -19,6 +19,7 @@ export const sqlState = {
   inFailedTransaction: '25P02',
   idleInTransactionTimeout: '25P03',
   transactionTimeout: '25P04',
+  invalidTransactionTermination: '2D000',
   invalidSchemaName: '3F000',
   serializationFailure: '40001',
   deadlockDetected: '40P01',

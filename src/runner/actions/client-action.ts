@@ -31,17 +31,22 @@ interface KeyPart {
 export function clientAction(setup: ActionSetup, makeConsumer: MakeConsumer): BatchAction {
   const { context, space, traits } = setup;
   const { table, key } = space;
+  // In a scan by other columns, the table's handle still finds rows by the declared key.
+  const declared = context.bound.table(table.tableKey);
+  const handleKey = declared === table ? [] : (declared.scanKey ?? []);
 
   return async (transaction, window, limits) => {
     const keyParts: KeyPart[] = key.map(({ index }) => ({ index, texts: [] }));
     const keys = keyParts.map(({ texts }) => texts);
+    const handleParts: KeyPart[] = handleKey.map(({ index }) => ({ index, texts: [] }));
+    const allParts = [...keyParts, ...handleParts];
     const batch = new Batch(table, window, keys, async () =>
       window.beforeStrayWrite?.(transaction),
     );
     const scope = openScope(context, transaction, batch);
     const consumer = makeConsumer(scope, table);
     const read = await readLocked(transaction, setup, window, limits, (text) => {
-      for (const { index, texts } of keyParts) texts.push(String(text[index]));
+      for (const { index, texts } of allParts) texts.push(String(text[index]));
       consumer.add(text);
     });
     if (read.kind === 'overflow' || read.matched === 0) return read;
@@ -49,6 +54,10 @@ export function clientAction(setup: ActionSetup, makeConsumer: MakeConsumer): Ba
     if (hasHeirs) await assertUniqueKeys(transaction, batch);
 
     scope.locked.add(table, keys);
+    scope.locked.add(
+      declared,
+      handleParts.map(({ texts }) => texts),
+    );
     await callMigration(context, scope, consumer.call);
     if (!batch.isInDoubt && !mayMoveKeys(table, traits)) return read;
     const audit = {

@@ -10,7 +10,7 @@ import { invalidValue } from '../../tables/rows/column-arrays.js';
 import { sizeOf } from '../../tables/rows/read-rows.js';
 import { withSuspects } from '../../tables/rows/suspects.js';
 import type { KeyAudit } from '../scan/key-audit.js';
-import { hasLockedKey, isLockedRow, lockWindow } from '../scan/lock-window.js';
+import { hasLockedKey, isHeldRow, isLockedRow, lockWindow } from '../scan/lock-window.js';
 import { nodesOf } from '../scan/step-traits.js';
 import { inWindow, type Window, windowOfPicks } from '../scan/window.js';
 import type { ActionSetup, BatchAction, BatchDone } from './batch-action.js';
@@ -76,11 +76,15 @@ async function writeWindow(
       // The weaker lock lets the application add rows that refer to this one. A write that needs
       // the stronger lock would wait for that, and then go on without having seen the new row.
       keepsReferrersOut: statement.changesReferredKey || traits.readsReferringRows,
-      keepsKeys: mayMoveKeys,
+      keepsKeys: mayMoveKeys && !table.hasTies,
     });
     query += ` and ${isLockedRow(table)}`;
     if (mayMoveKeys) {
-      audit = { count, condition: () => hasLockedKey(table), mayHaveDeleted: statement.deletes };
+      const isLeft = (values: Parameters): string => {
+        if (!table.hasTies) return hasLockedKey(table);
+        return `${inWindow(tables, table, window, [], values)} and ${isHeldRow(table)}`;
+      };
+      audit = { count, condition: isLeft, mayHaveDeleted: statement.deletes };
     }
   }
   if (ruled.length > 0) {

@@ -4,6 +4,7 @@ import { Parameters, quoteName } from '../../postgres/sql/quote.js';
 import type { BoundColumn, BoundTable } from '../../tables/bound-table.js';
 import { BindingCompiler } from '../../tables/kysely/binding-compiler.js';
 import { columnOf, invalidValue } from '../../tables/rows/column-arrays.js';
+import { keyChanged } from '../../tables/rows/key-changed.js';
 import { assignmentList, upkeep } from '../../tables/rows/write-arrays.js';
 import { mayMoveKeys } from '../scan/step-traits.js';
 import type { ActionSetup } from './batch-action.js';
@@ -21,6 +22,7 @@ export function setStatement(
   const ruled: BoundColumn[] = [];
   for (const [name, node] of values) {
     const column = columnOf(table, name);
+    if (column.spec.primaryKey) throw keyChanged(table, name);
     if (ValueNode.is(node)) {
       assignments.set(column, plainValue(table, column, node.value, parameters));
       continue;

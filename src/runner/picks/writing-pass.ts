@@ -77,7 +77,7 @@ function comparisonFor(
   traits: StepTraits,
 ): PickComparison | undefined {
   const isUnchosen = bound.plan.transaction === 'per-batch' && step.pick === undefined;
-  if (!mode.comparesPicks || !isUnchosen) return undefined;
+  if (!mode.comparesPicks || !isUnchosen || space.table.hasTies) return undefined;
   const comparison = new PickComparison(bound.tables, space.table, step, traits);
   return comparison.isUseful ? comparison : undefined;
 }
@@ -89,12 +89,15 @@ function windowsOf(
   traits: StepTraits,
 ): Windows {
   const byKey: Windows = (transaction, rest, size) => space.window(transaction, rest, size);
+  const atOnce: Windows = (transaction, rest) => space.whole(transaction, rest);
   switch (bound.plan.transaction) {
     case 'per-batch':
       return step.pick === 'first' ? notedWindows(turns.journal, number) : byKey;
     case 'single':
+      // Rows that share a key cannot be picked by it, so a callback is handed all of them at once.
+      if (hasCallback && space.table.hasTies) return atOnce;
       if (hasCallback) return snapshotWindows(bound.tables, space, traits);
-      if (needsOneStatement(traits)) return (transaction, rest) => space.whole(transaction, rest);
+      if (needsOneStatement(traits)) return atOnce;
       return byKey;
   }
 }

@@ -53,6 +53,8 @@ export class KeySpace {
     const [found] = asKeys(rows);
     if (found?.[0] !== 't') return this.whole(db, { after, upto });
     const end = found.slice(1);
+    // The window reaches to the last of the rows that share its end.
+    if (this.table.hasTies) return { ...(await this.whole(db, { after, upto: end })), last: false };
     return { after, upto: end, cursor: end, scanned: size, last: false };
   }
 

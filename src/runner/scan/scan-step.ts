@@ -1,6 +1,8 @@
 import { asDatamigError } from '../../errors/datamig-error.js';
 import type { Checkpoint } from '../../ledger/journal.js';
+import { orderOf } from '../../migration/scan-options.js';
 import type { ScanStep } from '../../migration/steps.js';
+import { inScanOrder } from '../../tables/scan-order.js';
 import { hasRowsToRetry, retryBadRows } from '../bad-rows/retry-bad-rows.js';
 import { assertMayGoOn } from '../bad-rows/verdict.js';
 import { notePicks } from '../picks/noted-picks.js';
@@ -21,7 +23,11 @@ export async function runScanStep(
 ): Promise<StepEnd> {
   const table = context.bound.table(step.table);
   try {
-    return await scanRanges(context, { step, number, space: new KeySpace(table) });
+    return await scanRanges(context, {
+      step,
+      number,
+      space: new KeySpace(inScanOrder(table, orderOf(step))),
+    });
   } catch (error) {
     throw asDatamigError(error).at({ table: table.label });
   }

@@ -4,6 +4,7 @@ import { isLimitReached, totalsSoFar } from '../canary/limit-reached.js';
 import { warn } from '../control.js';
 import type { Outcome } from '../outcome.js';
 import { pickWarnings } from '../picks/batch-dependence.js';
+import { refuseTies } from '../scan/refuse-ties.js';
 import { runScanStep } from '../scan/scan-step.js';
 import type { StepContext } from '../step-context.js';
 import type { CurrentStep } from './current-step.js';
@@ -14,6 +15,7 @@ import { addEffort, noEffort, type StepEnd } from './step-end.js';
 /** Runs the steps that are not done yet, and then finishes the run. */
 export async function runSteps(context: StepContext, current: CurrentStep): Promise<Outcome> {
   const { bound, turns, control } = context;
+  refuseTies(context);
   const warnings = await turns.transact((db) => pickWarnings(db, bound, bound.tables));
   for (const warning of warnings) warn(control, warning);
 

@@ -1,5 +1,5 @@
 import { type DatamigError, reword } from '../../errors/datamig-error.js';
-import { type Plan, scannedKeys } from '../../migration/plan.js';
+import { type Plan, scanOrders } from '../../migration/plan.js';
 import type { LiveTable } from '../../postgres/catalog/catalog.js';
 import { serverErrorOf } from '../../postgres/connection/server-error.js';
 import type { Transaction } from '../../postgres/connection/transaction.js';
@@ -45,7 +45,7 @@ export async function openCopySandbox(
   for (const plan of plans) {
     const live = await describeAll(transaction, plan.tables);
     // Copying can take long, and the first migration's drift is known already.
-    if (plan === plans[0]) await assertNoDrift(transaction, plan.tables, live, scannedKeys(plan));
+    if (plan === plans[0]) await assertNoDrift(transaction, plan.tables, live, scanOrders(plan));
     reals.set(plan, live);
   }
   const declared = [...reals.values()].flatMap(existing);
@@ -84,7 +84,7 @@ export async function openCopySandbox(
         asReal.set(tableKey, { ...fresh.live, ...fresh.place });
       }
     }
-    await assertNoDrift(transaction, plan.tables, asReal, scannedKeys(plan));
+    await assertNoDrift(transaction, plan.tables, asReal, scanOrders(plan));
     const blueprints = existing(live).flatMap(({ oid }) => copied.copies.get(oid)?.real ?? []);
     for (const warning of gapsOfSettings(plan, settings, blueprints)) options.warn(warning);
     for (const warning of gapsOfSamples(plan, tables)) options.warn(warning);

@@ -62,6 +62,10 @@ export class Scope {
     return value;
   }
 
+  get isOpen(): boolean {
+    return this.#open;
+  }
+
   /** Runs one operation for the callback. */
   async track<T>(operation: () => Promise<T>): Promise<T> {
     if (this.#hasThrown) return abandoned();

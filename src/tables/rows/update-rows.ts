@@ -4,6 +4,7 @@ import type { BoundColumn, BoundTable } from '../bound-table.js';
 import type { Scope } from '../callback/scope.js';
 import { assertDistinctToServer, assertLockedRowsWritten } from './check-write.js';
 import type { ColumnArrays } from './column-arrays.js';
+import { keyChanged } from './key-changed.js';
 import { inRange, type KeyRange } from './key-range.js';
 import { assertDistinct, assignmentList, countOf, upkeep, writeArrays } from './write-arrays.js';
 
@@ -18,7 +19,7 @@ export async function updateRows(scope: Scope, patches: ColumnArrays): Promise<n
     if (column.live.computed && !column.spec.primaryKey) patches.cells.delete(column);
   }
   const range = await checkKeys(scope, patches, 'update');
-  await dropUnchangedIdentities(scope, patches, range);
+  await dropUnassignable(scope, patches, range);
   const isSet = ({ spec }: BoundColumn): boolean => !spec.primaryKey && !spec.lockVersion;
   const setCells = [...patches.cells].filter(([column]) => isSet(column)).map(([, cells]) => cells);
   const changing: number[] = [];
@@ -72,16 +73,19 @@ export async function updateRows(scope: Scope, patches: ColumnArrays): Promise<n
 
 /**
  * An identity that is GENERATED ALWAYS cannot be assigned even its own value, which a spread row
- * holds.
+ * holds. The columns that the step scans by may be given, but may not change.
  */
-async function dropUnchangedIdentities(
+async function dropUnassignable(
   scope: Scope,
   patches: ColumnArrays,
   range: KeyRange | undefined,
 ): Promise<void> {
   const { table } = patches;
   for (const column of patches.cells.keys()) {
-    if (column.live.identity !== 'a' || column.spec.primaryKey) continue;
+    const scanned = scope.batch?.table;
+    const isScannedBy =
+      scanned?.live.oid === table.live.oid && scanned.columns.get(column.name)?.spec.primaryKey;
+    if ((column.live.identity !== 'a' && !isScannedBy) || column.spec.primaryKey) continue;
     const parameters = new Parameters();
     const stored = `t.${column.sql}`;
     const { count } = await scope.query(
@@ -91,6 +95,7 @@ async function dropUnchangedIdentities(
       parameters.values,
     );
     if (count === 0) patches.cells.delete(column);
+    else if (isScannedBy) throw scope.fail(keyChanged(table, column.name));
   }
 }
 

@@ -141,3 +141,15 @@ test('it runs in the test kit, on keys that look like SQL', async () => {
     { databaseUrl: url },
   );
 });
+
+test('it keeps to --limit, and sets a bad row aside', async () => {
+  const db = await database(`${setup} alter table counters add check (id <> 7 or n = 0)`);
+  const fields = { transaction: 'per-batch', allowBadRows: 1 };
+  const steps = ({ over }) => [over('c').eachRange(add)];
+  const { options } = project(db, { '1_range': { tables, ...fields, up: steps } });
+
+  await up({ ...options, limit: 3 });
+  expect(await db.lines(tally())).toEqual(['0|7', '1|3']);
+  await up(options);
+  expect(await db.lines(tally())).toEqual(['0|1', '1|9']);
+});
