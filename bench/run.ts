@@ -13,6 +13,7 @@ import {
   stopServer,
   target,
 } from './harness.js';
+import { walEstimate, walRate } from './wal.js';
 import {
   application,
   cascading,
@@ -164,6 +165,9 @@ const groups: Record<string, () => Promise<void>> = {
     ])) as Results;
     target('worst latency, ms', ours.worstMs as number, 'at most', 500);
   },
+
+  walRate,
+  walEstimate,
 
   async status() {
     const source = readFileSync(`data-migrations/${example}.ts`, 'utf8');

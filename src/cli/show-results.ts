@@ -1,5 +1,6 @@
 import type { ErrorReport } from '../errors/datamig-error.js';
 import { showDuration } from '../input/duration.js';
+import { showRoughSize } from '../input/size.js';
 import type { Progress } from '../ledger/record.js';
 import { exactLimit } from '../postgres/catalog/estimate-rows.js';
 import type { MigrationResult, MigrationStatus, RunResult } from '../results/results.js';
@@ -126,10 +127,17 @@ export function summaryOf(
   }
   if (sampled) what += ' on a sample, so the counts are not those of the real run';
   const totalMs = migrations.reduce((sum, { estimatedMs = 0 }) => sum + estimatedMs, 0);
-  const estimate = `Estimate for the real run: about ${showDuration(totalMs)}.`;
+  const estimate = `Estimate for the real run: about ${showDuration(totalMs)}${showFootprint(migrations)}.`;
   const lines = [`Rehearsed ${what}. Nothing was written.`, estimate];
   if (sampled) lines.push(limitsOfSamples);
   return lines.join('\n');
+}
+
+function showFootprint(migrations: readonly MigrationResult[]): string {
+  const wal = migrations.reduce((sum, { estimatedWalBytes = 0 }) => sum + estimatedWalBytes, 0);
+  const growth = migrations.reduce((sum, each) => sum + (each.estimatedGrowthBytes ?? 0), 0);
+  if (wal + growth === 0) return '';
+  return `, ${showRoughSize(wal)} of WAL, ${showRoughSize(growth)} of table growth`;
 }
 
 export function showError(out: Terminal, { code, message, hint, source }: ErrorReport): string {

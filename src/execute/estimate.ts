@@ -1,6 +1,7 @@
 import { showDuration } from '../input/duration.js';
 import type { Workspace } from '../workspace/workspace.js';
 import type { DueMigration } from './due-migration.js';
+import { healthLimits } from './health-limits.js';
 
 export interface RehearsalFigures {
   durationMs: number;
@@ -37,4 +38,11 @@ export function estimateRealRun(
   const sleepingMs = Math.max(realBatches - 1, 0) * sleep;
   const cappedMs = (1000 * rows * scale) / maxRowsPerSecond;
   return Math.round(Math.max(workingMs + sleepingMs, cappedMs));
+}
+
+/** The least time in which the cap on WAL lets a run write this much. */
+export function timeForWal({ plan, options }: DueMigration, walBytes: number): number {
+  const { maxWalRate } = healthLimits(options);
+  if (maxWalRate === undefined || plan.transaction === 'single') return 0;
+  return Math.round((1000 * walBytes) / maxWalRate);
 }

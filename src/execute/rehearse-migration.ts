@@ -1,5 +1,6 @@
 import { asDatamigError } from '../errors/datamig-error.js';
 import type { Checkpoint, Journal } from '../ledger/journal.js';
+import { totalCounts } from '../ledger/journal.js';
 import { MemoryJournal } from '../ledger/memory-journal.js';
 import { assertOwnTables } from '../ledger/own-tables.js';
 import { readPicks } from '../ledger/picks.js';
@@ -15,7 +16,8 @@ import { type Sandbox, watchStage } from '../sandbox/sandbox.js';
 import { mayHaveChanged } from '../tables/counts/write-counter.js';
 import type { Workspace } from '../workspace/workspace.js';
 import type { DueMigration } from './due-migration.js';
-import { estimateRealRun } from './estimate.js';
+import { estimateRealRun, timeForWal } from './estimate.js';
+import { watchFootprint } from './footprint/watch-footprint.js';
 import { earlierBadRows, useRealNames } from './kept-bad-rows.js';
 import { announceStart, commonRun } from './start-run.js';
 
@@ -44,6 +46,9 @@ export async function rehearseMigration(
     diff: options.diff,
     sensitive: (label) => sensitiveColumns(together, label),
   });
+  const footprintOf = sandbox.mirrorsDatabase
+    ? await watchFootprint(transaction, stage)
+    : undefined;
   announceStart(workspace, due);
   if (checkpoints.length > 0) {
     const message =
@@ -87,11 +92,16 @@ export async function rehearseMigration(
     rows: totals.matched.reduce<number>((sum, matched) => sum + (matched ?? 0), 0),
     scale: kind === 'completed' ? Math.max(1, ...scales) : 1,
   });
+  const tables = await report(totals.counts);
+  const committed = totalCounts(checkpoints);
+  const isWhole = kind === 'completed';
+  const footprint = await footprintOf?.({ tables, committed, isWhole, estimatedMs });
   return {
     kind: 'rehearsed',
     durationMs,
-    tables: await report(totals.counts),
-    estimatedMs,
+    tables,
+    estimatedMs: Math.max(estimatedMs, timeForWal(due, footprint?.estimatedWalBytes ?? 0)),
+    footprint,
     badRows,
   };
 }

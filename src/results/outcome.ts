@@ -19,7 +19,13 @@ type Ending =
       tables: TableReports;
       analyzed?: string[];
     }
-  | { kind: 'rehearsed'; durationMs: number; tables: TableReports; estimatedMs: number | undefined }
+  | {
+      kind: 'rehearsed';
+      durationMs: number;
+      tables: TableReports;
+      estimatedMs: number | undefined;
+      footprint?: Pick<MigrationResult, 'estimatedWalBytes' | 'estimatedGrowthBytes'> | undefined;
+    }
   /** It has picked as many rows as `--limit` allows, and work is left. */
   | { kind: 'partial'; durationMs: number; tables: TableReports }
   /** Another runner finished it, with no help from this one. */
@@ -45,7 +51,7 @@ export function resultOf(
     ...(outcome.kind === 'finished' &&
       Boolean(outcome.analyzed?.length) && { analyzed: outcome.analyzed }),
     ...(outcome.badRows && { badRows: outcome.badRows }),
-    ...(outcome.kind === 'rehearsed' && { estimatedMs: outcome.estimatedMs }),
+    ...(outcome.kind === 'rehearsed' && { estimatedMs: outcome.estimatedMs, ...outcome.footprint }),
   };
 }
 

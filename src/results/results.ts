@@ -34,6 +34,10 @@ export interface MigrationResult {
   badRows?: BadRows | undefined;
   /** From a dry run: a rough guess at how long the real run will take. */
   estimatedMs?: number | undefined;
+  /** From a dry run on copies: about how much WAL the real run will write. */
+  estimatedWalBytes?: number | undefined;
+  /** From a dry run on copies: about how much its tables and their indexes will grow. */
+  estimatedGrowthBytes?: number | undefined;
 }
 
 /** A migration as `status` lists it. */

@@ -38,7 +38,11 @@ test('the tutorial prints what it says', async () => {
   const tutorial = read('docs/tutorial.md');
   const db = await database(/```sql\n(.*?)```/s.exec(tutorial)?.[1]);
   const { cli } = project(db, filesOf('docs/tutorial.md'));
-  const words = (text: string) => text.replace(/\d+ms/g, '').replace(/\s+/g, ' ').trim();
+  const words = (text: string) =>
+    text
+      .replace(/\d+ms|[\d.]+K?B\b/g, '')
+      .replace(/\s+/g, ' ')
+      .trim();
   const [failing = '', passing = ''] = [...tutorial.matchAll(/```console\n.*?\n(.*?)```/gs)].map(
     ([, output = '']) => words(output),
   );

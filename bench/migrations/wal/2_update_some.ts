@@ -1,0 +1,8 @@
+import { defineMigration, sql } from 'datamig';
+import { t } from '../../wal-tables.js';
+
+export default defineMigration({
+  tables: { t },
+  transaction: 'per-batch',
+  up: ({ over }) => [over('t').where(sql<boolean>`id % 100 = 0`).set({ n: 1 })],
+});
