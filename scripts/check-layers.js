@@ -16,6 +16,7 @@ const layers = [
   ['runner'],
   ['sandbox', 'ledger'],
   ['migration'],
+  ['undo'],
   ['tables'],
   ['secrets', 'embedded'],
   ['postgres'],

@@ -6,6 +6,7 @@ export { type InitResult, init } from './commands/init.js';
 export { mark } from './commands/mark.js';
 export { type NewResult, newMigration } from './commands/new-migration.js';
 export { pause, resume } from './commands/pause.js';
+export { type PruneResult, prune } from './commands/prune.js';
 export { runMigration } from './commands/run-migration.js';
 export { runSlice, type SliceResult } from './commands/run-slice.js';
 export { type StatusResult, status } from './commands/status.js';
@@ -32,7 +33,12 @@ export type { DatamigEvent, MigrationResult, RunResult } from './results/results
 
 // These are the types of the commands that look at the ledger or change it.
 
-export type { MarkOptions, PauseOptions, StatusOptions } from './options/public-options.js';
+export type {
+  MarkOptions,
+  PauseOptions,
+  PruneOptions,
+  StatusOptions,
+} from './options/public-options.js';
 export type { MigrationState } from './results/results.js';
 
 // These are the types of the commands that work on the project's files.

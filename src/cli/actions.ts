@@ -6,7 +6,7 @@ import type { CliCommandName } from './program.js';
 import type { Reporter } from './reporter.js';
 import { showLeftPending } from './show-left-pending.js';
 import { type MigratingCommand, summaryOf, titleOf } from './show-results.js';
-import { showCheck, showStatus } from './show-status.js';
+import { showCheck, showStatus, showUndoSize } from './show-status.js';
 import { count, printable, showPath } from './terminal.js';
 
 type CliActions = {
@@ -79,6 +79,13 @@ const actions: CliActions = {
     const result = await resume(options);
     const advice = 'Run datamig up to go on; a job queue goes on by itself.';
     reporter.result(reporter.out.paragraph(`${nameOf(result)} is not paused now. ${advice}`));
+    return result;
+  },
+  async prune(options, reporter) {
+    const { prune } = await import('../commands/prune.js');
+    const result = await prune(options);
+    const lines = result.pruned.map((each) => `pruned ${titleOf(each)}: ${showUndoSize(each)}`);
+    reporter.result(lines.join('\n') || 'Nothing to prune.');
     return result;
   },
 };

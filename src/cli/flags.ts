@@ -24,7 +24,10 @@ export function flagsOf(command: CommandName): Option[] {
         }
       });
     }
-    return option;
+    if (use.negatedHelp === undefined) return option;
+    const negated = new Option(use.flag.replace('--', '--no-'), use.negatedHelp);
+    if (use.group) negated.helpGroup(use.group);
+    return [option, negated];
   });
 }
 

@@ -73,6 +73,12 @@ const commands: readonly CommandHelp[] = [
     description: 'lift a pause',
     examples: ['resume backfill_names && datamig up'],
   },
+  {
+    name: 'prune',
+    argument: '[name]',
+    description: 'delete the values that undo has stored',
+    examples: ['prune --older-than 30d'],
+  },
 ];
 
 function showExamples(examples: readonly string[]): string {

@@ -1,6 +1,8 @@
 import stringWidth from 'string-width';
+import bytes from 'bytes';
 import type { CheckResult } from '../commands/check.js';
 import type { StatusResult } from '../commands/status.js';
+import type { UndoSize } from '../ledger/undo-records.js';
 import type { MigrationState } from '../results/results.js';
 import { showBadRows, showError, showProgress, statusStyles, titleOf } from './show-results.js';
 import { count, printable, type Terminal } from './terminal.js';
@@ -10,6 +12,10 @@ const statusWidth = 'interrupted'.length;
 
 function showTime(iso: string | undefined): string {
   return `${iso?.slice(0, 16).replace('T', ' ')} UTC`;
+}
+
+export function showUndoSize(size: UndoSize): string {
+  return `${count(size.rows, 'row')}, ${bytes(size.bytes)}`;
 }
 
 /** The last column. */
@@ -42,6 +48,7 @@ function showState(out: Terminal, state: MigrationState, titleWidth: number): st
     details.push(printable(`${started} ${showTime(startedAt)} by ${runBy}`));
   }
   if (progress) details.push(showProgress(progress));
+  if (state.undo) details.push(`undo holds ${showUndoSize(state.undo)}`);
   if (error) {
     details.push(`last error: ${printable(error.message.replace(`${state.name}, `, ''), '\n')}`);
   }

@@ -1,11 +1,13 @@
 import { DatamigError } from '../errors/datamig-error.js';
 import { usage } from '../errors/usage.js';
-import type { Entry } from '../history/entry.js';
+import { undoRecordOf } from '../execute/undo-plan.js';
+import { type Entry, isApplied } from '../history/entry.js';
 import { type Folder, openFolder } from '../history/folder.js';
 import { refuse } from '../history/problems.js';
 import { survey } from '../history/survey.js';
 import { isUnfinished, type Origin } from '../ledger/record.js';
 import { stillRunning } from '../ledger/refusals.js';
+import { readUndoRecords } from '../ledger/undo-records.js';
 import { pickName } from '../migration/files/pick-name.js';
 import { checkOptions } from '../options/check-options.js';
 import type { MarkOptions } from '../options/public-options.js';
@@ -47,7 +49,15 @@ export async function mark(options: MarkOptions): Promise<RunResult> {
     const folder = openFolder(workspace);
     refuse(folder.problems);
     const chosen = await chooseEntries(workspace, folder);
+    const stored = await workspace.database.read((db) =>
+      readUndoRecords(db, workspace.ledger.tables),
+    );
     await writeMarks(workspace, folder, chosen);
+    for (const entry of chosen.filter((each) => undoRecordOf(stored, each))) {
+      if (as === 'applied' && isApplied(entry)) continue;
+      const message = `What undo had stored for ${entry.name} is deleted with its record.`;
+      workspace.warn({ code: 'UNDO_DROPPED', message });
+    }
     for (const { name } of chosen.filter(({ record }) => record?.partial)) {
       const message =
         `${name} was half finished. ` +

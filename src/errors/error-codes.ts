@@ -26,6 +26,7 @@ export const categoryByCode = {
   LEDGER_CHANGED: 'failure',
   LOCK_TIMEOUT: 'failure',
   NO_KEY: 'failure',
+  NOT_UNDOABLE: 'failure',
   RANGE_UNUSED: 'failure',
   ROW_SECURITY: 'failure',
   ROW_SKIPPED: 'failure',

@@ -31,6 +31,11 @@ export const warningCodes = [
   'SHARED_FILE',
   'SINGLE_TRANSACTION',
   'TIME_ZONE',
+  'UNDO_CONFLICT',
+  'UNDO_DROPPED',
+  'UNDO_INEXACT',
+  'UNDO_SENSITIVE',
+  'UNDO_TRIGGER_WRITES',
   'UNEXPECTED_NULL',
   'WAITING',
 ] as const;

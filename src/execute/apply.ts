@@ -15,6 +15,7 @@ import { runPlan } from '../runner/run-plan.js';
 import type { Counts } from '../tables/counts/write-counter.js';
 import type { Workspace } from '../workspace/workspace.js';
 import { analyzeTables } from './analyze-tables.js';
+import { undoWorkOf, warnIfUndoDropped } from './apply-undo.js';
 import { batchingFor } from './batching.js';
 import { type DueMigration, stoppedBy } from './due-migration.js';
 import { Heartbeat } from './heartbeat.js';
@@ -47,7 +48,8 @@ export async function applyMigration(
         signal: stop,
       }),
     );
-    runId = await withRetries(common, () => beginRun(workspace, due, binding));
+    const begun = await withRetries(common, () => beginRun(workspace, due, binding));
+    runId = begun.runId;
     if (runId === undefined) return finishedElsewhere(workspace, due);
     announceStart(workspace, due);
     if (!isSlice) announceEarlierWork(workspace, due);
@@ -64,8 +66,10 @@ export async function applyMigration(
         runId,
         checksum: loaded.checksum,
         direction,
+        restores: plan.restores,
       }),
       binding,
+      undo: begun.undo,
       mode: { dryRun: false, showValues: true },
       backends: workspace.backends,
       batching: batchingFor(workspace, due, isSlice),
@@ -110,20 +114,26 @@ export async function applyMigration(
   }
 }
 
-/** Begins or resumes the run's record. Gives its id, or nothing if the run is finished already. */
+/** Begins or resumes the run's record. It has no id if the run is finished already. */
 function beginRun(
-  { database, ledger, cancel }: Workspace,
-  { id, plan, loaded, follows }: DueMigration,
+  workspace: Workspace,
+  due: DueMigration,
   binding: Run['binding'],
-): Promise<string | undefined> {
+): Promise<{ runId: string | undefined; undo: Run['undo'] }> {
+  const { database, ledger, cancel } = workspace;
+  const { id, plan, loaded, follows, options } = due;
   // Where a table has yet to be created, no other record can be for the same tables.
   const tables = typeof binding === 'function' ? new Map() : binding.tables;
   return database.run({ ...housekeeping, signal: cancel }, async (transaction) => {
     await commitDurably(transaction);
-    await ledger.install(transaction, featuresOf(plan));
+    await ledger.install(transaction, featuresOf(plan, options));
     if (follows) await ledger.assertFinished(transaction, follows);
     await assertOwnTables(transaction, ledger.tables, id, plan.direction, tables);
-    return ledger.begin(transaction, id, loaded, plan.direction, noCounts(tables));
+    await warnIfUndoDropped(workspace, transaction, due);
+    const wish = { stores: options.undo, restores: plan.restores };
+    const counts = noCounts(tables);
+    const runId = await ledger.begin(transaction, id, loaded, plan.direction, counts, wish);
+    return { runId, undo: await undoWorkOf(workspace, transaction, due) };
   });
 }
 
@@ -136,7 +146,7 @@ function announceEarlierWork(workspace: Workspace, due: DueMigration): void {
   if (record?.isRunning) {
     const doing = plan.transaction === 'single' ? 'waiting for it' : 'sharing its batches';
     log(workspace, due, `Another runner (${record.runBy}) is at work on it; ${doing}.`);
-  } else if (record?.partial) {
+  } else if (record?.partial && record.direction === plan.direction) {
     log(
       workspace,
       due,

@@ -6,12 +6,14 @@ import { readSchedules } from '../history/schedule.js';
 import { type Survey, survey } from '../history/survey.js';
 import type { LedgerRecord } from '../ledger/record.js';
 import { halfFinished } from '../ledger/refusals.js';
+import { readUndoRecords, type UndoRecord } from '../ledger/undo-records.js';
 import { compareNames } from '../migration/files/find-migrations.js';
 import { pickName } from '../migration/files/pick-name.js';
 import type { ResolvedOptions } from '../options/resolve-options.js';
 import type { Workspace } from '../workspace/workspace.js';
 import { isPassedOver, stillAwaited } from './down-and-background.js';
 import type { Choice } from './due-migration.js';
+import { undoRecordOf } from './undo-plan.js';
 
 /** What `down` should revert, target by target. Throws if a file is gone or was edited. */
 export async function chooseDown(workspace: Workspace, folder: Folder): Promise<Choice> {
@@ -19,11 +21,14 @@ export async function chooseDown(workspace: Workspace, folder: Folder): Promise<
   const surveyed = await survey(workspace, folder);
   // Schedules matter here only for half-finished migrations, and loading files takes time.
   if (surveyed.byTarget.flat().some(isUnderWay)) await readSchedules(folder, surveyed);
-  const chosen = chooseEntries(surveyed, workspace.options);
+  const stored = await workspace.database.read((db) =>
+    readUndoRecords(db, workspace.ledger.tables),
+  );
+  const chosen = chooseEntries(surveyed, workspace.options, stored);
   if (!workspace.options.allowOutOfOrder) refuse(stillAwaited(surveyed.byTarget.flat(), chosen));
   const missing = chosen.filter((entry) => !hasFile(entry)).map(fileGone);
   refuse([...missing, ...editedFiles(folder, chosen)]);
-  return { direction: 'down', entries: chosen.filter(hasFile), paused: surveyed.paused };
+  return { direction: 'down', entries: chosen.filter(hasFile), paused: surveyed.paused, stored };
 }
 
 function fileGone({ name, target }: Entry): DatamigError {
@@ -38,18 +43,24 @@ function isReverting(entry: Entry): boolean {
   return isUnderWay(entry) && entry.record?.direction === 'down';
 }
 
-function chooseEntries({ byTarget, records }: Survey, options: ResolvedOptions): Entry[] {
+function chooseEntries(
+  { byTarget, records }: Survey,
+  options: ResolvedOptions,
+  stored: readonly UndoRecord[],
+): Entry[] {
+  const isTurnable = (entry: Entry): boolean =>
+    isUnderWay(entry) && undoRecordOf(stored, entry) !== undefined;
   const names = [...new Set(byTarget.flat().map(({ name }) => name))];
   const named = options.name && pickName(options.name, names);
   const kept = options.to && pickName(options.to, names);
   for (const entry of byTarget.flat()) {
     // Reverting an earlier migration beneath a half-applied one is seldom what was meant.
-    const isHalfApplied = isUnderWay(entry) && !isReverting(entry);
+    const isHalfApplied = isUnderWay(entry) && !isReverting(entry) && !isTurnable(entry);
     if (!named && isHalfApplied && isPassedOver(entry, byTarget.flat(), kept)) continue;
     const isInTheWay = isHalfApplied && (!named || named === entry.name);
     if (isInTheWay && entry.record) throw halfFinished(entry.record);
   }
-  const stacks = stacksOf(byTarget, records);
+  const stacks = stacksOf(byTarget, records, isTurnable);
   if (kept) return stacks.flat().filter(({ name }) => compareNames(name, kept) > 0);
 
   const name = named ?? latestName(stacks);
@@ -66,18 +77,23 @@ function chooseEntries({ byTarget, records }: Survey, options: ResolvedOptions):
   });
 }
 
-/** What each target can revert: first any that is half reverted, then the last applied first. */
-function stacksOf(byTarget: readonly Entry[][], records: readonly LedgerRecord[]): Entry[][] {
+/** What each target can revert: first any that is half done, then the last applied first. */
+function stacksOf(
+  byTarget: readonly Entry[][],
+  records: readonly LedgerRecord[],
+  isTurnable: (entry: Entry) => boolean,
+): Entry[][] {
   const order = new Map<LedgerRecord | undefined, number>(
     records.map((record, index) => [record, index]),
   );
   const rank = (entry: Entry): number => {
-    if (isReverting(entry)) return records.length;
+    if (isReverting(entry)) return records.length + 1;
+    if (isTurnable(entry)) return records.length;
     return order.get(entry.record) ?? 0;
   };
   return byTarget.map((entries) =>
     entries
-      .filter((entry) => isApplied(entry) || isReverting(entry))
+      .filter((entry) => isApplied(entry) || isReverting(entry) || isTurnable(entry))
       .sort((a, b) => rank(b) - rank(a)),
   );
 }
@@ -88,5 +104,5 @@ function stacksOf(byTarget: readonly Entry[][], records: readonly LedgerRecord[]
  */
 function latestName(stacks: readonly Entry[][]): string | undefined {
   const tops = stacks.flatMap(([top]) => top ?? []).sort((a, b) => compareNames(a.name, b.name));
-  return (tops.findLast(isReverting) ?? tops.at(-1))?.name;
+  return (tops.findLast(isReverting) ?? tops.findLast(isUnderWay) ?? tops.at(-1))?.name;
 }

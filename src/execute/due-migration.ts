@@ -5,15 +5,17 @@ import type { Folder } from '../history/folder.js';
 import type { Target } from '../history/target.js';
 import type { Finished } from '../ledger/ledger.js';
 import type { LedgerRecord } from '../ledger/record.js';
+import type { UndoRecord } from '../ledger/undo-records.js';
 import type { Migration } from '../migration/define-migration.js';
 import { sourceOf } from '../migration/files/import-module.js';
 import type { LoadedMigration } from '../migration/files/load-migration.js';
-import { type Direction, type Plan, planOf } from '../migration/plan.js';
+import type { Direction, Plan } from '../migration/plan.js';
 import type { ResolvedOptions } from '../options/resolve-options.js';
 import type { MigrationOutcome } from '../results/outcome.js';
 import { BadRowsError } from '../runner/bad-rows/bad-rows-error.js';
 import type { Canary } from '../runner/canary/canary.js';
 import type { Workspace } from '../workspace/workspace.js';
+import { planWithUndo } from './undo-plan.js';
 
 /** One migration that is about to run on one target. */
 export interface DueMigration {
@@ -46,23 +48,27 @@ export interface Choice {
   paused: ReadonlySet<string>;
   /** The last migration that the ledger has as applied. */
   latest?: Finished | undefined;
+  /** For a `down`: the records whose changes undo has stored. */
+  stored?: readonly UndoRecord[] | undefined;
 }
 
 /** Loads all migrations before any runs, so that a broken file stops the command at its start. */
 export async function loadDue(
   workspace: Workspace,
   folder: Folder,
-  { direction, entries, paused, latest }: Choice,
+  { direction, entries, paused, latest, stored = [] }: Choice,
 ): Promise<DueMigration[]> {
   const allDue: DueMigration[] = [];
   let follows = latest;
-  for (const { name, target, file, record } of entries) {
+  for (const entry of entries) {
+    const { name, target, file, record } = entry;
     const loaded = await folder.load(file);
     const id = { name, target: target.id };
     const options = workspace.optionsFor(loaded.migration);
-    const isPaused = paused.has(name);
     try {
-      const plan = planOf(loaded.migration, direction, target, options);
+      const { migration } = loaded;
+      const plan = await planWithUndo(workspace, { migration, direction, entry, options, stored });
+      const isPaused = paused.has(name) && !plan.restores;
       assertFollowsTarget(loaded.migration, target);
       allDue.push({ id, loaded, target, record, plan, options, isPaused, follows });
     } catch (error) {

@@ -7,6 +7,7 @@ import type { DueMigration, Settled } from './due-migration.js';
 import { failureOfWarnings } from './fail-on-warning.js';
 import { warnOfRowsLeftBehind } from './kept-bad-rows.js';
 import { warnOfTimeZone } from './time-zone.js';
+import { withUndoReport } from './undo-report.js';
 
 type Executed = Pick<RunResult, 'migrations' | 'sampled'>;
 
@@ -58,7 +59,7 @@ async function* settleAll(
   }
   for (const due of allDue) {
     if (due.canary?.leftFor(due.id.target) === 0) return;
-    yield [due, await applyMigration(workspace, due)];
+    yield [due, await withUndoReport(workspace, due, await applyMigration(workspace, due))];
   }
 }
 

@@ -77,16 +77,17 @@ async function checkAfter(folder: Folder, file: MigrationFile): Promise<DatamigE
 }
 
 async function checkLedger(
-  { database, ledger, stop }: Workspace,
+  workspace: Workspace,
   folder: Folder,
   pending: readonly EntryWithFile[],
 ): Promise<DatamigError[]> {
+  const { database, ledger, stop } = workspace;
   if (pending.length === 0) return [];
   const names = pending.map(({ name }) => name);
   const features: Feature[] = [];
   for (const file of filesOf(pending)) {
     const { migration } = await folder.load(file);
-    features.push(...featuresOf(planOf(migration, 'up')));
+    features.push(...featuresOf(planOf(migration, 'up'), workspace.optionsFor(migration)));
   }
   return problemsOf(async () => {
     await database.read((db) => ledger.assertCanRecord(db, names, features), { signal: stop });

@@ -146,7 +146,7 @@ async function readCheckpoints(
     const { id, plan } = due;
     const record = records.find(({ name, target }) => name === id.name && target === id.target);
     if (record?.state === finalState(plan.direction)) continue;
-    if (record && isUnfinished(record)) {
+    if (record && isUnfinished(record) && record.direction === plan.direction) {
       stillDue.set(due, startedCheckpoints(await ledger.checkpoints(transaction, record)));
     } else {
       stillDue.set(due, []);

@@ -19,6 +19,7 @@ import type { DueMigration } from './due-migration.js';
 import { estimateRealRun, timeForWal } from './estimate.js';
 import { watchFootprint } from './footprint/watch-footprint.js';
 import { earlierBadRows, useRealNames } from './kept-bad-rows.js';
+import { rehearsedConflicts, rehearsedUndo } from './rehearse-undo.js';
 import { announceStart, commonRun } from './start-run.js';
 
 /** Where a migration is rehearsed, and from what point. */
@@ -58,9 +59,11 @@ export async function rehearseMigration(
   }
 
   const earlier = await earlierBadRows(workspace, transaction, due, checkpoints);
+  const undo = await rehearsedUndo(workspace, transaction, due, { sandbox, stage });
   const started = performance.now();
   const { kind, totals, batches } = await runToEnd({
     ...commonRun(workspace, due),
+    undo,
     transactions: sandbox.transactions,
     journal: new MemoryJournal(checkpoints, notedPicksOf(workspace, due), earlier),
     binding: bindingOf(plan, stage.tables, stage.others),
@@ -96,13 +99,15 @@ export async function rehearseMigration(
   const committed = totalCounts(checkpoints);
   const isWhole = kind === 'completed';
   const footprint = await footprintOf?.({ tables, committed, isWhole, estimatedMs });
+  const conflicts = await rehearsedConflicts(workspace, transaction, due, undo);
   return {
     kind: 'rehearsed',
+    badRows,
+    conflicts,
     durationMs,
     tables,
     estimatedMs: Math.max(estimatedMs, timeForWal(due, footprint?.estimatedWalBytes ?? 0)),
     footprint,
-    badRows,
   };
 }
 

@@ -32,7 +32,7 @@ async function checkBeforeCopying(
     warn({ code: 'PAUSED', message: `${id.name} is paused, so a real run would stop before it.` });
   }
   const names = allDue.flatMap(({ id, plan }) => [id.name, ...Object.keys(plan.tables)]);
-  const features = allDue.flatMap(({ plan }) => featuresOf(plan));
+  const features = allDue.flatMap(({ plan, options }) => featuresOf(plan, options));
   await database.read((db) => ledger.assertCanRecord(db, names, features), { signal: stop });
   await database.read(assertSandboxPossible, { signal: stop });
   await database.read((db) => warnOfBarriers(workspace, db));

@@ -20,6 +20,7 @@ export async function runUnrecorded<T extends Tables>(
   transactions: Transactions,
   binding: Run['binding'],
   { signal, onEvent }: Pick<RunMigrationOptions, 'signal' | 'onEvent'>,
+  undo?: Run['undo'],
 ): Promise<RunMigrationResult<T>> {
   const warnings = new Map<string, Warning>();
   const emit = (event: RunEvent): void => {
@@ -33,6 +34,7 @@ export async function runUnrecorded<T extends Tables>(
     plan,
     transactions,
     binding,
+    undo,
     journal: new MemoryJournal(),
     emit,
     stop: signal,

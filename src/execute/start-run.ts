@@ -20,9 +20,12 @@ export function commonRun(
 }
 
 /** Reports that a run starts or resumes, whether it is real or dry. */
-export function announceStart(workspace: Workspace, { id, record, loaded }: DueMigration): void {
+export function announceStart(
+  workspace: Workspace,
+  { id, record, loaded, plan }: DueMigration,
+): void {
   workspace.emit({ type: 'start', ...id });
-  if (!record?.partial || record.checksum === loaded.checksum) return;
+  if (plan.restores || !record?.partial || record.checksum === loaded.checksum) return;
   workspace.warn({
     code: 'EDITED_HALFWAY',
     message:

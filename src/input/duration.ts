@@ -16,12 +16,12 @@ export const aDuration: Check = [
  * Milliseconds, or undefined for anything else. Text with no unit is refused, since `30` may well
  * mean seconds.
  */
-export function parseDuration(value: unknown): number | undefined {
+export function parseDuration(value: unknown, most: number = longest): number | undefined {
   let parsed = value;
   if (typeof value === 'string' && /[a-z]$|^0$/i.test(value.trim())) {
     parsed = ms(value.trim() as ms.StringValue);
   }
-  if (typeof parsed === 'number' && parsed >= 0 && parsed <= longest) return Math.ceil(parsed);
+  if (typeof parsed === 'number' && parsed >= 0 && parsed <= most) return Math.ceil(parsed);
   return undefined;
 }
 

@@ -15,9 +15,17 @@ import {
 import { takeOver } from './record-lock.js';
 import { halfFinished, stillRunning } from './refusals.js';
 import { insertRecordSql, updateRecordSql } from './state-changes.js';
+import { assertStillStored, markTurnedBack, settleUndo } from './undo-records.js';
 import { usingLedger } from './using-ledger.js';
 
-interface RunStart {
+/** What a run asks of undo. */
+export interface UndoWish {
+  /** Whether an `up` is to store its changes. Left out, it goes on as it has begun. */
+  stores?: boolean | undefined;
+  restores?: boolean | undefined;
+}
+
+interface RunStart extends UndoWish {
   id: RecordId;
   origin: Origin;
   direction: Direction;
@@ -48,30 +56,45 @@ export async function beginRun(
   if (!record || record.state === finalState(direction)) return undefined;
 
   const where = 'name = $1 and target = $2';
+  if (start.restores) await assertStillStored(db, tables, id);
+  const turnsBack = turnsRecordBack(record, start);
   let update: string;
-  if (isUnfinished(record)) {
+  if (turnsBack) {
+    if (record.isRunning) throw stillRunning(id);
+    await takeOver(db, tables, id);
+    await db.query(`delete from ${tables.checkpoints} where run = $1`, [record.runId]);
+    update = updateRecordSql(tables, 'turnBack', { set: beginningColumns, where });
+  } else if (isUnfinished(record)) {
     await prepareToJoin(db, tables, record, start);
     update = updateRecordSql(tables, 'join', { set: joiningColumns, where });
   } else {
     update = updateRecordSql(tables, 'begin', { set: beginningColumns, where });
   }
+  if (direction === 'up') await settleUndo(db, tables, record, start.stores);
   const values = [...authorship, direction, JSON.stringify(counts)];
   const query = select<{ runId: string }>(db, `${update} returning run as "runId"`, values);
   const [begun] = await usingLedger(tables, query);
+  if (begun && turnsBack) await markTurnedBack(db, tables, begun.runId);
   return begun?.runId;
+}
+
+function turnsRecordBack(record: LedgerRecord, { restores }: UndoWish): boolean {
+  return restores === true && isUnfinished(record) && record.direction === 'up';
 }
 
 /** Locks the record's row, and reads it as it is then. */
 async function lockRecord(
   db: Queryable,
   tables: LedgerTables,
-  { id, origin }: RunStart,
+  start: RunStart,
 ): Promise<LedgerRecord | undefined> {
+  const { id, origin } = start;
   // A runner that finishes takes the advisory lock first and the row's lock second. If the advisory
   // lock will be needed here, it is taken in that order too, so that the two cannot deadlock.
   const seen = await readRecord(db, tables, id);
-  if (seen && isUnfinished(seen) && !seen.isRunning && seen.checksum !== origin.checksum) {
-    await takeOver(db, tables, id);
+  if (seen && isUnfinished(seen) && !seen.isRunning) {
+    const isEdited = seen.checksum !== origin.checksum;
+    if (isEdited || turnsRecordBack(seen, start)) await takeOver(db, tables, id);
   }
   const lock = `select from ${tables.records} where name = $1 and target = $2 for no key update`;
   await usingLedger(tables, db.query(lock, [id.name, id.target]));

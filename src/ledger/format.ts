@@ -2,6 +2,7 @@ import { DatamigError } from '../errors/datamig-error.js';
 import { type Queryable, select, selectOne } from '../postgres/sql/query.js';
 import type { Feature } from './features.js';
 import type { LedgerTables } from './ledger-tables.js';
+import { undoStatements } from './undo-format.js';
 import { usingLedger } from './using-ledger.js';
 
 /** The statements that make a ledger of format 1. They are released, and so are never edited. */
@@ -64,6 +65,7 @@ const featureStatements: Record<Feature, (tables: LedgerTables) => string[]> = {
     )`,
     `create index on ${badRows} (name, target)`,
   ],
+  undo: undoStatements,
   picks: ({ picks, checkpoints }) => [
     `create table ${picks} (
       run uuid not null,

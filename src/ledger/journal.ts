@@ -20,6 +20,8 @@ export interface StepShape {
   setAside?: number | undefined;
   /** How often such a row was picked again. */
   retried?: number | undefined;
+  /** Set on the step of a `down` that puts back what undo has stored. */
+  restores?: true | undefined;
 }
 
 /** How far one key range of one step has come. A `once` step has one, with no keys. */

@@ -28,6 +28,8 @@ interface Membership extends RecordId {
   runId: string;
   checksum: string;
   direction: Direction;
+  /** An undo is not held up by the pause that stopped the `up`, only by one that came later. */
+  restores?: boolean | undefined;
 }
 
 const finishingChanges = { up: 'finishUp', down: 'finishDown' } as const;
@@ -49,11 +51,13 @@ export class LedgerJournal implements Journal {
   async hold(db: Queryable, mode: LockMode): Promise<Hold> {
     const { name, checksum, direction } = this.#membership;
     const { records, pauses } = this.#tables;
+    const pauseHolds = this.#membership.restores ? 'paused_at > started_at' : 'true';
     const isHeld = await tryRecordLock(db, this.#tables, this.#membership, mode);
     // The record is read by a later statement, which sees all that the last holder committed.
     const [record] = await select<{ state: RecordState; checksum: string; paused: boolean }>(
       db,
-      `select state, checksum, exists (select from ${pauses} where name = r.name) as paused
+      `select state, checksum,
+         exists (select from ${pauses} where name = r.name and ${pauseHolds}) as paused
        from ${records} r where run = $1`,
       [this.#runId],
     );

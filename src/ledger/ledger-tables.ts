@@ -9,6 +9,11 @@ export interface LedgerTables {
   pauses: string;
   picks: string;
   badRows: string;
+  undo: string;
+  undoValues: string;
+  /** These two are views of `undoValues`. */
+  undoEntries: string;
+  undoSizes: string;
 }
 
 export function ledgerTables(schema: string): LedgerTables {
@@ -21,5 +26,9 @@ export function ledgerTables(schema: string): LedgerTables {
     pauses: table('pauses'),
     picks: table('picks'),
     badRows: table('bad_rows'),
+    undo: table('undo'),
+    undoValues: table('undo_values'),
+    undoEntries: table('undo_entries'),
+    undoSizes: table('undo_sizes'),
   };
 }

@@ -4,7 +4,7 @@ import type { Transaction } from '../postgres/connection/transaction.js';
 import { type Queryable, select } from '../postgres/sql/query.js';
 import type { Counts } from '../tables/counts/write-counter.js';
 import { whoIsRunning } from './authorship.js';
-import { beginRun } from './begin-run.js';
+import { beginRun, type UndoWish } from './begin-run.js';
 import { readCheckpoints } from './checkpoints.js';
 import type { Feature } from './features.js';
 import { readFormat } from './format.js';
@@ -105,8 +105,9 @@ export class Ledger {
     origin: Origin,
     direction: Direction,
     counts: Counts,
+    undo: UndoWish = {},
   ): Promise<string | undefined> {
-    return beginRun(transaction, this.tables, { id, origin, direction, counts });
+    return beginRun(transaction, this.tables, { id, origin, direction, counts, ...undo });
   }
 
   /**
@@ -159,7 +160,7 @@ export class Ledger {
     const { pauses } = this.tables;
     if (paused) {
       const pause = `insert into ${pauses} (name, paused_by) values ($1, $2)
-        on conflict do nothing`;
+        on conflict (name) do update set paused_by = $2, paused_at = default`;
       await usingLedger(this.tables, db.query(pause, [name, await whoIsRunning(db)]));
     } else {
       await usingLedger(this.tables, db.query(`delete from ${pauses} where name = $1`, [name]));

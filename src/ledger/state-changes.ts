@@ -18,6 +18,8 @@ const stateChanges = {
   begin: { from: ['applied', 'reverted'], to: 'running' },
   /** A runner resumes a run, or joins those that are at work on it. */
   join: { from: unfinished, to: 'running' },
+  /** A `down` begins to undo an `up` that is half finished. */
+  turnBack: { from: unfinished, to: 'running' },
   interrupt: { from: unfinished, to: 'interrupted' },
   fail: { from: unfinished, to: 'failed' },
   /** One runner can finish a run that another has left interrupted or failed. */

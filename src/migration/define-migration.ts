@@ -55,6 +55,8 @@ export interface Migration<T extends Tables = Tables> {
    * applied with a warning, and `status` keeps their keys.
    */
   readonly allowBadRows?: number;
+  /** Stores what `up` changes, so that `down` needs no steps. Default: the config's, or false. */
+  readonly undo?: boolean;
   up(steps: StepBuilders<T>): readonly Step[];
   down?(steps: StepBuilders<T>): readonly Step[];
   /** Runs last in `up`. If it throws or returns false, the migration is not recorded as applied. */
@@ -72,6 +74,7 @@ const fields: Record<keyof Migration, Check> = {
   batchSize: aCount,
   settings: someSettings,
   allowBadRows: between(0, 1_000_000),
+  undo: aBoolean,
   up: aFunction,
   down: aFunction,
   verify: aFunction,

@@ -36,6 +36,8 @@ export interface Plan {
   tables: Tables;
   steps: readonly Step[];
   verify: OnceStep['callback'] | undefined;
+  /** Set on a `down` that puts back what undo has stored. */
+  restores?: true | undefined;
   transaction: 'single' | 'per-batch';
   timeout: number;
   lockTimeout: number;
@@ -86,7 +88,7 @@ function stepsOf(migration: Migration, direction: Direction): Step[] {
   if (!build) {
     throw new DatamigError('IRREVERSIBLE', 'It has no down, so it cannot be reverted', {
       hint:
-        'Write a new migration that undoes it. ' +
+        'No undo is stored for it either. Write a new migration that undoes it. ' +
         'To change the ledger only, use datamig mark <name> --as pending.',
     });
   }

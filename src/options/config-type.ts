@@ -58,6 +58,8 @@ export interface Config extends Pace {
   ledgerSchema?: string | undefined;
   /** Makes the ledger's tables although a publication would send them to subscribers. */
   allowPublishedLedger?: boolean | undefined;
+  /** Turns undo on for the migrations that do not say. */
+  undo?: boolean | undefined;
   /** Patterns to use where no `--schema` is given. */
   schema?: string | string[] | undefined;
   /** False leaves out the `ANALYZE` that follows a run which changed much of a table. */

@@ -80,6 +80,18 @@ export const duration: OptionKind<number | undefined> = {
   fromText: checkedText(aDuration),
 };
 
+const anAge: Check = [
+  "a duration such as '12h' or '30d'",
+  (value) => parseDuration(value, Number.MAX_SAFE_INTEGER) !== undefined,
+];
+
+/** A duration that no timer has to count, and so may be of any length. */
+export const age: OptionKind<number | undefined> = {
+  check: anAge,
+  parse: (given: Duration) => parseDuration(given, Number.MAX_SAFE_INTEGER),
+  fromText: checkedText(anAge),
+};
+
 /** A duration for which 0 stands for the option's default. */
 export const nonZeroDuration: OptionKind<number | undefined> = {
   ...duration,

@@ -11,6 +11,7 @@ export type CommandName =
   | 'mark'
   | 'pause'
   | 'resume'
+  | 'prune'
   | 'runSlice'
   | 'runMigration';
 
@@ -22,6 +23,8 @@ export interface OptionUse {
   isRequired?: boolean;
   /** As `--help` shows it. An option with none is an argument, or is in the library only. */
   flag?: string | undefined;
+  /** The help of a second flag, `--no-…`, which turns a toggle off. */
+  negatedHelp?: string;
   /** The default is added to it. */
   help?: string;
   /** The heading in `--help`. */
@@ -31,7 +34,7 @@ export interface OptionUse {
   /** Written as a user would give it. */
   default?: unknown;
   /** Refuses the option outside a dry run. */
-  mode?: 'dry run';
+  mode?: 'dry run' | undefined;
   /** Another option without which this one is refused. */
   needs?: string;
   /** Another option with which this one is refused. */

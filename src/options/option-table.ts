@@ -18,10 +18,21 @@ const upAndDown = ['up', 'down'] as const;
 /** The commands that run the migrations of a folder. */
 const migrating = [...upAndDown, 'runSlice'] as const;
 /** Every command but `runMigration`, which has no project. */
-const all = [...migrating, 'init', 'new', 'status', 'check', 'mark', 'pause', 'resume'] as const;
+const all = [
+  ...migrating,
+  'init',
+  'new',
+  'status',
+  'check',
+  'mark',
+  'pause',
+  'resume',
+  'prune',
+] as const;
 
 const groups = {
   targets: 'Targets:',
+  undo: 'Undo:',
   limits: 'Limits:',
   pace: 'Pace, for per-batch migrations:',
   health: "The database's health, for per-batch migrations:",
@@ -50,7 +61,7 @@ export const optionTable = {
   // These say which migrations a command is about.
   name: {
     kind: kinds.text,
-    commands: [...migrating, 'new', 'status', 'pause', 'resume'],
+    commands: [...migrating, 'new', 'status', 'pause', 'resume', 'prune'],
     except: { new: required, pause: required, resume: required },
   },
   names: { kind: kinds.list, commands: ['mark'], default: [] },
@@ -139,6 +150,12 @@ export const optionTable = {
     flag: '--all',
     help: 'every migration',
   },
+  olderThan: {
+    kind: kinds.age,
+    commands: ['prune'],
+    flag: '--older-than <duration>',
+    help: 'only those finished this long ago, such as 30d',
+  },
   duration: { kind: kinds.duration, commands: ['runSlice'], default: '10s' },
   client: { kind: kinds.asGiven(anObject), commands: ['runMigration'], isRequired: true },
   tables: { kind: kinds.asGiven(anObject), commands: ['runMigration'] },
@@ -163,6 +180,25 @@ export const optionTable = {
     group: groups.targets,
     flag: '--table <key=pattern>',
     help: 'each matching table, for one named migration (repeats)',
+  },
+
+  undo: {
+    kind: kinds.toggle,
+    commands: ['up', 'runSlice'],
+    inMigration: true,
+    config: true,
+    group: groups.undo,
+    flag: '--undo',
+    help: 'store what changes, for down',
+    negatedHelp: 'do not, whatever the migrations say',
+  },
+  overwrite: {
+    kind: kinds.toggle,
+    commands: ['down'],
+    default: false,
+    group: groups.undo,
+    flag: '--overwrite',
+    help: 'also restore values that were edited since',
   },
 
   timeout: {
@@ -340,6 +376,8 @@ export const optionTable = {
     group: groups.dryRun,
     flag: '--diff [n]',
     help: 'show n changed rows of each table',
+    // A real `up` can show what undo has stored. Whether undo is on depends on the migration.
+    except: { up: { mode: undefined } },
   },
   sample: {
     kind: kinds.whole(between(1, 1_000_000)),
@@ -394,7 +432,7 @@ export const optionTable = {
     group: groups.replication,
     flag: '--allow-published-ledger',
     help: 'subscribers are ready for its tables',
-    except: { init: noFlag, new: noFlag, status: noFlag },
+    except: { init: noFlag, new: noFlag, status: noFlag, prune: noFlag },
   },
 
   databaseUrl: {

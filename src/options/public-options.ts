@@ -52,7 +52,7 @@ export interface MigrateOptions extends CommandOptions, TargetOptions, Pace {
 export interface DryRunOptions {
   /** Rehearses on temp copies, in a read-only transaction. */
   dryRun?: boolean | undefined;
-  /** With `dryRun`: shows this many changed rows of each table. True is 5. */
+  /** With `dryRun`, or an `up` with undo: shows this many changed rows of each table. True is 5. */
   diff?: number | boolean | undefined;
   /** With `dryRun`: copies about this many rows of each table. */
   sample?: number | undefined;
@@ -66,6 +66,8 @@ export interface WarningOptions {
 }
 
 export interface UpOptions extends MigrateOptions, DryRunOptions, WarningOptions {
+  /** Whether to store what changes, for `down`, whatever the migrations and the config say. */
+  undo?: boolean | undefined;
   /** Stops the first pending migration after this many picked rows, with the status `partial`. */
   limit?: number | undefined;
   /** Runs background migrations too, after the others. A dry run always does. */
@@ -76,9 +78,12 @@ export interface UpOptions extends MigrateOptions, DryRunOptions, WarningOptions
   seed?: number | undefined;
 }
 
-export interface DownOptions extends MigrateOptions, DryRunOptions, WarningOptions {}
+export interface DownOptions extends MigrateOptions, DryRunOptions, WarningOptions {
+  /** Has undo also restore values that were edited after the migration wrote them. */
+  overwrite?: boolean | undefined;
+}
 
-export interface SliceOptions extends MigrateOptions {
+export interface SliceOptions extends MigrateOptions, Pick<UpOptions, 'undo'> {
   /** How long to go on starting batches. Default `'10s'`. */
   duration?: Duration | undefined;
   /**
@@ -112,6 +117,13 @@ export interface MarkOptions extends CommandOptions, TargetOptions {
 
 export interface PauseOptions extends CommandOptions {
   name: string;
+}
+
+export interface PruneOptions extends CommandOptions {
+  /** Only this migration. */
+  name?: string | undefined;
+  /** Only migrations that finished at least this long ago, such as `'30d'`. */
+  olderThan?: Duration | undefined;
 }
 
 export interface NewOptions extends CommandOptions, Pick<Config, 'testRunner' | 'language'> {
@@ -149,6 +161,7 @@ export interface OptionsByCommand {
   mark: MarkOptions;
   pause: PauseOptions;
   resume: PauseOptions;
+  prune: PruneOptions;
   runSlice: SliceOptions;
   runMigration: RunMigrationOptions;
 }

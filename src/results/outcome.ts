@@ -18,12 +18,14 @@ type Ending =
       durationMs: number;
       tables: TableReports;
       analyzed?: string[];
+      conflicts?: MigrationResult['conflicts'];
     }
   | {
       kind: 'rehearsed';
       durationMs: number;
       tables: TableReports;
       estimatedMs: number | undefined;
+      conflicts?: MigrationResult['conflicts'];
       footprint?: Pick<MigrationResult, 'estimatedWalBytes' | 'estimatedGrowthBytes'> | undefined;
     }
   /** It has picked as many rows as `--limit` allows, and work is left. */
@@ -52,6 +54,7 @@ export function resultOf(
       Boolean(outcome.analyzed?.length) && { analyzed: outcome.analyzed }),
     ...(outcome.badRows && { badRows: outcome.badRows }),
     ...(outcome.kind === 'rehearsed' && { estimatedMs: outcome.estimatedMs, ...outcome.footprint }),
+    ...('conflicts' in outcome && outcome.conflicts && { conflicts: outcome.conflicts }),
   };
 }
 

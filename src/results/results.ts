@@ -1,12 +1,14 @@
 import type { ErrorReport } from '../errors/datamig-error.js';
 import type { Warning } from '../errors/warning.js';
 import type { Progress } from '../ledger/record.js';
+import type { UndoSize } from '../ledger/undo-records.js';
 import type { Tables } from '../migration/table.js';
 import type { BadRows } from '../runner/bad-rows/report.js';
 import type { RunEvent } from '../runner/run-event.js';
 import type { CopyProgress } from '../sandbox/copy/copy-options.js';
 import type { TableReport } from '../sandbox/sandbox.js';
 import type { TableCounts } from '../tables/counts/write-counter.js';
+import type { UndoConflicts } from '../undo/restore/conflicts.js';
 
 export type MigrationStatus =
   | 'pending'
@@ -32,6 +34,8 @@ export interface MigrationResult {
   analyzed?: string[] | undefined;
   /** The rows that `keepGoing` or `allowBadRows` has set aside, where there are any. */
   badRows?: BadRows | undefined;
+  /** From a `down` by undo: the rows that it left as they are. */
+  conflicts?: UndoConflicts | undefined;
   /** From a dry run: a rough guess at how long the real run will take. */
   estimatedMs?: number | undefined;
   /** From a dry run on copies: about how much WAL the real run will write. */
@@ -55,6 +59,8 @@ export interface MigrationState extends MigrationResult {
   finishedAt?: string | undefined;
   progress?: Progress | undefined;
   error?: ErrorReport | undefined;
+  /** How much undo has stored, where it was on. */
+  undo?: UndoSize | undefined;
 }
 
 /** What every command gives. */

@@ -1,3 +1,4 @@
+import type { Warning } from '../errors/warning.js';
 import type { Checkpoint, StepShape } from '../ledger/journal.js';
 import type { Plan } from '../migration/plan.js';
 import type { BoundTable, BoundTables } from '../tables/bound-table.js';
@@ -6,6 +7,7 @@ import { RunCounter } from '../tables/counts/run-counter.js';
 import { shapesOf } from './checkpoint-fit.js';
 import { warn } from './control.js';
 import type { Binding, Run } from './run.js';
+import { recorderFor, type UndoWork } from './undo-work.js';
 
 /** A plan whose tables all exist. */
 export class BoundPlan {
@@ -16,14 +18,18 @@ export class BoundPlan {
   readonly shapes: readonly StepShape[];
   /** Counts the rows that some work writes. */
   readonly counter: RunCounter;
+  readonly undo: UndoWork | undefined;
 
-  constructor(run: Pick<Run, 'name' | 'plan' | 'backends' | 'emit'>, binding: Binding) {
+  constructor(run: Pick<Run, 'name' | 'plan' | 'backends' | 'emit' | 'undo'>, binding: Binding) {
     const backends = run.backends ?? new BackendMemory();
     this.name = run.name;
     this.plan = run.plan;
     this.tables = binding.tables;
     this.shapes = shapesOf(run.plan, binding.tables);
-    this.counter = new RunCounter(binding.counted, backends, (warning) => warn(run, warning));
+    this.undo = run.undo;
+    const say = (warning: Warning): void => warn(run, warning);
+    const recorder = recorderFor(run.undo, binding.tables, say);
+    this.counter = new RunCounter(binding.counted, backends, say, recorder);
   }
 
   table(tableKey: string): BoundTable {

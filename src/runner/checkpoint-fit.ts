@@ -1,5 +1,6 @@
 import { DatamigError } from '../errors/datamig-error.js';
 import type { Checkpoint, StepShape } from '../ledger/journal.js';
+import { restoringShape } from '../ledger/undo-records.js';
 import type { Plan } from '../migration/plan.js';
 import { orderOf } from '../migration/scan-options.js';
 import { digestOf } from '../migration/step-digest.js';
@@ -8,6 +9,7 @@ import { scanKeyOf } from '../tables/rows/key-list.js';
 import { inScanOrder } from '../tables/scan-order.js';
 
 export function shapesOf(plan: Plan, tables: BoundTables): StepShape[] {
+  if (plan.restores) return [restoringShape];
   const digested = plan.steps.map((step) => ({ step, digest: digestOf(step) }));
   return digested.map(({ step, digest }) => {
     const alike = digested.filter((other) => other.digest === digest).length;
@@ -74,7 +76,8 @@ function changeOf(
   return `was ${describe(shape)} and is now ${describe(now)}`;
 }
 
-function describe({ table, key, pick }: StepShape): string {
+function describe({ restores, table, key, pick }: StepShape): string {
+  if (restores) return 'an undo';
   if (table === undefined) return 'once()';
   const scan = `a scan of ${table} by (${key?.join(', ')})`;
   return pick ? `${scan} that notes its rows first` : scan;

@@ -8,6 +8,7 @@ import type { CountedTable } from '../tables/counts/write-counter.js';
 import type { RowLimit } from './canary/row-limit.js';
 import type { RunControl } from './control.js';
 import type { Throttle } from './throttle/throttle.js';
+import type { UndoWork } from './undo-work.js';
 
 /** The tables of one run. Writes are counted on those, and on any that their cascades reach. */
 export interface Binding {
@@ -65,6 +66,7 @@ export interface Run extends RunControl {
   settings: Pick<TransactionOptions, 'rowSecurity' | 'searchPath'>;
   /** What earlier runs on the same connections have learned. It saves searches of the catalog. */
   backends?: BackendMemory | undefined;
+  undo?: UndoWork | undefined;
 }
 
 export function controlOf({ transactions, retries, stop, cancel, emit }: Run): RunControl {

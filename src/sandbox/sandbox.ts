@@ -78,7 +78,7 @@ export async function watchStage(
         declared: columns.map(([name]) => name),
         declaredKey: columns.filter(([, { spec }]) => spec.primaryKey).map(([name]) => name),
         sensitive: sensitive(label),
-        wary: sensitive(label).size > 0 || (!tables.has(key) && hasSensitiveColumn(plan)),
+        wary: sensitive(label).size > 0 || (columns.length === 0 && hasSensitiveColumn(plan)),
       };
       // The server counts a row that moves to another partition as deleted and inserted.
       if (inexact || updated > 0 || (inserted > 0 && deleted > 0))

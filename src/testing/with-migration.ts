@@ -3,7 +3,7 @@ import { DatamigError, reword } from '../errors/datamig-error.js';
 import { runUnrecorded } from '../execute/run-unrecorded.js';
 import type { ColumnsOf, KyselyTables } from '../migration/context.js';
 import { defineMigration, type Migration } from '../migration/define-migration.js';
-import { type Direction, planOf } from '../migration/plan.js';
+import type { Direction } from '../migration/plan.js';
 import { type Table, type Tables, table } from '../migration/table.js';
 import { resolveOptions } from '../options/resolve-options.js';
 import { saveSettings } from '../postgres/connection/nested-transactions.js';
@@ -20,6 +20,7 @@ import { createDb, type Within } from '../tables/kysely/create-db.js';
 import { byTableKey } from '../tables/rows/table-handle.js';
 import { inTestTransaction, type TestOptions } from './test-database.js';
 import { type TestTable, testTable } from './test-table.js';
+import { TestUndo } from './test-undo.js';
 
 /** What a test is handed. */
 export interface TempTables<T extends Tables> {
@@ -88,20 +89,24 @@ export async function withMigration<T extends Tables, Result>(
         transactions.run(housekeeping, (own) => work(new Scope(own, binding.tables, quiet))),
       );
     const outer = new Scope(transaction, binding.tables, quiet);
+    const testUndo = new TestUndo(transaction, checked, config?.undo);
     const run: MigrationTest<Tables>['run'] = (direction = 'up', { batchSize, ...values } = {}) =>
       inTurn(async () => {
         const logs: string[] = [];
         const { keepGoing } = resolveOptions({ command: 'runMigration', values });
-        const plan = planOf(
-          checked,
-          direction,
-          {},
-          { batchSize, keepGoing, settings: config?.settings },
-        );
+        const limits = { batchSize, keepGoing, settings: config?.settings };
+        const { plan, undo } = testUndo.plan(direction, limits);
         const restore = await saveSettings(transaction.connection, { ...plan.settings });
-        const result = await runUnrecorded(plan, transactions, binding, {
-          onEvent: (event) => event.type === 'log' && logs.push(event.message),
-        }).finally(restore);
+        const result = await runUnrecorded(
+          plan,
+          transactions,
+          binding,
+          {
+            onEvent: (event) => event.type === 'log' && logs.push(event.message),
+          },
+          undo,
+        ).finally(restore);
+        result.warnings.push(...(await testUndo.finish(plan)));
         return { ...result, logs };
       });
     const tables = byTableKey(

@@ -8,9 +8,10 @@ const surface = {
   datamig: {
     source: 'src/index.ts',
     values: `DatamigError JsonNumber check col defineConfig defineMigration down inferRow init jsonNull mark newMigration pause
-      resume row runMigration runSlice sql status table timestamps up`,
+      prune resume row runMigration runSlice sql status table timestamps up`,
     types: `CheckOptions CheckResult Column CommandOptions Config Context DatamigEvent DownOptions ErrorCode InitResult JsonValue
-      MarkOptions Migration MigrationResult MigrationState NewOptions NewResult PauseOptions RowOf RowSchema RunMigrationOptions
+      MarkOptions Migration MigrationResult MigrationState NewOptions NewResult PauseOptions
+      PruneOptions PruneResult RowOf RowSchema RunMigrationOptions
       RunMigrationResult RunResult SliceOptions SliceResult StatusOptions StatusResult Step Table TableHandle UpOptions`,
   },
   'datamig/testing': {

@@ -51,6 +51,11 @@ export class Transaction implements Queryable {
   readonly watchers: Set<Watcher> = new Set();
   /** Whether temp tables stand in for the real ones. */
   isSandboxed = false;
+  /** While set, it is handed each `query`, and may send other statements in its place. */
+  interceptor: Queryable | undefined;
+  readonly unintercepted: Queryable = {
+    query: (text, values, onRow) => this.#send({ text, values, onRow }),
+  };
   readonly #frame: Frame;
   readonly #options: TransactionOptions;
   readonly #controller = new AbortController();
@@ -96,7 +101,7 @@ export class Transaction implements Queryable {
     values?: readonly unknown[],
     onRow?: (row: TextRow) => void,
   ): Promise<Result> {
-    return this.#send({ text, values, onRow });
+    return (this.interceptor ?? this.unintercepted).query(text, values, onRow);
   }
 
   /** Runs several of our own statements in one round trip. */

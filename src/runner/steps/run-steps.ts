@@ -10,6 +10,7 @@ import type { StepContext } from '../step-context.js';
 import type { CurrentStep } from './current-step.js';
 import { type FinishEnd, finishRun } from './finish-run.js';
 import { runOnceStep } from './once-step.js';
+import { RestoreStep } from './restore-step.js';
 import { addEffort, noEffort, type StepEnd } from './step-end.js';
 
 /** Runs the steps that are not done yet, and then finishes the run. */
@@ -59,6 +60,8 @@ async function runFromFirstStep(context: StepContext, current: CurrentStep): Pro
 
 /** A kind of step that scans no table needs a case here, and does not compile without one. */
 function runStep(context: StepContext, step: Step, number: number): Promise<StepEnd> {
+  const { undo } = context.bound;
+  if (undo?.kind === 'restore') return new RestoreStep(context, undo).run();
   switch (step.kind) {
     case 'once':
       return blamingBadRows(context, () => runOnceStep(context, step, number));

@@ -4,6 +4,7 @@ import { setTransactionTimeout } from '../../postgres/connection/settings.js';
 import type { Transaction, Transactions } from '../../postgres/connection/transaction.js';
 import { type Queryable, select, selectOne } from '../../postgres/sql/query.js';
 import { quoteName } from '../../postgres/sql/quote.js';
+import { tempStoreStatements } from '../../undo/store.js';
 import { guardTransactions } from './guarded-transactions.js';
 import { resetStatements } from './session-settings.js';
 import type { SandboxUse } from './statement-judge.js';
@@ -57,6 +58,7 @@ export async function raiseGuard(
      where connamespace = pg_my_temp_schema() and condeferred`,
   );
   await transaction.script([
+    ...tempStoreStatements(),
     // Functions that ran earlier on this connection have plans that name the real tables.
     'discard plans',
     // COMMIT must read a held cursor to its end. This one fails, so only a rollback is possible.

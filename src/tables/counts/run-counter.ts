@@ -16,6 +16,7 @@ import {
   totalOf,
 } from './write-counter.js';
 import { type MeasuredWrites, WriteMeter } from './write-meter.js';
+import type { WriteRecorder } from './write-recorder.js';
 
 /** A table as the report lists it, with the OID on which its triggers are found. */
 interface ReportEntry {
@@ -32,6 +33,7 @@ export class RunCounter {
   readonly #counted: readonly CountedTable[];
   readonly #memory: BackendMemory;
   readonly #warn: (warning: Warning) => void;
+  readonly #recorder: WriteRecorder | undefined;
   readonly #hidden = new HiddenWrites();
   /** By OID. Two table keys can share a table, and a relation that is not reported has no entry. */
   readonly #entries = new Map<string, ReportEntry[]>();
@@ -46,7 +48,9 @@ export class RunCounter {
     counted: readonly CountedTable[],
     memory: BackendMemory,
     warn: (warning: Warning) => void,
+    recorder?: WriteRecorder,
   ) {
+    this.#recorder = recorder;
     this.#counted = counted;
     this.#memory = memory;
     this.#warn = warn;
@@ -69,10 +73,15 @@ export class RunCounter {
     const watcher: Watcher = {
       after: (text, result) => this.#follow(direct, meter, undoers, text, result),
     };
+    const recording = await this.#recorder?.start(transaction);
     transaction.watchers.add(watcher);
-    const value = await work().finally(() => transaction.watchers.delete(watcher));
+    const value = await work().finally(() => {
+      transaction.watchers.delete(watcher);
+      recording?.stop();
+    });
 
-    const measured = await meter.measure(transaction);
+    let measured = await meter.measure(transaction);
+    if (recording) measured = await recording.check(measured);
     this.#mayHaveMissed ||= meter.rolledBack || undoers.size > 0;
     const doubts: Doubt[] = [];
     const wrote = measured.some((table) => totalOf(table) > 0);
