@@ -40,6 +40,8 @@ export interface Layout {
   keyless: boolean;
   /** Set on the updates that cascades made, which are undone after the statement's own. */
   cascaded?: true | undefined;
+  /** Set on a conflict whose row was deleted, and has not come back. */
+  absent?: true | undefined;
   key: StoredColumn[];
   columns: StoredColumn[];
 }

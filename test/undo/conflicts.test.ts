@@ -103,14 +103,18 @@ test('a deleted row stays away if its key is taken or its parent gone, with its 
 
 test("a deleted row's children are not given to another row that has taken its key", async () => {
   const { db, options } = await undoable(
-    `${setup} insert into tags values (2, 'private')`,
+    `${setup} insert into tags values (2, 'cascaded'), (2, 'earlier')`,
     items,
-    ({ over }) => [over('items').delete()],
+    ({ over, once }) => [
+      once(({ db }) => sql`delete from tags where tag = 'earlier'`.execute(db)),
+      over('items').delete(),
+    ],
+    { transaction: 'per-batch' },
   );
   await up(options);
   await db.exec(`insert into items values (2, 'theirs')`);
 
-  expect(reasons(await down(options))).toEqual(['2 taken', 'tag orphaned']);
+  expect(reasons(await down(options))).toEqual(['2 taken', 'tag orphaned', 'tag orphaned']);
   expect(await db.lines('select * from tags')).toEqual([]);
 });
 

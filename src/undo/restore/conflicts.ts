@@ -27,6 +27,21 @@ function conflictsIn(stores: readonly UndoStore[], parameters: Parameters): stri
   return `(${queries.join(' union all ')}) as conflict`;
 }
 
+/** A query for the `keys` of a table's deleted rows that have not come back, by these columns. */
+export function absentKeys(
+  stores: readonly UndoStore[],
+  label: string,
+  names: readonly string[],
+  parameters: Parameters,
+): string {
+  const places = names.map(
+    (name) => `keys[array_position(names, ${parameters.add(name, 'text')})]`,
+  );
+  return `select array[${places}] as keys from ${conflictsIn(stores, parameters)}, lateral (
+      select array(select jsonb_array_elements(layout -> 'key') ->> 'name') as names) as key
+    where layout ? 'absent' and layout ->> 'label' = ${parameters.add(label, 'text')}`;
+}
+
 /** Once a row is left alone, the migration's earlier changes to it are left alone too. */
 export async function skipEarlierConflicts(
   db: Queryable,
@@ -54,7 +69,8 @@ export async function noteConflicts(
   const { layout } = set.group;
   for (const reason of reasons) {
     const places = [...set.skipped.keys()].filter((place) => set.skipped.get(place) === reason);
-    const keyOnly = { ...layout, key: layout.keyless ? [] : layout.key, columns: [] };
+    const keyOnly: Layout = { ...layout, key: layout.keyless ? [] : layout.key, columns: [] };
+    if (set.group.kind === 'delete') keyOnly.absent = true;
     const parameters = new Parameters([store.name, store.target, batch, set.table.live.oid]);
     await db.query(
       `insert into ${store.sql}

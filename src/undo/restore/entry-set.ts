@@ -179,7 +179,7 @@ export class EntrySet {
   }
 
   /** A query for the rows as they are to be, with their places. Inserted rows are as they are. */
-  outcome(parameters: Parameters): string {
+  outcome(parameters: Parameters, places?: readonly string[]): string {
     const { kind } = this.group;
     const named = (columns: readonly LiveColumn[]): string[] =>
       columns.map((each) => {
@@ -188,7 +188,7 @@ export class EntrySet {
       });
     if (kind === 'delete') {
       return `(select v.place as datamig_place, ${named(this.columns.map((each) => each.live))}
-        from ${this.stored(parameters)} as v)`;
+        from ${this.stored(parameters, places)} as v)`;
     }
     return `(select v.place as datamig_place, t.tableoid as datamig_relation, t.ctid as datamig_at,
         ${named(this.table.live.columns)}

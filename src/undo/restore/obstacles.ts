@@ -1,7 +1,10 @@
+import type { UndoStore } from '../store.js';
+import { typed } from '../value-text.js';
+import { absentKeys } from './conflicts.js';
 import type { Queryable } from '../../postgres/sql/query.js';
-import type { Parameters } from '../../postgres/sql/quote.js';
+import { type Parameters, showTable } from '../../postgres/sql/quote.js';
 import { keyAction, type Reference, refersTo, type UniqueIndex } from '../constraints.js';
-import { columnsOf } from '../undo-catalog.js';
+import { columnOf, columnsOf } from '../undo-catalog.js';
 import type { ConflictReason, EntrySet, RestoredTable } from './entry-set.js';
 
 /** A constraint that could keep rows from being undone. */
@@ -23,7 +26,7 @@ export async function obstaclesOf(
   db: Queryable,
   set: EntrySet,
   together: readonly EntrySet[],
-  tableOf: TableByOid,
+  { tableOf, conflictStores }: { tableOf: TableByOid; conflictStores: readonly UndoStore[] },
 ): Promise<Obstacle[]> {
   const { table, isUpdate, group } = set;
   const isWritten = (name: string): boolean => set.columns.some((each) => each.name === name);
@@ -41,6 +44,10 @@ export async function obstaclesOf(
       if (!applies(reference.childColumns)) continue;
       const other = await tableOf(db, reference.parent);
       obstacles.push(orphaned(set, reference, other, setsOf(other)));
+      const returning = setsOf(other).filter((each) => each.group.kind === 'delete');
+      if (returning.length > 0 || conflictStores.length > 0) {
+        obstacles.push(replaced(set, reference, other, returning, conflictStores));
+      }
     }
   }
   if (group.kind !== 'delete') {
@@ -103,6 +110,36 @@ function orphaned(
         where num_nulls(${values}) = 0 and ${childBound ?? 'true'} ${isNotComing.join(' ')}
           and not exists (
             select from ${parentTable.sql} as p where ${refersTo(reference, parent, row)})`;
+    },
+  };
+}
+
+/** Where another row has taken a deleted parent's key, its children must not go to that one. */
+function replaced(
+  set: EntrySet,
+  { childColumns, parentColumns }: Reference,
+  { live }: RestoredTable,
+  parentSets: readonly EntrySet[],
+  conflictStores: readonly UndoStore[],
+): Obstacle {
+  return {
+    set,
+    reason: 'orphaned',
+    canWait: false,
+    query(parameters) {
+      const absent = parentSets.map(
+        (other) => `select ${parentColumns.map(parent)}
+          from ${other.outcome(parameters, [...other.skipped.keys()])} as p`,
+      );
+      if (conflictStores.length > 0) {
+        const keys = absentKeys(conflictStores, showTable(live), parentColumns, parameters);
+        const values = parentColumns.map((name, part) =>
+          typed(columnOf(live, name), `keys[${part + 1}]`),
+        );
+        absent.push(`select ${values} from (${keys}) as absent`);
+      }
+      return `select datamig_place from ${set.outcome(parameters)} as r
+        where ((${childColumns.map(row)}) in (${absent.join(' union all ')})) is true`;
     },
   };
 }

@@ -122,9 +122,10 @@ export class Restorer {
     }
     const sets = all.filter(({ columns }) => columns.length > 0);
     const obstacles: Obstacle[] = [];
+    const lookups = { tableOf: this.#table, conflictStores: undo.hasConflicts ? this.#stores : [] };
     for (const set of sets) {
       if (undo.hasConflicts) await skipEarlierConflicts(transaction, this.#stores, set);
-      obstacles.push(...(await obstaclesOf(transaction, set, sets, this.#table)));
+      obstacles.push(...(await obstaclesOf(transaction, set, sets, lookups)));
     }
     const areLocked = obstacles.length > 0 || sets.some(needsLock);
     for (const set of sets) {
