@@ -1,5 +1,5 @@
-import stringWidth from 'string-width';
 import bytes from 'bytes';
+import stringWidth from 'string-width';
 import type { CheckResult } from '../commands/check.js';
 import type { StatusResult } from '../commands/status.js';
 import type { UndoSize } from '../ledger/undo-records.js';

@@ -1,4 +1,3 @@
-import { readUndoSizes } from '../ledger/undo-records.js';
 import type { ErrorReport } from '../errors/datamig-error.js';
 import type { Schedule } from '../history/entry.js';
 import { type Folder, openFolder } from '../history/folder.js';
@@ -6,6 +5,7 @@ import { historyProblems } from '../history/problems.js';
 import { readSchedules } from '../history/schedule.js';
 import { type Survey, survey } from '../history/survey.js';
 import { isUnfinished, type LedgerRecord } from '../ledger/record.js';
+import { readUndoSizes } from '../ledger/undo-records.js';
 import { pickName } from '../migration/files/pick-name.js';
 import { checkOptions } from '../options/check-options.js';
 import type { StatusOptions } from '../options/public-options.js';
@@ -58,12 +58,12 @@ export async function readStatus(
   const isWanted = (name: string | undefined): boolean => !only || name === only;
   const migrations: MigrationState[] = [];
   try {
-      const sizes = await workspace.database.read((db) => readUndoSizes(db, workspace.ledger.tables));
-      for (const each of listed.filter(({ name }) => isWanted(name))) {
-        const state = await stateOf(workspace, each, surveyed.paused.has(each.name));
-        const size = sizes.find(({ name, target }) => name === each.name && target === each.target);
-        if (size) state.undo = { rows: size.rows, bytes: size.bytes };
-        migrations.push(state);
+    const sizes = await workspace.database.read((db) => readUndoSizes(db, workspace.ledger.tables));
+    for (const each of listed.filter(({ name }) => isWanted(name))) {
+      const state = await stateOf(workspace, each, surveyed.paused.has(each.name));
+      const size = sizes.find(({ name, target }) => name === each.name && target === each.target);
+      if (size) state.undo = { rows: size.rows, bytes: size.bytes };
+      migrations.push(state);
     }
     const ofHistory = surveyed.byTarget.flatMap((entries) => historyProblems(folder, entries));
     const problems = [...folder.problems, ...ofHistory]

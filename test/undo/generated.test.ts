@@ -20,20 +20,30 @@ const tables = {
 
 /** Pagila's triggers stamp each updated row, and its foreign keys follow a changed key. */
 function pagilaMigration(seed: number) {
-  const order = fc.sample(fc.shuffledSubarray([0, 1, 2, 3, 4], { minLength: 5 }), { seed, numRuns: 1 });
-  const raw = (text: string) => ({ db }) => sql.raw(text).execute(db);
+  const order = fc.sample(fc.shuffledSubarray([0, 1, 2, 3, 4], { minLength: 5 }), {
+    seed,
+    numRuns: 1,
+  });
+  const raw =
+    (text: string) =>
+    ({ db }) =>
+      sql.raw(text).execute(db);
   return defineMigration({
     tables,
     transaction: 'per-batch',
     batchSize: 250,
     up({ over, once }) {
       const steps = [
-        over('film').where('film_id', '<', 400).map(({ title }) => ({ title: title.toLowerCase() })),
+        over('film')
+          .where('film_id', '<', 400)
+          .map(({ title }) => ({ title: title.toLowerCase() })),
         over('actor').set({ last_name: sql`reverse(last_name)` }),
         once(raw('update actor set actor_id = actor_id + 1000 where actor_id % 40 = 0')),
         once(raw('delete from payment where customer_id < 4')),
-        once(raw(`with added as (insert into actor (first_name, last_name) values ('A', 'B')
-          returning actor_id) insert into film_actor select actor_id, 1 from added`)),
+        once(
+          raw(`with added as (insert into actor (first_name, last_name) values ('A', 'B')
+          returning actor_id) insert into film_actor select actor_id, 1 from added`),
+        ),
       ];
       return (order[0] ?? []).flatMap((index) => steps[index] ?? []);
     },
@@ -60,7 +70,8 @@ test.skipIf(!hasPagila)('Pagila comes back as it was', { timeout: 240_000 }, asy
 test.skipIf(!hasPagila)('an editor loses no edit meanwhile', { timeout: 240_000 }, async () => {
   const db = await database('', { pagila: true });
   const editor = await db.connect();
-  const titles = 'select md5(string_agg(title, $$$$ order by film_id)) from film where film_id % 2 = 1';
+  const titles =
+    'select md5(string_agg(title, $$$$ order by film_id)) from film where film_id % 2 = 1';
   const total = async () => Number(await db.value('select sum(length) from film'));
   const before = { titles: await db.value(titles), total: await total() };
   const retitled = new Set<number>();
@@ -70,7 +81,9 @@ test.skipIf(!hasPagila)('an editor loses no edit meanwhile', { timeout: 240_000 
     for (; isEditing; edits += 1) {
       const film = 1 + ((edits * 37) % 399);
       const title = film % 2 === 0 ? `'mine'` : 'title';
-      await editor.query(`update film set length = length + 1, title = ${title} where film_id = ${film}`);
+      await editor.query(
+        `update film set length = length + 1, title = ${title} where film_id = ${film}`,
+      );
       if (film % 2 === 0) retitled.add(film);
       await new Promise((resolve) => setTimeout(resolve, 15));
     }

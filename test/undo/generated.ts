@@ -19,7 +19,12 @@ export function stoppingAfter(reports: number) {
 }
 
 /** Runs `up` with undo and then `down`. Some seeds stop either on its way. */
-export async function upThenDown(databaseUrl: string, migration: Migration, seed: number, workers = 1) {
+export async function upThenDown(
+  databaseUrl: string,
+  migration: Migration,
+  seed: number,
+  workers = 1,
+) {
   const dir = mkdtempSync(join(tmpdir(), 'datamig-undo-'));
   const id = randomUUID();
   const options = { cwd: dir, dir, databaseUrl, retries: 2 };
@@ -28,7 +33,10 @@ export async function upThenDown(databaseUrl: string, migration: Migration, seed
     globalThis[id] = migration;
     writeFileSync(join(dir, '1_case.js'), `export default globalThis['${id}'];`);
     const stopsUp = seed % 3 === 0 ? stoppingAfter(1 + (seed % 7)) : {};
-    const ended = await up({ ...options, ...stopsUp, undo: true, workers }).then(() => 'applied', codeOf);
+    const ended = await up({ ...options, ...stopsUp, undo: true, workers }).then(
+      () => 'applied',
+      codeOf,
+    );
     if (seed % 4 === 0) await down({ ...options, ...stoppingAfter(seed % 5) }).catch(codeOf);
     const { migrations } = await down(options);
     return { ended, conflicts: migrations[0]?.conflicts?.count ?? 0 };
@@ -49,8 +57,12 @@ export async function undoGenerated(url: string, firstSeed: number, count: numbe
       await client.query(`drop schema if exists public, datamig cascade; create schema public;
         ${createTables(chosen.shape)}`);
       const before = JSON.stringify(await items());
-      const { ended, conflicts } = await upThenDown(url, migrationOf(chosen), seed, chosen.workers || 1)
-        .catch((error) => ({ ended: String(error), conflicts: Number.NaN }));
+      const { ended, conflicts } = await upThenDown(
+        url,
+        migrationOf(chosen),
+        seed,
+        chosen.workers || 1,
+      ).catch((error) => ({ ended: String(error), conflicts: Number.NaN }));
       report.ended[ended] = (report.ended[ended] ?? 0) + 1;
       if (conflicts === 0 && before === JSON.stringify(await items())) continue;
       report.wrong.push(`Seed ${seed}: ${ended}, ${conflicts} conflicts ${JSON.stringify(chosen)}`);

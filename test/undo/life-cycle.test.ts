@@ -107,5 +107,7 @@ test('a sensitive column gets a warning, and stays out of the diff', async () =>
   const result = await up({ ...options, diff: true });
 
   expect(result.warnings).toMatchObject([{ code: 'UNDO_SENSITIVE' }]);
-  expect(result.migrations[0]?.tables.users?.rows?.[0]?.columns).toEqual({ token: { hidden: true } });
+  expect(result.migrations[0]?.tables.users?.rows?.[0]?.columns).toEqual({
+    token: { hidden: true },
+  });
 });

@@ -19,10 +19,18 @@ test('a write that cannot be stored fails its batch, in the dry run too', async 
     over('items').set({ n: 5 }),
     once(async ({ db }) => {
       await sql`update items set n = 6`.execute(db);
-      await sql.raw(statement).execute(db).catch(() => undefined);
+      await sql
+        .raw(statement)
+        .execute(db)
+        .catch(() => undefined);
     }),
   ]);
-  const statements = ['select bump()', 'select forge()', 'do $$ begin delete from items; end $$', 'truncate items'];
+  const statements = [
+    'select bump()',
+    'select forge()',
+    'do $$ begin delete from items; end $$',
+    'truncate items',
+  ];
   for (statement of statements) {
     for (const dryRun of [true, false]) {
       expect((await failure(up({ ...options, dryRun }))).code, statement).toBe('NOT_UNDOABLE');
@@ -42,7 +50,11 @@ test("triggers' writes to other tables are reported, and made again on the way b
 });
 
 test('down checks the stored columns for drift before it writes', async () => {
-  const { db, options } = await undoable(`${setup} alter table items add extra text`, items, ({ over }) => [over('items').delete()]);
+  const { db, options } = await undoable(
+    `${setup} alter table items add extra text`,
+    items,
+    ({ over }) => [over('items').delete()],
+  );
   await up(options);
   await db.exec('alter table items drop extra, add must int not null');
 

@@ -158,9 +158,9 @@ export async function storePendingUpdates(
         ) as c where hit.latest <> hit.k1::tid and hit.k3::boolean = ${kind === 'follow'}`,
       // A row that follows its parent will have its old key again when it is looked for.
       keys: keyColumnsOf(table).map((column) => {
- const comesBack = kind === 'follow' || following.includes(column.name);
- return comesBack ? before(column) : after(column);
-}),
+        const comesBack = kind === 'follow' || following.includes(column.name);
+        return comesBack ? before(column) : after(column);
+      }),
       before: changeable.map(before),
       after: changeable.map(after),
     };

@@ -211,7 +211,9 @@ export class EntrySet {
   }
 
   #isAsInserted(): string[] {
-    const known = this.columns.filter((column) => !column.live.computed && !this.table.uncorrected.has(column.name));
+    const known = this.columns.filter(
+      (column) => !column.live.computed && !this.table.uncorrected.has(column.name),
+    );
     // A value in a column that was added since is the application's.
     const added = this.table.live.columns.filter(
       (column) => !column.hasDefault && !this.columns.some((each) => each.live === column),

@@ -1,10 +1,10 @@
-import type { UndoStore } from '../store.js';
-import { typed } from '../value-text.js';
-import { absentKeys } from './conflicts.js';
 import type { Queryable } from '../../postgres/sql/query.js';
 import { type Parameters, showTable } from '../../postgres/sql/quote.js';
 import { keyAction, type Reference, refersTo, type UniqueIndex } from '../constraints.js';
+import type { UndoStore } from '../store.js';
 import { columnOf, columnsOf } from '../undo-catalog.js';
+import { typed } from '../value-text.js';
+import { absentKeys } from './conflicts.js';
 import type { ConflictReason, EntrySet, RestoredTable } from './entry-set.js';
 
 /** A constraint that could keep rows from being undone. */

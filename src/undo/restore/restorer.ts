@@ -138,7 +138,10 @@ export class Restorer {
       const statement = sets.indexOf(set);
       let corrected = 0;
       if (statement >= 0 && mayBeAltered(set)) {
-        const { rows, uncorrected } = await correctTriggers(transaction, set, { ...notes, statement });
+        const { rows, uncorrected } = await correctTriggers(transaction, set, {
+          ...notes,
+          statement,
+        });
         if (uncorrected) listener.warn(uncorrected.warning);
         for (const name of uncorrected?.names ?? []) set.table.uncorrected.add(name);
         corrected = rows;
