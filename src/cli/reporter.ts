@@ -116,6 +116,9 @@ export class Reporter {
           this.note(err.paragraph(`${err.style('dim', `${titleOf(event)}:`)} ${line}`));
         }
         break;
+      case 'ddl':
+        this.note(err.style('dim', `Pending schema migration: ${printable(event.file)}`));
+        break;
       case 'copy':
         this.#onCopy(event);
         break;

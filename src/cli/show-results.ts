@@ -109,7 +109,7 @@ const limitsOfSamples =
 
 /** The closing sentences of `up` or `down`. */
 export function summaryOf(
-  { dryRun, sampled, synthetic, migrations }: RunResult,
+  { dryRun, sampled, synthetic, migrations, schemaMigrations }: RunResult,
   command: MigratingCommand,
 ): string {
   if (migrations.length === 0) return `Nothing to ${verbs[command].toDo}.`;
@@ -124,6 +124,9 @@ export function summaryOf(
   if (!dryRun) return `${verbs[command].done} ${what}.`;
   if (synthetic) {
     return `Rehearsed ${what} on generated rows (--seed ${synthetic.seed}). Nothing was written.`;
+  }
+  if (schemaMigrations) {
+    what += ` after ${count(schemaMigrations.length, 'pending schema migration')}`;
   }
   if (sampled) what += ' on a sample, so the counts are not those of the real run';
   const totalMs = migrations.reduce((sum, { estimatedMs = 0 }) => sum + estimatedMs, 0);

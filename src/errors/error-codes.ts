@@ -19,6 +19,7 @@ export const categoryByCode = {
   AFTER_COMMIT_FAILED: 'failure',
   BATCH_DEPENDENT: 'failure',
   CALLBACK_FAILED: 'failure',
+  DDL_FAILED: 'failure',
   DUPLICATE_KEY: 'failure',
   INTERNAL: 'failure',
   INVALID_VALUE: 'failure',

@@ -1,5 +1,6 @@
 /** Every warning code. docs/errors.md says what each means. */
 export const warningCodes = [
+  'ADDED_MISSING',
   'ALREADY_APPLIED',
   'BAD_ROWS',
   'BATCH_DEPENDENT',

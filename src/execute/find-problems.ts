@@ -7,11 +7,12 @@ import { survey } from '../history/survey.js';
 import { type Feature, featuresOf } from '../ledger/features.js';
 import { findApplicationImports } from '../migration/files/application-imports.js';
 import { type MigrationFile, readSource } from '../migration/files/find-migrations.js';
-import { planOf, scanOrders } from '../migration/plan.js';
+import { type Plan, planOf, scanOrders } from '../migration/plan.js';
 import { showTable } from '../postgres/sql/quote.js';
 import { pickWarnings } from '../runner/picks/batch-dependence.js';
 import { assertNoDrift, bindExisting, describeAll } from '../tables/drift.js';
 import type { Workspace } from '../workspace/workspace.js';
+import { ddlFilesOf } from './ahead-options.js';
 import { locate } from './due-migration.js';
 import { warnOfTimeZone } from './time-zone.js';
 
@@ -21,6 +22,10 @@ export async function* findProblems(
   folder: Folder,
 ): AsyncGenerator<DatamigError> {
   yield* folder.problems;
+  const { withDdl, addMissing } = workspace.options;
+  // A wrong path is refused even where there is nothing to check.
+  ddlFilesOf(workspace);
+  const findDrift = withDdl.length > 0 || addMissing ? checkDriftAhead : checkDrift;
   if (!workspace.connectionConfig) {
     workspace.warn({
       code: 'NO_DATABASE',
@@ -47,7 +52,7 @@ export async function* findProblems(
   yield* await checkLedger(workspace, folder, pending.filter(isSound));
   for (const entries of byTarget) {
     yield* await problemsOf(async () => historyProblems(folder, entries));
-    yield* await checkDrift(workspace, folder, pendingOf(entries).filter(isSound));
+    yield* await findDrift(workspace, folder, pendingOf(entries).filter(isSound));
   }
 }
 
@@ -114,6 +119,26 @@ async function checkFile(
     }
   });
   return [...imports, ...loading];
+}
+
+/** The sandbox is imported on demand, since most checks need none. */
+async function checkDriftAhead(
+  workspace: Workspace,
+  folder: Folder,
+  pending: readonly EntryWithFile[],
+): Promise<DatamigError[]> {
+  const [first] = pending;
+  if (!first) return [];
+  const plans = new Map<string, Plan>();
+  for (const { name, target, file } of pending) {
+    const { migration } = await folder.load(file);
+    const plan = planOf(migration, 'up', target, workspace.optionsFor(migration));
+    await warnOfTimeZone(workspace, [{ id: { name, target: target.id }, plan, target }]);
+    plans.set(name, plan);
+  }
+  const { checkAhead } = await import('./check-ahead.js');
+  const problems = await problemsOf(() => checkAhead(workspace, first.target, plans));
+  return problems.map((problem) => problem.at({ target: first.target.id }));
 }
 
 /** Checks one target's pending migrations. A table that an earlier one creates may be missing. */

@@ -10,6 +10,7 @@ import { explainLockShortage } from '../sandbox/copy/lock-shortage.js';
 import type { TriggerHost } from '../sandbox/copy/triggers.js';
 import { Lessons } from '../sandbox/reach/lessons.js';
 import type { Workspace } from '../workspace/workspace.js';
+import { aheadOptions } from './ahead-options.js';
 import { type DueMigration, locate, type Settled, stoppedBy } from './due-migration.js';
 import { rehearseMigration } from './rehearse-migration.js';
 
@@ -74,7 +75,9 @@ async function attemptGroup(
         settled.push([due, { kind: 'finishedElsewhere', direction: plan.direction }]);
       }
       const plans = [...stillDue.keys()].map((due) => due.plan);
-      const copying = copyOptions(workspace);
+      const rows = options.sample === undefined ? 'all' : 'sample';
+      const ahead = aheadOptions(workspace, target.schema, rows);
+      const copying = { ...copyOptions(workspace), ahead };
       const sandbox = await watchingEventTriggers(transaction, workspace.warn, () =>
         openCopySandbox(transaction, plans, findings.lessons, copying),
       );
@@ -113,11 +116,12 @@ function learn(
 /** Only the first migration is checked for drift before the copying, so drift is its fault. */
 function locateInGroup(group: DueGroup, error: DatamigError): DatamigError {
   const [first] = group;
-  if (error.code === 'DRIFT' || group.length === 1) return locate(first, error);
+  const isItsOwn = group.length === 1 && error.code !== 'DDL_FAILED';
+  if (error.code === 'DRIFT' || isItsOwn) return locate(first, error);
   return error.at({ target: first.target.id });
 }
 
-function copyOptions(workspace: Workspace): CopyOptions {
+export function copyOptions(workspace: Workspace): CopyOptions {
   const { options } = workspace;
   return {
     sample: options.sample,

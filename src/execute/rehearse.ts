@@ -4,6 +4,7 @@ import { isSkipped } from '../sandbox/copy/skipped-triggers.js';
 import type { TriggerHost } from '../sandbox/copy/triggers.js';
 import { assertSandboxPossible } from '../sandbox/guard/guard.js';
 import type { Workspace } from '../workspace/workspace.js';
+import { ddlFilesOf } from './ahead-options.js';
 import type { DueMigration, Settled } from './due-migration.js';
 import { warnOfBarriers } from './real-run-barriers.js';
 import { type DueGroup, rehearseGroup } from './rehearse-group.js';
@@ -13,6 +14,8 @@ export async function* rehearse(
   workspace: Workspace,
   allDue: readonly DueMigration[],
 ): AsyncGenerator<Settled> {
+  // A wrong path is reported even where there is nothing to rehearse.
+  ddlFilesOf(workspace);
   if (allDue.length === 0) return;
   await checkBeforeCopying(workspace, allDue);
   const hosts: TriggerHost[] = [];

@@ -48,8 +48,16 @@ export interface MigrateOptions extends CommandOptions, TargetOptions, Pace {
   keepGoing?: number | boolean | undefined;
 }
 
+/** What a dry run and `check` take, to work on the schema that is yet to come. */
+export interface AheadOfSchemaOptions {
+  /** Files, folders or globs of schema migrations in SQL. The copies get the pending ones first. */
+  withDdl?: string | string[] | undefined;
+  /** Gives the copies the declared columns and tables that the database lacks. */
+  addMissing?: boolean | undefined;
+}
+
 /** What `up` and `down` take for a dry run. */
-export interface DryRunOptions {
+export interface DryRunOptions extends AheadOfSchemaOptions {
   /** Rehearses on temp copies, in a read-only transaction. */
   dryRun?: boolean | undefined;
   /** With `dryRun`, or an `up` with undo: shows this many changed rows of each table. True is 5. */
@@ -105,6 +113,7 @@ export interface StatusOptions extends CommandOptions, TargetOptions {
 
 export interface CheckOptions
   extends CommandOptions,
+    AheadOfSchemaOptions,
     WarningOptions,
     Pick<TargetOptions, 'schema'> {}
 

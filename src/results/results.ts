@@ -69,6 +69,8 @@ export interface CommandResult {
   /** `user@host:port/database`, where one was used. */
   database?: string | undefined;
   warnings: Warning[];
+  /** With `withDdl`: the files that were pending, and so were applied to the copies. */
+  schemaMigrations?: string[] | undefined;
 }
 
 /** The fields that a command's result has beside those of every command. */
@@ -100,6 +102,7 @@ export interface RunResult extends CommandResult {
 /** What a command reports as it goes. Those of a run name their migration and target. */
 export type DatamigEvent =
   | { type: 'connect'; database: string }
+  | { type: 'ddl'; file: string }
   | ({ type: 'copy' } & CopyProgress)
   | ({ type: 'warning' } & Warning)
   | ((Exclude<RunEvent, { type: 'warning' }> | { type: 'start' }) & {

@@ -22,6 +22,8 @@ export class TempNames {
   readonly #taken = new Set<string>();
   readonly #routines = new Set<string>();
   readonly #realNames = new Map<string, string>();
+  readonly #claims = new Map<string, Named>();
+  #spares = 0;
 
   /**
    * An object that the search path finds keeps its name, so that raw SQL and functions land on the
@@ -35,6 +37,7 @@ export class TempNames {
     );
     const claimed = free ?? this.spare();
     this.#taken.add(claimed);
+    this.#claims.set(claimed, { schema, name });
     if (claimed !== name) this.#realNames.set(claimed, name);
     return claimed;
   }
@@ -46,9 +49,22 @@ export class TempNames {
     return name;
   }
 
+  /** The object that a name was claimed for. */
+  realOf(temp: string): Named | undefined {
+    return this.#claims.get(temp);
+  }
+
+  /** Frees the name of an object that is gone. */
+  release(temp: string): void {
+    this.#taken.delete(temp);
+    this.#claims.delete(temp);
+    this.#realNames.delete(temp);
+  }
+
   /** A name for an object of our own. */
   spare(): string {
-    const name = `datamig_${this.#taken.size}`;
+    this.#spares += 1;
+    const name = `datamig_${this.#spares}`;
     this.#taken.add(name);
     return name;
   }

@@ -55,7 +55,9 @@ export async function assertNoDrift(
     'DRIFT',
     listProblems('The database does not match the row schemas', [...differences]),
     {
-      hint: 'Run the schema migration that this one depends on first, or correct its row schemas.',
+      hint:
+        'Run the schema migration that this one depends on first, or correct its row schemas. ' +
+        'To check or rehearse ahead of it, add --with-ddl with its SQL, or --add-missing.',
     },
   );
 }

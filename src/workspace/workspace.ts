@@ -23,6 +23,8 @@ export class Workspace {
   readonly ledger: Ledger;
   /** The runs of one command share their connections, and so what is known about the backends. */
   readonly backends: BackendMemory = new BackendMemory();
+  /** The files of `--with-ddl` that have been found pending. */
+  readonly schemaMigrations: Set<string> = new Set();
   /** Ends the command after the current batch. */
   readonly stop: AbortSignal;
   /** Ends the command at once. */
@@ -96,6 +98,8 @@ export class Workspace {
 
   summary(ok: boolean): CommandResult {
     const warnings = [...this.#warningsByMessage.values()];
-    return { ok, database: this.#database?.address, warnings };
+    const summary = { ok, database: this.#database?.address, warnings };
+    if (this.options.withDdl.length === 0) return summary;
+    return { ...summary, schemaMigrations: [...this.schemaMigrations] };
   }
 }

@@ -43,9 +43,12 @@ test('leaves a real run applied', async () => {
 });
 
 test('is a problem for check', async () => {
-  const { problems } = await check({ ...project(undefined).options, failOnWarning: true });
+  const { options, write } = await idleProject();
+  write('data-migrations/2_stray.sql', '');
 
-  expect(problems.map(({ message }) => message)).toEqual(['--fail-on-warning met NO_DATABASE']);
+  const { problems } = await check({ ...options, failOnWarning: true });
+
+  expect(problems.map(({ message }) => message)).toEqual(['--fail-on-warning met IGNORED_FILE']);
 });
 
 test('refuses an unknown code', async () => {

@@ -64,6 +64,12 @@ export class NameFinder {
     for (const holdings of found) this.#known.set(keyOf(holdings), holdings);
   }
 
+  /** Gives a name the meaning that a pending schema migration would give it. */
+  assume(place: TableName, holdings: Partial<Holdings>): void {
+    const known = this.#known.get(keyOf(place)) ?? { relation: null, routines: [] };
+    this.#known.set(keyOf(place), { ...known, ...holdings });
+  }
+
   relation(name: TableName, { path }: Code): FoundRelation | undefined {
     return this.#holdings(name, path).flatMap(({ relation }) => relation ?? [])[0];
   }

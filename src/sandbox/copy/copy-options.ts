@@ -1,4 +1,5 @@
 import type { Warning } from '../../errors/warning.js';
+import type { AheadOptions } from '../ddl/ahead-options.js';
 
 export interface CopyProgress {
   /** True for the first, which comes before anything is copied. */
@@ -13,6 +14,8 @@ export interface CopyProgress {
 export interface CopyOptions {
   /** About how many rows of each table to copy; by default all. */
   sample?: number | undefined;
+  /** The schema changes to make to the copies. */
+  ahead?: AheadOptions | undefined;
   skipTriggers: readonly string[];
   maxCopyBytes: number;
   tempBuffers: string;

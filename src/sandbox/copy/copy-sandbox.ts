@@ -6,6 +6,8 @@ import type { Transaction } from '../../postgres/connection/transaction.js';
 import { showTable } from '../../postgres/sql/quote.js';
 import { sqlState } from '../../postgres/sql/sql-state.js';
 import { assertNoDrift, describeAll, type LiveTables } from '../../tables/drift.js';
+import { readAhead } from '../ddl/read-ahead.js';
+import { explainDriftAhead, tablesAhead } from '../ddl/tables-ahead.js';
 import { explainRefusal } from '../guard/explain-refusal.js';
 import { raiseGuard } from '../guard/guard.js';
 import { readPostponedKeys } from '../keys/postponed-keys.js';
@@ -42,39 +44,46 @@ export async function openCopySandbox(
   options: CopyOptions,
 ): Promise<CopySandbox> {
   const reals = new Map<Plan, LiveTables>();
-  for (const plan of plans) {
-    const live = await describeAll(transaction, plan.tables);
-    // Copying can take long, and the first migration's drift is known already.
-    if (plan === plans[0]) await assertNoDrift(transaction, plan.tables, live, scanOrders(plan));
-    reals.set(plan, live);
+  for (const plan of plans) reals.set(plan, await describeAll(transaction, plan.tables));
+  const names = new TempNames();
+  const ahead = options.ahead && (await readAhead(transaction, names, reals, options.ahead));
+  // Copying can take long, and the first migration's drift is known already. Only `check`, which
+  // copies no rows, goes on to the drift of the others.
+  const [first] = reals;
+  if (first && !ahead && options.sample !== 0) {
+    const [plan, live] = first;
+    await assertNoDrift(transaction, plan.tables, live, scanOrders(plan));
   }
-  const declared = [...reals.values()].flatMap(existing);
-  const distinct = [...new Map(declared.map((table) => [table.oid, table])).values()];
-  const lookups = await chooseLookups(transaction, reals, lessons, options);
+  const wanted = [...[...reals.values()].flatMap(existing), ...(ahead?.needs.tables ?? [])];
+  const distinct = [...new Map(wanted.map((table) => [table.oid, table])).values()];
+  const lookups = await chooseLookups(transaction, reals, lessons, options, ahead);
   const { whole, inPlace } = lookups;
   const roots = distinct.filter(({ oid }) => !inPlace.some((table) => table.oid === oid));
   const sampled = options.sample === undefined ? [] : [...reals];
   const preferences = sampled.flatMap(([plan, live]) => preferencesOf(plan, live));
-  const start = await expectedWrites(
+  const expected = await expectedWrites(
     transaction,
     without(reals, inPlace),
     lessons,
     options.skipTriggers,
   );
+  const start = ahead?.widen(expected) ?? expected;
 
-  const names = new TempNames();
   const settings = settingsOfCopies(plans);
   const copied = await withSettings(transaction, settings, () =>
-    copyTables(transaction, { roots, whole, start, lessons, names, options }, preferences),
+    copyTables(transaction, { roots, whole, start, lessons, names, options, ahead }, preferences),
   );
   for (const warning of copied.gaps.always) options.warn(warning);
-  const tracked = await trackCopies(transaction, distinct, copied);
-  const findNew = await makeNewTables(transaction, reals, names);
+  const tracked = await trackCopies(transaction, distinct, copied, ahead !== undefined);
+  const found = ahead && (await tablesAhead(transaction, ahead, reals, tracked, copied.copies));
+  const sources = found?.sources ?? reals;
+  const findNew = await makeNewTables(transaction, sources, names);
+  await ahead?.finish();
 
   async function stage(plan: Plan): Promise<Stage> {
-    const live: LiveTables = reals.get(plan) ?? new Map();
+    const live: LiveTables = sources.get(plan) ?? new Map();
     const tables = new Map<string, Tracked>();
-    const asReal = new Map(live);
+    const asReal = new Map(found?.expected.get(plan) ?? live);
     for (const [tableKey, table] of Object.entries(plan.tables)) {
       const standIn = tracked.get(live.get(tableKey)?.oid ?? '');
       const fresh = findNew(table);
@@ -84,7 +93,9 @@ export async function openCopySandbox(
         asReal.set(tableKey, { ...fresh.live, ...fresh.place });
       }
     }
-    await assertNoDrift(transaction, plan.tables, asReal, scanOrders(plan));
+    await assertNoDrift(transaction, plan.tables, asReal, scanOrders(plan)).catch((error) => {
+      throw ahead ? explainDriftAhead(error) : error;
+    });
     const blueprints = existing(live).flatMap(({ oid }) => copied.copies.get(oid)?.real ?? []);
     for (const warning of gapsOfSettings(plan, settings, blueprints)) options.warn(warning);
     for (const warning of gapsOfSamples(plan, tables)) options.warn(warning);

@@ -1,5 +1,6 @@
 import type { Transaction } from '../../postgres/connection/transaction.js';
 import { showTable } from '../../postgres/sql/quote.js';
+import { changeCopies, planKeysAhead } from '../ddl/change-copies.js';
 import { baselineStatement } from '../diff/change-tracker.js';
 import { mirrorKeys } from '../keys/key-mirrors.js';
 import { foreignKeyStatements, type KeyPlan, planKeys } from '../keys/plan-keys.js';
@@ -50,7 +51,7 @@ export async function copyTables(
   request: CopyRequest,
   preferences: readonly Preference[],
 ): Promise<Copied> {
-  const { options } = request;
+  const { options, ahead } = request;
   const prepared = await prepareStandIns(transaction, request);
   const { reached, copies, fillings, keys, sequences, standIns } = prepared;
   const filled = copiesFilled(prepared, 'whole', 'sample');
@@ -61,35 +62,52 @@ export async function copyTables(
   await transaction.script([
     // Twins name copies and other twins that are yet to be made.
     'set local check_function_bodies = off',
+    ...(ahead?.needs.enumStatements ?? []),
     sequenceOfStatement(sequences, standIns),
     ...twinStatements(reached, standIns),
     ...createStatements(copies),
   ]);
   const filling = { copies: filled, fillings, keys, preferences };
   const scales = await fillCopies(transaction, sources, filling, options);
-  const keyPlan = planKeys(keys, copies, fillings, reached);
+  let keyPlan = planKeys(keys, copies, fillings, reached);
+  if (ahead) keyPlan = planKeysAhead(keyPlan, keys, ahead);
   const hosts = await addDefinitions(transaction, prepared, keyPlan, request);
   const unbuilt = await addInvalidIndexes(transaction, copies, request.names);
+  await transaction.script(sources.map(({ sql }) => `analyze ${sql}`));
 
-  // The copies now have all that their tables have. What follows is the sandbox's own machinery.
+  // The copies now have all that their tables have, so schema migrations can change them.
+  let final = { prepared, keyPlan };
+  if (ahead) final = await changeCopies(transaction, ahead, prepared, keyPlan, options.warn);
+
+  // What follows is the sandbox's own machinery.
   const { baselines, opening } = await addMachinery(
     transaction,
-    prepared,
-    keyPlan,
+    final.prepared,
+    final.keyPlan,
     request,
     serverVersion,
   );
-  const unsure = await refuseAsPublished(transaction, copies, request.names, serverVersion);
-  await transaction.script(sources.map(({ sql }) => `analyze ${sql}`));
+  const unsure = await refuseAsPublished(
+    transaction,
+    final.prepared.copies,
+    request.names,
+    serverVersion,
+  );
   // A SECURITY DEFINER function runs as another role. No other session can reach these objects.
   await transaction.script(
     ['tables', 'sequences', 'routines'].map(
       (objects) => `grant all on all ${objects} in schema pg_temp to public`,
     ),
   );
-  const gaps = await findGaps(transaction, prepared, keyPlan, hosts, options.skipTriggers);
+  const gaps = await findGaps(
+    transaction,
+    final.prepared,
+    final.keyPlan,
+    hosts,
+    options.skipTriggers,
+  );
   gaps.always.push(...unbuilt, ...unsure);
-  return { ...prepared, hosts, baselines, scales, gaps, opening };
+  return { ...final.prepared, hosts, baselines, scales, gaps, opening };
 }
 
 /** Gives the filled copies their constraints, defaults, keys, views, triggers and rules. */

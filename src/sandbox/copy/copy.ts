@@ -1,5 +1,5 @@
 import type { LiveColumn } from '../../postgres/catalog/catalog.js';
-import { quoteName, quoteNames, quoteTable } from '../../postgres/sql/quote.js';
+import { quoteName, quoteNames, quoteTable, quoteText } from '../../postgres/sql/quote.js';
 import { inTemp, type TempNames } from '../temp-names.js';
 import type { Blueprint } from './blueprint.js';
 
@@ -87,9 +87,11 @@ export function castStatements(copies: Copies, names: TempNames): string[] {
     .filter(({ real }) => real.isUsedAsType && real.readable)
     .flatMap(({ real, sql }) => {
       const convert = `${inTemp(names.spare())}(${sql})`;
+      // A schema migration may add columns to the copy.
+      const fields = real.columns.map(({ name }) => `$1.${quoteName(name)}`).join(', ');
       return [
         `create function ${convert} returns ${quoteTable(real)}
-         immutable language sql as 'select $1.*'`,
+         immutable language sql as ${quoteText(`select ${fields}`)}`,
         `create cast (${sql} as ${quoteTable(real)}) with function ${convert} as implicit`,
       ];
     });

@@ -5,6 +5,7 @@ import type { LiveTable } from '../../postgres/catalog/live-table.js';
 import { type Queryable, select } from '../../postgres/sql/query.js';
 import { showTable } from '../../postgres/sql/quote.js';
 import type { LiveTables } from '../../tables/drift.js';
+import type { SchemaAhead } from '../ddl/schema-ahead.js';
 import { expectedWrites } from '../reach/expected-writes.js';
 import { findReach } from '../reach/find-reach.js';
 import type { Lessons } from '../reach/lessons.js';
@@ -33,22 +34,33 @@ export async function chooseLookups(
   plans: PlannedTables,
   lessons: Lessons,
   { sample, maxCopyBytes, skipTriggers }: CopyOptions,
+  ahead: SchemaAhead | undefined,
 ): Promise<Lookups> {
-  if (sample === undefined) return { whole: [], inPlace: [] };
+  if (sample === undefined || sample === 0) return { whole: [], inPlace: [] };
   const declared = tablesWith(plans, (plan) => Object.keys(plan.tables));
   const scanned = new Set(tablesWith(plans, scannedKeys).map(({ oid }) => oid));
   const candidates = tablesWith(plans, lookedUpKeys).filter(
     (table) => !declared.some((other) => other.oid !== table.oid && overlap(table, other)),
   );
-  const whole = await smallAmong(db, candidates, Math.min(wholeBytes, maxCopyBytes));
+  // A schema migration's other tables may be looked up by it, or under a new name.
+  const changed = ahead?.needs.tables.filter((one) => !declared.some((own) => overlap(one, own)));
+  const whole = await smallAmong(
+    db,
+    [...candidates, ...(changed ?? [])],
+    Math.min(wholeBytes, maxCopyBytes),
+  );
   const written = lessons.oidsOf('table');
   const large = candidates.filter(
     (table) => !whole.includes(table) && !scanned.has(table.oid) && !written.includes(table.oid),
   );
   if (large.length === 0 || lessons.isLastRound) return { whole, inPlace: [] };
   const start = await expectedWrites(db, without(plans, large), lessons, skipTriggers);
-  const reached = tablesOf(await findReach(db, await codeReaderOf(db), start));
-  return { whole, inPlace: large.filter((table) => !reached.some((one) => overlap(table, one))) };
+  const reached = tablesOf(
+    await findReach(db, await codeReaderOf(db), ahead?.widen(start) ?? start),
+  );
+  const needsCopy = (table: LiveTable): boolean =>
+    ahead?.changes(table.oid) || reached.some((one) => overlap(table, one));
+  return { whole, inPlace: large.filter((table) => !needsCopy(table)) };
 }
 
 /** The plans, as if they did not declare these tables. */

@@ -7,8 +7,11 @@ import { type Reached, type ReachedRelation, tablesOf } from '../reach/reached.j
 import { type Blueprint, readBlueprints } from './blueprint.js';
 import type { CopyOptions } from './copy-options.js';
 
-/** Which rows a copy starts with. One is `empty` where the real rows cannot be read. */
-export type Filling = 'whole' | 'sample' | 'partial' | 'empty';
+/**
+ * Which rows a copy starts with. One is `empty` where the real rows cannot be read, and `new` where
+ * a pending schema migration makes the table.
+ */
+export type Filling = 'whole' | 'sample' | 'partial' | 'empty' | 'new';
 
 export interface CopyPlan {
   blueprints: Blueprint[];

@@ -2,6 +2,8 @@ import type { LiveTable } from '../../postgres/catalog/catalog.js';
 import { type Queryable, selectOne } from '../../postgres/sql/query.js';
 import { loadParser } from '../../postgres/sql/sql-parser.js';
 import { NameFinder } from '../code/name-finder.js';
+import { useEnumCopies } from '../ddl/enum-copies.js';
+import type { SchemaAhead } from '../ddl/schema-ahead.js';
 import { type KeyTrigger, readKeyTriggers } from '../keys/read-keys.js';
 import type { PartialCopy } from '../partial/partial-copy.js';
 import { findReach } from '../reach/find-reach.js';
@@ -26,6 +28,7 @@ export interface CopyRequest {
   lessons: Lessons;
   names: TempNames;
   options: CopyOptions;
+  ahead?: SchemaAhead | undefined;
 }
 
 /** Every temp object of a round, with its definition and its name. None is made yet. */
@@ -47,9 +50,10 @@ export interface Prepared {
  * server writes that table's name with its schema.
  */
 export async function prepareStandIns(db: Queryable, request: CopyRequest): Promise<Prepared> {
-  const { roots, whole, start, lessons, names, options } = request;
+  const { roots, whole, start, lessons, names, options, ahead } = request;
   const reader = await codeReaderOf(db);
   const reached = await findReach(db, reader, start);
+  await ahead?.requireWhole(reader, start, reached);
   const plan = await planCopies(db, roots, reached, lessons, options);
   const { fillings, undeclared } = plan;
   for (const oid of whole.flatMap(({ family }) => family)) {
@@ -74,6 +78,7 @@ export async function prepareStandIns(db: Queryable, request: CopyRequest): Prom
     ...reader,
     relations: new Map(),
     routines: new Map(),
+    types: ahead?.types ?? new Map(),
     sequenceOf: names.spare(),
   };
   for (const [oid, { name, real }] of copies) {
@@ -84,7 +89,8 @@ export async function prepareStandIns(db: Queryable, request: CopyRequest): Prom
     standIns.relations.set(real.oid, { name: names.claim(real, real.visible), real });
   }
   const visible = new Set(views.filter((view) => view.visible).map(({ oid }) => oid));
-  chooseTwins(reached, visible, standIns, names);
+  chooseTwins(reached, visible, standIns, names, new Set(ahead?.needs.routines));
+  useEnumCopies(copies, standIns);
   return { reached, copies, fillings, undeclared, partials, keys, views, sequences, standIns };
 }
 

@@ -11,9 +11,15 @@ export async function trackCopies(
   db: Queryable,
   roots: readonly LiveTable[],
   copied: Copied,
+  isAhead: boolean,
 ): Promise<Map<string, Tracked>> {
-  const { copies, undeclared, standIns, scales } = copied;
-  const reals = [...roots, ...undeclared.map((oid) => copyOf(copies, oid).real)];
+  const { copies, fillings, undeclared, standIns, scales } = copied;
+  // A pending schema migration may have dropped or changed a table.
+  const left = roots.filter(({ oid }) => copies.has(oid) || !fillings.has(oid));
+  const reals = [
+    ...left.map((root) => copies.get(root.oid)?.real ?? root),
+    ...undeclared.map((oid) => copyOf(copies, oid).real),
+  ];
   const names = reals.map((real) => {
     const name = standIns.relations.get(real.oid)?.name;
     return name === undefined ? real : { schema: 'pg_temp', name };
@@ -24,10 +30,10 @@ export async function trackCopies(
     // A view that has no twin is read as it is, and never locked.
     let live = { ...real, writable: false };
     const temp = temps[index];
-    if (temp && temp.oid !== real.oid) live = temp;
+    if (temp?.schema === 'pg_temp') live = temp;
     // The sandbox's own triggers skip no row and change none.
     if (!real.mayAlterWrites && live.kind !== 'v') live.mayAlterWrites = false;
-    const tracker = await startTracker(db, real, live, copied);
+    const tracker = await startTracker(db, real, live, copied, isAhead);
     const scale = scales.get(real.oid) ?? 1;
     tracked.set(real.oid, { label: showTable(real), live, tracker, scale });
   }
@@ -39,10 +45,13 @@ async function startTracker(
   real: LiveTable,
   live: LiveTable,
   { copies, fillings, baselines }: Copied,
+  isAhead: boolean,
 ): Promise<ChangeTracker | undefined> {
   const baseline = baselines.get(real.oid);
   if (baseline === undefined) return undefined;
   const tracker = new ChangeTracker(live, baseline);
+  // The real table no longer shows the rows. They are kept as the first migration begins.
+  if (isAhead) return tracker;
   // A foreign table has no part in our snapshot, and what a policy shows depends on the settings.
   const isSteady = real.family
     .flatMap((oid) => copies.get(oid)?.real ?? [])

@@ -41,6 +41,7 @@ class ReachWalk {
     this.#start = start;
     this.#writes = [...start.writes].map(([oid, kinds]) => ({ oid, kinds, byCode: false }));
     this.#codes = start.statements.map((text) => readCode(parser, text, { kind: 'own', path }));
+    this.#codes.push(...(start.codes ?? []));
     this.#showsViews = new Set(start.declared);
     for (const oid of start.routines) this.#call(oid, path);
   }

@@ -45,6 +45,8 @@ export interface ReachStart {
   declared: ReadonlySet<string>;
   /** Statements of the migrations. */
   statements: readonly string[];
+  /** The code in pending schema migrations. */
+  codes?: readonly Code[] | undefined;
   /** Functions that may be called, by OID. */
   routines: readonly string[];
   /** Whether any update may change a key that other tables refer to. */

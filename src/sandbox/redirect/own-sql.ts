@@ -76,7 +76,13 @@ export class OwnSql {
     const leads = leadsOfCode(code, this.#standIns.finder, this.#start.declared);
     const whole = this.#partialAmong(leads.neededWhole);
     if (whole || this.#isFollowed(leads)) return whole;
-    const start = { ...this.#start, writes: new Map(), routines: [], statements: [code.text] };
+    const start = {
+      ...this.#start,
+      writes: new Map(),
+      routines: [],
+      codes: [],
+      statements: [code.text],
+    };
     const further = await findReach(db, this.#standIns, start);
     const partial = this.#partialAmong(further.neededWhole);
     // In the last round the rest is left to the guard, which refuses only what does happen.

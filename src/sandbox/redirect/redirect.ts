@@ -3,7 +3,7 @@ import { type Code, isWithin, readCode, type SequenceMention } from '../code/cod
 import type { TableMention } from '../code/table-mentions.js';
 import type { NameMention, Span } from '../code/tokens.js';
 import { inTemp } from '../temp-names.js';
-import type { StandIns } from './stand-ins.js';
+import { placeKey, type StandIns } from './stand-ins.js';
 
 interface Edit extends Span {
   text: string;
@@ -18,6 +18,7 @@ export function redirect(code: Code, standIns: StandIns): string {
     ...code.tables.flatMap((mention) => tableEdits(code, mention, standIns)),
     ...code.calls.flatMap((call) => callEdits(code, call, standIns)),
     ...code.sequences.flatMap((mention) => sequenceEdits(code, mention, standIns)),
+    ...typeEdits(code, standIns),
     ...lockEdits(code, standIns),
     ...triggerVariableEdits(code, standIns),
   ];
@@ -29,6 +30,12 @@ export function redirect(code: Code, standIns: StandIns): string {
 export function redirectBound(text: string, standIns: StandIns): string {
   const { parser, path } = standIns;
   return redirect(readCode(parser, text, { kind: 'bound', path }), standIns);
+}
+
+/** Redirects the types alone, in a definition that the server has written out. */
+export function redirectTypes(text: string, standIns: StandIns): string {
+  const code = readCode(standIns.parser, text, { kind: 'bound', path: standIns.path });
+  return edited(code, { start: 0, end: Buffer.byteLength(text) }, typeEdits(code, standIns));
 }
 
 function edited({ text }: Code, span: Span, edits: readonly Edit[]): string {
@@ -63,7 +70,7 @@ function tableEdits(code: Code, mention: TableMention, standIns: StandIns): Edit
       : [];
   }
   const isViewRead = real.kind === 'v' && (use === 'read' || use === 'column');
-  if (code.kind === 'own' && schema !== undefined && !isViewRead) return [];
+  if (code.kind === 'own' && schema !== undefined && !isViewRead && !standIn.isAhead) return [];
   if (use === 'column') return [{ start, end, text: quoteName(name) }];
   const temp = (use === 'read' && standIn.partial?.view) || standIn.name;
   if (temp === name && findsTempFirst(mention, code)) return [];
@@ -77,6 +84,18 @@ function callEdits(code: Code, call: NameMention, { finder, routines }: StandIns
   const [twin] = twins;
   if (twin === undefined || twins.size > 1) return [];
   return [{ start: call.start, end: call.end, text: inTemp(twin) }];
+}
+
+/** A type's bare name finds the one in the temp schema by itself. */
+function typeEdits({ tokens, tables, calls }: Code, { types }: StandIns): Edit[] {
+  if (types.size === 0) return [];
+  const taken = new Set([...tables, ...calls].map(({ start }) => start));
+  return tokens.all.flatMap((_, at) => {
+    const mention = tokens.nameAt(at)?.mention;
+    const temp = mention && types.get(placeKey(mention));
+    if (!mention || temp === undefined || taken.has(mention.start)) return [];
+    return { start: mention.start, end: mention.end, text: inTemp(temp) };
+  });
 }
 
 function sequenceEdits(code: Code, mention: SequenceMention, standIns: StandIns): Edit[] {

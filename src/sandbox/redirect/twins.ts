@@ -20,6 +20,7 @@ export function chooseTwins(
   visible: ReadonlySet<string>,
   standIns: StandIns,
   names: TempNames,
+  required: ReadonlySet<string> = new Set(),
 ): void {
   const { relations, routines, finder } = standIns;
   const remakable = [...reached.routines.values()].filter((routine) => routine.remakable);
@@ -47,7 +48,7 @@ export function chooseTwins(
       if (routines.has(oid)) continue;
       // The real run needs no right to a trigger's function, nor to what its owner calls.
       const isBarred = !executable && (isTrigger || calledByTwins.has(oid));
-      if (isBarred || needsTwin(code, isBound, standIns)) addTwins(routine);
+      if (isBarred || required.has(oid) || needsTwin(code, isBound, standIns)) addTwins(routine);
     }
   }
 }
