@@ -13,6 +13,7 @@ import {
   stopServer,
   target,
 } from './harness.js';
+import { benchUndo } from './undo.js';
 import { walEstimate, walRate } from './wal.js';
 import {
   application,
@@ -215,6 +216,8 @@ const groups: Record<string, () => Promise<void>> = {
     target('with / without', withDiff.seconds / without.seconds, 'at most', 1.5);
     target('peak MB', withDiff.megabytes, 'at most', 200);
   },
+
+  undo: () => benchUndo(rounds),
 
   async tenants() {
     const cases = [[], ['--dry-run']].flatMap((flags) =>

@@ -11,7 +11,8 @@ try {
   await client.query(readFileSync('scripts/sample-tables.sql', 'utf8'));
   await client.end();
 
-  for (const command of ['up --dry-run --diff 1', 'up', 'status']) {
+  const canary = ['up --to suffix_things', 'up --undo --limit 100 --diff 2', 'status', 'down'];
+  for (const command of ['up --dry-run --diff 1', ...canary, 'up', 'status']) {
     console.log(`\n$ datamig ${command}`);
     const args = ['bin/datamig.js', ...command.split(' '), '--database-url', server.url];
     const { status } = spawnSync(process.execPath, args, { stdio: 'inherit' });

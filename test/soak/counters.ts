@@ -11,7 +11,7 @@ const prime = 1_000_000_007;
 export const createCounters = `
   create table counters (
     id uuid primary key, n bigint not null default 0, trail bigint not null default 0,
-    edits int not null default 0
+    edits int not null default 0, notes int not null default 0
   );
   insert into counters select md5(g::text)::uuid from generate_series(1, ${rows}) g;
   create table markers (id int primary key);`;
@@ -59,8 +59,9 @@ const nearCursor = `(select id from counters where id > (
   select cursor[1]::uuid from datamig.ledger_checkpoints where not done order by random() limit 1
 ) order by id offset 5 limit 1)`;
 
-/** Adds a million to one row after another. */
-export function startApplication(pool: pg.Pool) {
+/** Adds a million to one row after another. Beside an undo, it keeps to a column of its own. */
+export function startApplication(pool: pg.Pool, isUndone = false) {
+  const assignments = isUndone ? 'notes = notes + 1' : `n = n + ${edit}, edits = edits + 1`;
   let acknowledged = 0;
   let turn = 0;
   let isEditing = false;
@@ -69,7 +70,7 @@ export function startApplication(pool: pg.Pool) {
     for (; isEditing; turn += 1) {
       const target = turn % 2 ? nearCursor : `md5('${1 + ((turn * 7919) % rows)}')::uuid`;
       const result = await pool
-        .query(`update counters set n = n + ${edit}, edits = edits + 1 where id = ${target}`)
+        .query(`update counters set ${assignments} where id = ${target}`)
         .catch(() => undefined);
       acknowledged += result?.rowCount ?? 0;
       await setTimeout(5);
@@ -110,6 +111,19 @@ export async function assertCounters(pool: pg.Pool, versions: number, acknowledg
     [{ n: String(rows * steps) }],
   );
   const [{ edits }] = await select('select sum(edits)::int as edits from counters');
+  ok(acknowledged > 0, 'The application made no edit');
+  ok(edits >= acknowledged, `${acknowledged} edits were acknowledged, and ${edits} are there`);
+  return edits as number;
+}
+
+/** Checks that each row is as it began but for the application's edits, and gives their number. */
+export async function assertUndone(pool: pg.Pool, acknowledged: number) {
+  const select = async (text: string) => (await pool.query(text)).rows;
+  deepStrictEqual(await select('select n, trail, count(*) from counters group by n, trail'), [
+    { n: '0', trail: '0', count: String(rows) },
+  ]);
+  deepStrictEqual(await select('select id from datamig.ledger_undo_values'), []);
+  const [{ edits }] = await select('select sum(notes)::int as edits from counters');
   ok(acknowledged > 0, 'The application made no edit');
   ok(edits >= acknowledged, `${acknowledged} edits were acknowledged, and ${edits} are there`);
   return edits as number;

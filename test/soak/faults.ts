@@ -61,7 +61,7 @@ async function signal(rig: Rig, first: NodeJS.Signals, second?: NodeJS.Signals):
 
 async function cut(rig: Rig, when: 'before' | 'after'): Promise<Outcome> {
   const before = rig.proxy.cuts();
-  rig.proxy.cutAtCommit(when, 'update "public"."counters"');
+  rig.proxy.cutAtCommit(when, rig.write);
   await rig.until(() => rig.proxy.cuts() > before);
   return 'hit';
 }

@@ -12,7 +12,9 @@ import { startServer } from '../support/server.js';
 import { createCounters, migration, startApplication, stepsDone } from './counters.js';
 
 export const modes = ['one worker', 'four workers', 'three queue processes'] as const;
-export type Mode = (typeof modes)[number];
+/** Takes one migration up with undo and down again, over and over. */
+export const undoMode = 'undo';
+export type Mode = (typeof modes)[number] | typeof undoMode;
 export type Rig = Awaited<ReturnType<typeof startRig>>;
 
 /** No one wait may take longer. The soak as a whole has no limit. */
@@ -20,6 +22,10 @@ const patience = 120_000;
 
 // A frozen runner times out, and one that starts while the server is down cannot connect.
 const expectedExits = [null, 0, 4, 5, 130, 143];
+
+const upWithUndo = ['up', '--undo', '--workers', '2'];
+/** The ledger can move on between the choice of a direction and the runner's start. */
+const wrongDirection = /error (HALF_FINISHED|STILL_RUNNING|LEDGER_CHANGED)/;
 
 function openPool(connectionString: string, synchronousCommit: 'on' | 'off') {
   return new pg.Pool({ connectionString, options: `-c synchronous_commit=${synchronousCommit}` })
@@ -44,6 +50,8 @@ export async function startRig(mode: Mode) {
   /** By the application name of their connections. */
   const runners = new Map<string, ChildProcess>();
   let launches = 0;
+  const isUndone = mode === undoMode;
+  let command = isUndone ? upWithUndo : ['up', '--workers', mode === 'four workers' ? '4' : '1'];
 
   const value = async (text: string) => (await pool.query({ text, rowMode: 'array' })).rows[0]?.[0];
   /** For a query that may meet no ledger yet, or no server. */
@@ -56,7 +64,7 @@ export async function startRig(mode: Mode) {
     const name = `runner_${launches}`;
     const args = isQueued
       ? ['test/soak/queue-worker.js']
-      : ['bin/datamig.js', 'up', '--dir', dir, '--workers', mode === 'four workers' ? '4' : '1'];
+      : ['bin/datamig.js', ...command, '--dir', dir];
     const env = {
       ...process.env,
       DATABASE_URL: `${proxy.url}?application_name=${name}`,
@@ -76,13 +84,25 @@ export async function startRig(mode: Mode) {
       const lostItsRecord = rig.rewinds > rewinds && stderr.includes('error LEDGER_CHANGED');
       const isExpected =
         expectedExits.includes(code) || stderr.includes('error TIMEOUT') || lostItsRecord;
+      if (isUndone && wrongDirection.test(stderr)) return;
       if (!isQueued && !isExpected) rig.surprises.push(stderr);
     });
     return name;
   }
 
+  async function chooseDirection() {
+    const isDownDue = await count(`select count(*) from datamig.ledger_records
+      where state = 'applied' or (direction = 'down' and state <> 'reverted')`);
+    if (isDownDue === 1 && command === upWithUndo) rig.downs += 1;
+    if (isDownDue === 1) command = ['down'];
+    if (isDownDue === 0) command = upWithUndo;
+  }
+
   async function keepRunning(addMore: boolean) {
-    const isIdle = addMore && (rig.versions === 0 || (await applied()) === rig.versions);
+    if (isUndone && !addMore && (await rig.isReverted())) return;
+    if (isUndone) await chooseDirection();
+    const isIdle =
+      addMore && (rig.versions === 0 || (!isUndone && (await applied()) === rig.versions));
     if (isIdle) {
       rig.versions += 1;
       writeFileSync(join(dir, '.next'), migration(rig.versions));
@@ -114,8 +134,13 @@ export async function startRig(mode: Mode) {
     pool,
     queue,
     runners,
-    application: startApplication(pool),
+    application: startApplication(pool, isUndone),
     versions: 0,
+    downs: 0,
+    /** The text of the statements that write the counters. */
+    write: isUndone ? '"public"."counters" as t set' : 'update "public"."counters"',
+    isReverted: async () =>
+      (await count(`select count(*) from datamig.ledger_records where state = 'reverted'`)) === 1,
     /** How often the server may have lost commits. */
     rewinds: 0,
     surprises: [] as string[],
@@ -130,7 +155,7 @@ export async function startRig(mode: Mode) {
       await until(async () => {
         const earlier = before;
         before = await count(stepsDone);
-        return before > earlier;
+        return before > earlier || (isUndone && before < earlier);
       });
     },
     async close() {

@@ -1,9 +1,12 @@
-// npm run soak -- [--faults 600] [--cases 3000] [--seed 20261220] [--only faults|oracle]
+// npm run soak -- [--faults 600] [--cases 3000] [--seed 20261220] [--only <part>]
 import { ok } from 'node:assert';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { oracle } from '../oracle/oracle.js';
 import { startServer } from '../support/server.js';
-import { modes, soak } from './soak.js';
+import { undoGenerated } from '../undo/generated.js';
+import { modes, soak, undoMode } from './soak.js';
+
+const allModes = [...modes, undoMode];
 
 function wholeNumber(text: string) {
   if (!/^\d+$/.test(text)) throw new InvalidArgumentError('It must be a whole number.');
@@ -14,12 +17,12 @@ const { faults, cases, seed, only, mode } = new Command('npm run soak --')
   .option('--faults <count>', 'faults in all, shared among the modes', wholeNumber, 600)
   .option('--cases <count>', 'generated migrations to compare with plain SQL', wholeNumber, 3000)
   .option('--seed <number>', "the faults' seed, and that of the first case", wholeNumber, 20261220)
-  .addOption(new Option('--only <part>', 'run one part').choices(['faults', 'oracle']))
-  .addOption(new Option('--mode <mode>', 'strike all faults in one mode').choices(modes))
+  .addOption(new Option('--only <part>', 'run one part').choices(['faults', 'oracle', 'undo']))
+  .addOption(new Option('--mode <mode>', 'strike all faults in one mode').choices(allModes))
   .parse()
   .opts();
 
-if (only !== 'faults') {
+if ((only ?? 'oracle') === 'oracle') {
   const server = await startServer({ settings: { max_wal_size: '128MB' } });
   const { equal, refused, wrong } = await oracle(server.url, seed, cases).finally(server.stop);
   for (const line of wrong) console.log(line);
@@ -31,8 +34,16 @@ if (only !== 'faults') {
   ok(cases < 50 || equal > cases * 0.7, 'Too many cases were refused');
 }
 
-if (only !== 'oracle') {
-  const chosen = mode ? [mode] : modes;
+if ((only ?? 'undo') === 'undo') {
+  const server = await startServer({ settings: { max_wal_size: '128MB' } });
+  const { ended, wrong } = await undoGenerated(server.url, seed, cases).finally(server.stop);
+  for (const line of wrong) console.log(line);
+  console.log(`undo: ${wrong.length} of ${cases} cases went wrong. Up: ${JSON.stringify(ended)}`);
+  ok(wrong.length === 0, 'Run one case again with --only undo --cases 1 --seed <its seed>');
+}
+
+if ((only ?? 'faults') === 'faults') {
+  const chosen = mode ? [mode] : allModes;
   for (const [index, each] of chosen.entries()) {
     const share = Math.floor((faults + index) / chosen.length);
     if (share === 0) continue;

@@ -1,11 +1,11 @@
 import { deepStrictEqual, ok } from 'node:assert';
 import { setTimeout } from 'node:timers/promises';
 import fc from 'fast-check';
-import { assertCounters, rows } from './counters.js';
+import { assertCounters, assertUndone, rows } from './counters.js';
 import { faults } from './faults.js';
-import { type Mode, startRig } from './rig.js';
+import { type Mode, startRig, undoMode } from './rig.js';
 
-export { modes } from './rig.js';
+export { modes, undoMode } from './rig.js';
 
 /**
  * Runs migrations of four steps through seeded faults, while an application edits the rows. A new
@@ -48,6 +48,13 @@ export async function soak(
       if (outcome === 'lost') losses[kind] = (losses[kind] ?? 0) + 1;
       deepStrictEqual(rig.surprises, []);
       onFault?.(index + 1);
+    }
+    if (mode === undoMode) {
+      await rig.until(async () => rig.runners.size === 0 && (await rig.isReverted()), false);
+      await rig.application.stop();
+      deepStrictEqual(rig.surprises, []);
+      const edits = await assertUndone(rig.pool, rig.application.acknowledged());
+      return { migrations: rig.downs, rows, edits, struck, missed, losses };
     }
     await rig.until(async () => (await rig.applied()) === rig.versions, false);
     await rig.application.stop();

@@ -9,6 +9,7 @@ import type { Result } from '../../postgres/sql/query.js';
 import { loadParser } from '../../postgres/sql/sql-parser.js';
 import { sqlState } from '../../postgres/sql/sql-state.js';
 import { addCounts, type Counts } from '../../tables/counts/write-counter.js';
+import { notUndoable, useBuilders } from '../../undo/not-undoable.js';
 import type { CallContext } from '../call-migration.js';
 import { warn } from '../control.js';
 import { leftoverOf } from './invalid-indexes.js';
@@ -85,6 +86,10 @@ export class LoneStatements {
 
   async #bare(request: Request, statement: Node | undefined, signal: AbortSignal): Promise<Result> {
     const { context, options, isPooled } = this.#around;
+    const runsCode = statement && ('DoStmt' in statement || 'CallStmt' in statement);
+    if (runsCode && context.bound.undo) {
+      throw notUndoable('Undo cannot store the writes of code that commits', useBuilders);
+    }
     if (isPooled && options.searchPath !== undefined) assertNamesSchemas(statement);
     if (isPooled && Object.keys(options.custom ?? {}).length > 0) {
       const message =
