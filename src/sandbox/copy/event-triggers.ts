@@ -15,14 +15,14 @@ const sandboxTags = [
 /** A statement that starts with one of these names functions without calling them. */
 const definesOnly = new Set(['create', 'alter', 'drop', 'grant', 'revoke', 'comment']);
 
-interface Code {
+interface RoutineSource {
   oid: string;
   name: string;
   language: string;
   source: string;
 }
 
-interface EventTrigger extends Code {
+interface EventTrigger extends RoutineSource {
   trigger: string;
 }
 
@@ -86,16 +86,16 @@ async function findOpaqueCode(
   db: Queryable,
   parser: SqlParser,
   trigger: EventTrigger,
-): Promise<Code | undefined> {
+): Promise<RoutineSource | undefined> {
   if (trigger.language === 'c') return undefined;
   // A map's iterator also reaches what is added on the way.
-  const reached = new Map<string, Code>([[trigger.oid, trigger]]);
+  const reached = new Map<string, RoutineSource>([[trigger.oid, trigger]]);
   for (const code of reached.values()) {
     if (code.language !== 'sql' && code.language !== 'plpgsql') return code;
     const calls = partsOf(parser, code.source)
       .filter(({ tokens }) => !definesOnly.has(wordOf(tokens[0])))
       .flatMap(({ tokens }) => callsOf(tokens));
-    const called = await select<Code>(
+    const called = await select<RoutineSource>(
       db,
       `select ${codeColumns} from pg_proc p
        where proname = any($1::name[]) and provolatile = 'v' and oid >= ${firstUserOid}`,

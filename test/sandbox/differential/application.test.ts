@@ -39,7 +39,7 @@ function migrationsOf({ name, parent }: ApplicationTable) {
   };
 }
 
-/** DATAMIG_TEST_ALL_TABLES=1 takes all tables, which needs several minutes. */
+/** DATAMIG_TEST_ALL_TABLES=1 takes all tables, which needs many minutes. */
 function chosenTables(): ApplicationTable[] {
   if (process.env.DATAMIG_TEST_ALL_TABLES) return applicationTables;
   const seed = Number(process.env.DATAMIG_TEST_SEED ?? 20261221);

@@ -121,6 +121,13 @@ const pairs: Record<string, ReachPair> = {
     steps: ['select clear_a()', 'select public.clear_b()', 'select clear_c()'],
     end: 'a 0/0/2, b 0/0/2, c 0/0/2, t 0/0/0',
   },
+  'the migration writes to a declared view of an undeclared table': {
+    schema: `${numbers} create view big as select * from t where n > 1 with check option`,
+    tables: ['big'],
+    steps: ['update {big} set n = 0'],
+    end: '44000',
+    needsWhole: true,
+  },
   'the migration calls a procedure': {
     schema: `${numbers} create procedure reset(k int default 0) language plpgsql
       as 'begin update public.t set n = k; end'`,
