@@ -8,10 +8,12 @@ import { optionsOf } from '../options/read-table.js';
  * then pass for a flag and win over the config.
  */
 export function flagsOf(command: CommandName): Option[] {
-  return [...optionsOf(command).values()].flatMap((use) => {
+  return [...optionsOf(command)].flatMap(([name, use]) => {
     if (use.flag === undefined) return [];
     const { fromText, choices } = use.kind;
     const option = new Option(use.flag, helpOf(use));
+    // --param is given once for each value, and the library takes them all as `params`.
+    if (name === 'params') option.attributeName = () => name;
     if (use.group) option.helpGroup(use.group);
     if (use.isRequired) option.makeOptionMandatory();
     if (choices) option.choices(choices);

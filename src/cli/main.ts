@@ -78,6 +78,9 @@ function usageError(
   program: Command,
 ): DatamigError {
   let reason = error.message.replace(/^error: /, '').replace(/\n\((.*)\)/, '. $1');
+  // The value of a parameter may be sensitive.
+  reason = reason.replace(/(--param <name=value>' argument) '.*' (is invalid)/s, '$1 $2');
+  reason = reason.replace(/(unknown option '--[\w-]+)=.*=.*'/s, "$1'");
   if (error.code === 'commander.help') reason = 'Give a command';
   const command = program.commands.find((candidate) => args.includes(candidate.name()));
   if (!command) return usage(reason);

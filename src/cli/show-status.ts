@@ -47,6 +47,9 @@ function showState(out: Terminal, state: MigrationState, titleWidth: number): st
     const started = direction === 'down' ? 'down started' : 'started';
     details.push(printable(`${started} ${showTime(startedAt)} by ${runBy}`));
   }
+  for (const [name, text] of Object.entries(state.params ?? {})) {
+    if (text !== null) details.push(printable(`--param ${name}=${text}`));
+  }
   if (progress) details.push(showProgress(progress));
   if (state.undo) details.push(`undo holds ${showUndoSize(state.undo)}`);
   if (error) {

@@ -1,7 +1,9 @@
 import { asDatamigError, DatamigError } from '../errors/datamig-error.js';
 import { runUnrecorded } from '../execute/run-unrecorded.js';
+import type { NoParams } from '../migration/context.js';
 import { defineMigration, type Migration } from '../migration/define-migration.js';
 import { stepWithoutTransaction } from '../migration/once-options.js';
+import { resolveTypedParams } from '../migration/params/resolve-params.js';
 import { type Plan, planOf } from '../migration/plan.js';
 import { type Tables, toTableName } from '../migration/table.js';
 import { checkOptions } from '../options/check-options.js';
@@ -14,6 +16,7 @@ import type { Transactions } from '../postgres/connection/transaction.js';
 import type { TableName } from '../postgres/sql/quote.js';
 import type { RunMigrationResult } from '../results/results.js';
 import { bindPlan } from '../runner/bind-plan.js';
+import type { Columns } from '../schema/row-types.js';
 import { followSignals } from '../workspace/follow-signals.js';
 
 /**
@@ -24,15 +27,16 @@ import { followSignals } from '../workspace/follow-signals.js';
  * const tables = { things: 'archive.things_2024' };
  * const { durationMs } = await runMigration(migration, { client, tables });
  */
-export async function runMigration<T extends Tables>(
-  migration: Migration<T>,
-  options: RunMigrationOptions<T>,
+export async function runMigration<T extends Tables, P extends Columns = NoParams>(
+  migration: Migration<T, P>,
+  options: RunMigrationOptions<T, NoInfer<P>>,
 ): Promise<RunMigrationResult<T>> {
   const checked = checkOptions('runMigration', { ...options });
   const tables = tableNames(options.tables ?? {});
   const defined = defineMigration(migration as unknown as Migration);
   const resolved = resolveOptions({ ...checked, values: options }, {}, defined);
-  const plan = planOf(defined, resolved.direction, { tables }, resolved);
+  const params = resolveTypedParams(defined, options.params);
+  const plan = planOf(defined, resolved.direction, { tables }, resolved, params);
   const { signal, release } = followSignals(resolved.signal);
   const work = async (transactions: Transactions): Promise<RunMigrationResult<T>> => {
     const binding = await transactions.run({ ...housekeeping, signal }, (db) => bindPlan(db, plan));

@@ -35,7 +35,10 @@ export async function runSlice(options: SliceOptions = {}): Promise<SliceResult>
     const choice = await chooseUp(workspace, folder, { withBackground: true });
     const { entries } = choice;
     const isWaiting = choice.heldBack.length > 0;
-    const [due] = await loadDue(workspace, folder, { ...choice, entries: entries.slice(0, 1) });
+    // A later slice may run the migration that a parameter is meant for.
+    const all = [...entries, ...choice.heldBack.map(({ entry }) => entry)];
+    const count = Math.min(entries.length, 1);
+    const [due] = await loadDue(workspace, folder, { ...choice, entries: all }, count);
     if (!due) return { next: isWaiting ? 'wait' : 'done' };
     let outcome: MigrationOutcome = { kind: 'unreached', direction: 'up' };
     try {

@@ -5,6 +5,7 @@ import { historyProblems } from '../history/problems.js';
 import { readSchedules } from '../history/schedule.js';
 import { type Survey, survey } from '../history/survey.js';
 import { isUnfinished, type LedgerRecord } from '../ledger/record.js';
+import { findParams, readParams, showParams } from '../ledger/recorded-params.js';
 import { readUndoSizes } from '../ledger/undo-records.js';
 import { pickName } from '../migration/files/pick-name.js';
 import { checkOptions } from '../options/check-options.js';
@@ -58,11 +59,14 @@ export async function readStatus(
   const isWanted = (name: string | undefined): boolean => !only || name === only;
   const migrations: MigrationState[] = [];
   try {
+    const params = await workspace.database.read((db) => readParams(db, workspace.ledger.tables));
     const sizes = await workspace.database.read((db) => readUndoSizes(db, workspace.ledger.tables));
     for (const each of listed.filter(({ name }) => isWanted(name))) {
       const state = await stateOf(workspace, each, surveyed.paused.has(each.name));
       const size = sizes.find(({ name, target }) => name === each.name && target === each.target);
       if (size) state.undo = { rows: size.rows, bytes: size.bytes };
+      const recorded = each.record && findParams(params, each, each.record.direction);
+      if (recorded) state.params = showParams(recorded);
       migrations.push(state);
     }
     const ofHistory = surveyed.byTarget.flatMap((entries) => historyProblems(folder, entries));

@@ -38,6 +38,7 @@ export const warningCodes = [
   'UNDO_SENSITIVE',
   'UNDO_TRIGGER_WRITES',
   'UNEXPECTED_NULL',
+  'UNUSED_PARAM',
   'WAITING',
 ] as const;
 

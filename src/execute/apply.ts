@@ -130,7 +130,7 @@ function beginRun(
     if (follows) await ledger.assertFinished(transaction, follows);
     await assertOwnTables(transaction, ledger.tables, id, plan.direction, tables);
     await warnIfUndoDropped(workspace, transaction, due);
-    const wish = { stores: options.undo, restores: plan.restores };
+    const wish = { stores: options.undo, restores: plan.restores, params: plan.params };
     const counts = noCounts(tables);
     const runId = await ledger.begin(transaction, id, loaded, plan.direction, counts, wish);
     return { runId, undo: await undoWorkOf(workspace, transaction, due) };

@@ -15,6 +15,7 @@ import type { MigrationOutcome } from '../results/outcome.js';
 import { BadRowsError } from '../runner/bad-rows/bad-rows-error.js';
 import type { Canary } from '../runner/canary/canary.js';
 import type { Workspace } from '../workspace/workspace.js';
+import { DueParams } from './due-params.js';
 import { planWithUndo } from './undo-plan.js';
 
 /** One migration that is about to run on one target. */
@@ -52,22 +53,38 @@ export interface Choice {
   stored?: readonly UndoRecord[] | undefined;
 }
 
-/** Loads all migrations before any runs, so that a broken file stops the command at its start. */
+/**
+ * Loads all migrations before any runs, so that a broken file stops the command at its start. A
+ * slice asks for the first only.
+ */
 export async function loadDue(
   workspace: Workspace,
   folder: Folder,
   { direction, entries, paused, latest, stored = [] }: Choice,
+  count: number = entries.length,
 ): Promise<DueMigration[]> {
   const allDue: DueMigration[] = [];
+  const dueParams = new DueParams(workspace);
+  await dueParams.assertDeclared(
+    folder,
+    entries.map(({ file }) => file),
+  );
   let follows = latest;
-  for (const entry of entries) {
+  for (const entry of entries.slice(0, count)) {
     const { name, target, file, record } = entry;
     const loaded = await folder.load(file);
     const id = { name, target: target.id };
     const options = workspace.optionsFor(loaded.migration);
     try {
       const { migration } = loaded;
-      const plan = await planWithUndo(workspace, { migration, direction, entry, options, stored });
+      const plan = await planWithUndo(workspace, {
+        migration,
+        direction,
+        entry,
+        options,
+        stored,
+        dueParams,
+      });
       const isPaused = paused.has(name) && !plan.restores;
       assertFollowsTarget(loaded.migration, target);
       allDue.push({ id, loaded, target, record, plan, options, isPaused, follows });

@@ -7,6 +7,7 @@ import { survey } from '../history/survey.js';
 import { type Feature, featuresOf } from '../ledger/features.js';
 import { findApplicationImports } from '../migration/files/application-imports.js';
 import { type MigrationFile, readSource } from '../migration/files/find-migrations.js';
+import { exampleParams } from '../migration/params/example-params.js';
 import { type Plan, planOf, scanOrders } from '../migration/plan.js';
 import { showTable } from '../postgres/sql/quote.js';
 import { pickWarnings } from '../runner/picks/batch-dependence.js';
@@ -14,6 +15,7 @@ import { assertNoDrift, bindExisting, describeAll } from '../tables/drift.js';
 import type { Workspace } from '../workspace/workspace.js';
 import { ddlFilesOf } from './ahead-options.js';
 import { locate } from './due-migration.js';
+import { DueParams } from './due-params.js';
 import { warnOfTimeZone } from './time-zone.js';
 
 /** Yields what `check` reports. The same problem may come once for each target. */
@@ -31,6 +33,7 @@ export async function* findProblems(
       code: 'NO_DATABASE',
       message: 'No database is configured, so edits, order and drift were not checked.',
     });
+    yield* await checkParams(workspace, folder, folder.files);
     for (const file of folder.files) {
       yield* await checkFile(workspace, folder, file);
       yield* await checkAfter(folder, file);
@@ -49,6 +52,7 @@ export async function* findProblems(
     yield* problems;
   }
   const isSound = ({ file }: EntryWithFile): boolean => !broken.has(file);
+  yield* await checkParams(workspace, folder, filesOf(pending));
   yield* await checkLedger(workspace, folder, pending.filter(isSound));
   for (const entries of byTarget) {
     yield* await problemsOf(async () => historyProblems(folder, entries));
@@ -81,6 +85,17 @@ async function checkAfter(folder: Folder, file: MigrationFile): Promise<DatamigE
   });
 }
 
+function checkParams(
+  workspace: Workspace,
+  folder: Folder,
+  files: Iterable<MigrationFile>,
+): Promise<DatamigError[]> {
+  return problemsOf(async () => {
+    await new DueParams(workspace).assertDeclared(folder, [...files]);
+    return [];
+  });
+}
+
 async function checkLedger(
   workspace: Workspace,
   folder: Folder,
@@ -92,7 +107,9 @@ async function checkLedger(
   const features: Feature[] = [];
   for (const file of filesOf(pending)) {
     const { migration } = await folder.load(file);
-    features.push(...featuresOf(planOf(migration, 'up'), workspace.optionsFor(migration)));
+    const options = workspace.optionsFor(migration);
+    const plan = planOf(migration, 'up', {}, {}, exampleParams(migration, options.params));
+    features.push(...featuresOf(plan, options));
   }
   return problemsOf(async () => {
     await database.read((db) => ledger.assertCanRecord(db, names, features), { signal: stop });
@@ -101,7 +118,7 @@ async function checkLedger(
 }
 
 async function checkFile(
-  { warn }: Workspace,
+  { warn, options }: Workspace,
   folder: Folder,
   file: MigrationFile,
 ): Promise<DatamigError[]> {
@@ -111,8 +128,9 @@ async function checkFile(
   const loading = await problemsOf(async () => {
     const loaded = await folder.load(file);
     try {
-      planOf(loaded.migration, 'up');
-      if (loaded.migration.down) planOf(loaded.migration, 'down');
+      const params = exampleParams(loaded.migration, options.params);
+      planOf(loaded.migration, 'up', {}, {}, params);
+      if (loaded.migration.down) planOf(loaded.migration, 'down', {}, {}, params);
       return [];
     } catch (error) {
       return [locate({ loaded, target: { id: '' } }, error)];
@@ -152,7 +170,8 @@ async function checkDrift(
   const created = new Set<string>();
   for (const { name, target, file } of pending) {
     const { migration } = await folder.load(file);
-    const plan = planOf(migration, 'up', target, workspace.optionsFor(migration));
+    const options = workspace.optionsFor(migration);
+    const plan = planOf(migration, 'up', target, options, exampleParams(migration, options.params));
     await warnOfTimeZone(workspace, [{ id: { name, target: target.id }, plan, target }]);
     for (const table of Object.values(plan.tables)) {
       if (table.create) created.add(showTable(table.name));

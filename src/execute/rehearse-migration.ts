@@ -13,6 +13,7 @@ import { bindingOf } from '../runner/bind-plan.js';
 import type { Totals } from '../runner/outcome.js';
 import { runToEnd } from '../runner/run-plan.js';
 import { type Sandbox, watchStage } from '../sandbox/sandbox.js';
+import { sequencePositions } from '../sandbox/sequence-positions.js';
 import { mayHaveChanged } from '../tables/counts/write-counter.js';
 import type { Workspace } from '../workspace/workspace.js';
 import type { DueMigration } from './due-migration.js';
@@ -21,6 +22,7 @@ import { watchFootprint } from './footprint/watch-footprint.js';
 import { earlierBadRows, useRealNames } from './kept-bad-rows.js';
 import { rehearsedConflicts, rehearsedUndo } from './rehearse-undo.js';
 import { announceStart, commonRun } from './start-run.js';
+import { withoutSecrets } from './without-secrets.js';
 
 /** Where a migration is rehearsed, and from what point. */
 export interface Rehearsal {
@@ -60,6 +62,7 @@ export async function rehearseMigration(
 
   const earlier = await earlierBadRows(workspace, transaction, due, checkpoints);
   const undo = await rehearsedUndo(workspace, transaction, due, { sandbox, stage });
+  const positions = await sequencePositions(transaction);
   const started = performance.now();
   const { kind, totals, batches } = await runToEnd({
     ...commonRun(workspace, due),
@@ -86,7 +89,8 @@ export async function rehearseMigration(
   const durationMs = Math.round(performance.now() - started);
 
   for (const warning of await stage.review(totals.counts)) workspace.warn(warning);
-  if (kind === 'completed') warnIfIdle(workspace, due, totals);
+  const movedSequence = positions !== (await sequencePositions(transaction));
+  if (kind === 'completed') warnIfIdle(workspace, due, totals, movedSequence);
   else workspace.emit({ type: 'log', ...id, message: 'It stops at --limit, with work left.' });
   const scales = [...scannedKeys(plan)].map((tableKey) => stage.tables.get(tableKey)?.scale ?? 1);
   const estimatedMs = estimateRealRun(workspace, due, {
@@ -105,7 +109,7 @@ export async function rehearseMigration(
     badRows,
     conflicts,
     durationMs,
-    tables,
+    tables: withoutSecrets(tables, together),
     estimatedMs: Math.max(estimatedMs, timeForWal(due, footprint?.estimatedWalBytes ?? 0)),
     footprint,
   };
@@ -131,10 +135,16 @@ function sensitiveColumns(together: readonly DueMigration[], label: string): Set
   return new Set(sensitive.map(([name]) => name));
 }
 
-function warnIfIdle({ warn }: Workspace, { id }: DueMigration, { matched, counts }: Totals): void {
+function warnIfIdle(
+  { warn }: Workspace,
+  { id }: DueMigration,
+  { matched, counts }: Totals,
+  movedSequence: boolean,
+): void {
   const who = id.target ? `${id.name} on ${id.target}` : id.name;
   const say = (message: string): void => warn({ code: 'NO_ROWS', message });
-  const didNothing = !matched.some(Boolean) && !Object.values(counts).some(mayHaveChanged);
+  const wrote = movedSequence || Object.values(counts).some(mayHaveChanged);
+  const didNothing = !matched.some(Boolean) && !wrote;
   const hasOnceStep = matched.includes(undefined);
   const idleSteps = matched.flatMap((rows, index) => (rows === 0 ? index + 1 : []));
   if (didNothing && hasOnceStep) {

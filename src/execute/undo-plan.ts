@@ -10,6 +10,7 @@ import { describeTables } from '../postgres/catalog/catalog.js';
 import { showTable } from '../postgres/sql/quote.js';
 import { assertStoredFit } from '../undo/restore/stored-drift.js';
 import type { Workspace } from '../workspace/workspace.js';
+import type { DueParams } from './due-params.js';
 
 const noColumns = { columns: {}, uniqueKeys: [] };
 
@@ -26,6 +27,7 @@ interface PlanRequest {
   entry: Entry;
   options: ResolvedOptions;
   stored: readonly UndoRecord[];
+  dueParams: DueParams;
 }
 
 /** Plans a run. A `down` with no steps of its own restores what is stored, after a check for drift. */
@@ -33,7 +35,8 @@ export async function planWithUndo(workspace: Workspace, request: PlanRequest): 
   const { migration, direction, entry, options } = request;
   const { name, target } = entry;
   if (!restores(request)) {
-    const plan = planOf(migration, direction, target, options);
+    const params = await request.dueParams.of(migration, direction, entry.record);
+    const plan = planOf(migration, direction, target, options, params);
     assertOptionsFit(plan, options);
     return plan;
   }

@@ -9,6 +9,7 @@ import { readConflicts, type UndoConflict, type UndoConflicts } from '../undo/re
 import { readStoredChanges, type StoredChange } from '../undo/stored-changes.js';
 import type { Workspace } from '../workspace/workspace.js';
 import type { DueMigration } from './due-migration.js';
+import { withoutSecrets } from './without-secrets.js';
 
 const conflictsToName = 10;
 
@@ -72,7 +73,7 @@ export async function withUndoReport(
     const declared = Object.keys(plan.tables[tableKey]?.schema.columns ?? {});
     return [tableKey, withRows(report, changes, { declared, diff })];
   });
-  return { ...outcome, tables: Object.fromEntries(reports) };
+  return { ...outcome, tables: withoutSecrets(Object.fromEntries(reports), [due]) };
 }
 
 function withRows(

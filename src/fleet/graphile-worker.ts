@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import type { AddJobFunction, JobHelpers, TaskList } from 'graphile-worker';
 import { runSlice } from '../commands/run-slice.js';
 import { asDatamigError } from '../errors/datamig-error.js';
-import { between } from '../input/check-fields.js';
+import { anObject, between, type Check } from '../input/check-fields.js';
 import { assertOptions, checksOf } from '../options/check-options.js';
 import type { SliceOptions } from '../options/public-options.js';
 import type { DatamigEvent } from '../results/results.js';
@@ -19,7 +19,10 @@ const selection = [
 ] as const;
 
 /** What to run. It travels in each job's payload, so it has nothing of how to connect. */
-export type EnqueueOptions = Pick<SliceOptions, (typeof selection)[number]>;
+export type EnqueueOptions = Pick<SliceOptions, (typeof selection)[number]> & {
+  /** The queue stores these as they are. Give sensitive ones to `createTaskList` instead. */
+  params?: Readonly<Record<string, string | number | boolean | null>> | undefined;
+};
 
 /** How the jobs of one machine find the migrations and the database, and how hard they work. */
 export type TaskListOptions = Omit<
@@ -28,11 +31,24 @@ export type TaskListOptions = Omit<
 >;
 
 const sliceChecks = checksOf('runSlice');
-const selectionChecks = Object.fromEntries(
-  Object.entries(sliceChecks).filter(([name]) => selection.some((chosen) => chosen === name)),
-);
+const storableParams: Check = [
+  'an object of strings, numbers and booleans',
+  (value) => anObject[1](value) && Object.values(Object(value)).every(isStorable),
+];
+const selectionChecks = {
+  ...Object.fromEntries(
+    Object.entries(sliceChecks).filter(([name]) => selection.some((chosen) => chosen === name)),
+  ),
+  params: storableParams,
+};
 const task = 'datamig';
 const waitMs = 1000;
+
+/** Whether a value comes back from a job's JSON as it went in. */
+function isStorable(value: unknown): boolean {
+  if (value === null || value === undefined) return true;
+  return typeof value === 'string' || typeof value === 'boolean' || Number.isFinite(value);
+}
 
 /**
  * A lane is a chain of jobs, each of which adds the next. The jobs of a lane share a `jobKey`, so a
@@ -44,8 +60,10 @@ function addToLane(
   lane: number,
   delay: number,
 ): Promise<unknown> {
-  const { name, to, schema, table } = options;
+  const { name, to, schema, table, params } = options;
   const hash = createHash('sha256').update(JSON.stringify([name, to, schema, table]));
+  // Jobs with other values are refused, and must not replace those of the run that is under way.
+  if (params) hash.update(JSON.stringify(Object.entries(params).sort()));
   const jobKey = `${task} ${lane} ${hash.digest('hex').slice(0, 16)}`;
   return addJob(
     task,
@@ -79,6 +97,7 @@ export function createTaskList(options: TaskListOptions = {}): TaskList {
       const { next } = await runSlice({
         ...options,
         ...chosen,
+        params: { ...options.params, ...chosen.params },
         onEvent,
         signal: helpers.abortSignal,
       }).catch((error: unknown) => {

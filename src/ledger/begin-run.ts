@@ -1,7 +1,9 @@
+import type { Params } from '../migration/params/params.js';
 import type { Direction } from '../migration/plan.js';
 import { type Queryable, select } from '../postgres/sql/query.js';
 import type { Counts } from '../tables/counts/write-counter.js';
 import { authorshipColumns, authorshipValues } from './authorship.js';
+import { beginWithParams } from './begin-with-params.js';
 import { dropUnstartedSteps } from './checkpoints.js';
 import type { LedgerTables } from './ledger-tables.js';
 import { readRecord } from './read-records.js';
@@ -31,6 +33,7 @@ interface RunStart extends UndoWish {
   direction: Direction;
   /** Counts of nothing yet, which say which tables an `up` is for. */
   counts: Counts;
+  params: Params;
 }
 
 const joiningColumns = `checksum = $3, language = $4, run_by = ${authorshipColumns.run_by},
@@ -70,6 +73,7 @@ export async function beginRun(
   } else {
     update = updateRecordSql(tables, 'begin', { set: beginningColumns, where });
   }
+  await beginWithParams(db, tables, record, start);
   if (direction === 'up') await settleUndo(db, tables, record, start.stores);
   const values = [...authorship, direction, JSON.stringify(counts)];
   const query = select<{ runId: string }>(db, `${update} returning run as "runId"`, values);

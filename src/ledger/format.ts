@@ -66,6 +66,16 @@ const featureStatements: Record<Feature, (tables: LedgerTables) => string[]> = {
     `create index on ${badRows} (name, target)`,
   ],
   undo: undoStatements,
+  params: ({ params, records }) => [
+    `create table ${params} (
+      name text not null,
+      target text not null,
+      direction text not null check (direction in ('up', 'down')),
+      params text not null,
+      primary key (name, target, direction),
+      foreign key (name, target) references ${records} on delete cascade
+    )`,
+  ],
   picks: ({ picks, checkpoints }) => [
     `create table ${picks} (
       run uuid not null,

@@ -9,6 +9,7 @@ export interface LedgerTables {
   pauses: string;
   picks: string;
   badRows: string;
+  params: string;
   undo: string;
   undoValues: string;
   /** These two are views of `undoValues`. */
@@ -26,6 +27,7 @@ export function ledgerTables(schema: string): LedgerTables {
     pauses: table('pauses'),
     picks: table('picks'),
     badRows: table('bad_rows'),
+    params: table('params'),
     undo: table('undo'),
     undoValues: table('undo_values'),
     undoEntries: table('undo_entries'),

@@ -1,4 +1,5 @@
 import { DatamigError, type ErrorReport } from '../errors/datamig-error.js';
+import type { Params } from '../migration/params/params.js';
 import type { Direction } from '../migration/plan.js';
 import type { Transaction } from '../postgres/connection/transaction.js';
 import { type Queryable, select } from '../postgres/sql/query.js';
@@ -105,9 +106,16 @@ export class Ledger {
     origin: Origin,
     direction: Direction,
     counts: Counts,
-    undo: UndoWish = {},
+    wish: UndoWish & { params?: Params } = {},
   ): Promise<string | undefined> {
-    return beginRun(transaction, this.tables, { id, origin, direction, counts, ...undo });
+    return beginRun(transaction, this.tables, {
+      id,
+      origin,
+      direction,
+      counts,
+      params: new Map(),
+      ...wish,
+    });
   }
 
   /**

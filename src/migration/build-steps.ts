@@ -5,7 +5,7 @@ import { undeclaredTable } from '../tables/undeclared-table.js';
 import { invalidStep } from './invalid-step.js';
 import { onceOptionsOf } from './once-options.js';
 import { assertOrderStays, type SettledOptions, scanOptionsOf } from './scan-options.js';
-import { filterOf, valuesOf } from './step-expressions.js';
+import { columnsFilterOf, filterOf, valuesOf } from './step-expressions.js';
 import type { Step, StepAction, StepBuilders } from './steps.js';
 import type { Tables } from './table.js';
 
@@ -14,6 +14,7 @@ export function buildSteps(
   direction: string,
   tables: Tables,
   build: (builders: StepBuilders) => unknown,
+  params: StepBuilders['params'],
 ): Step[] {
   const built = new Set<Step>();
   const unused = new Set<unknown>();
@@ -49,6 +50,10 @@ export function buildSteps(
         unused.delete(filters);
         return scan(table, options, [...filters, filterOf(condition)]);
       },
+      whereRef(...comparison: unknown[]) {
+        unused.delete(filters);
+        return scan(table, options, [...filters, columnsFilterOf(comparison)]);
+      },
       map: (callback: never) => end({ kind: 'map', callback }),
       eachBatch: (callback: never) => end({ kind: 'eachBatch', callback }),
       eachRange: (callback: never) => end({ kind: 'eachRange', callback }),
@@ -61,6 +66,7 @@ export function buildSteps(
     scan(tableKey, scanOptionsOf(tableKey, rowSchemaOf(tableKey), given), []);
 
   const steps = build({
+    params,
     over,
     once: (callback, given) => keep({ kind: 'once', callback, ...onceOptionsOf(given) }),
   } as StepBuilders);

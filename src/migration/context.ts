@@ -1,9 +1,13 @@
 import type { ColumnType, Kysely } from 'kysely';
 import type { ColumnTypes } from '../schema/column.js';
+import type { Columns, Selected } from '../schema/row-types.js';
 import type { TableHandle } from '../tables/rows/table-handle.js';
 import type { Tables } from './table.js';
 
 export type ColumnsOf<T extends Tables, Key extends keyof T> = T[Key]['schema']['columns'];
+
+/** The columns of the `params` of a migration that has none. */
+export type NoParams = Record<never, ColumnTypes>;
 
 type KyselyColumn<Types extends ColumnTypes['~types']> = ColumnType<
   Types['read'],
@@ -22,7 +26,7 @@ export type KyselyTables<T extends Tables> = {
  * What a migration's callbacks are handed. All of it works in the current transaction, until the
  * callback returns.
  */
-export interface Context<T extends Tables = Tables> {
+export interface Context<T extends Tables = Tables, P extends Columns = NoParams> {
   readonly tables: { readonly [Key in keyof T]: TableHandle<ColumnsOf<T, Key>> };
   /**
    * Kysely, with table keys in place of table names. Its reads take no row locks unless you ask
@@ -41,6 +45,8 @@ export interface Context<T extends Tables = Tables> {
    * in a dry run. A crash between the two loses it. It cannot use `db` or `tables`.
    */
   readonly afterCommit: (effect: () => unknown) => void;
+  /** The values of the parameters that the migration declares. */
+  readonly params: Readonly<Selected<P>>;
   /** True in a dry run, where effects outside the database should be skipped. */
   readonly dryRun: boolean;
 }

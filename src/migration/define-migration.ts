@@ -16,14 +16,19 @@ import {
   settingsProblems,
   someSettings,
 } from '../postgres/connection/custom-settings.js';
-import type { Context } from './context.js';
+import type { AnyRowSchema } from '../schema/row.js';
+import type { Columns } from '../schema/row-types.js';
+import type { Context, NoParams } from './context.js';
+import { aParamsSchema, paramsProblems } from './params/declared-params.js';
 import type { Step, StepBuilders } from './steps.js';
 import type { Tables } from './table.js';
 
 /** A migration, as {@link defineMigration} takes and returns it. */
-export interface Migration<T extends Tables = Tables> {
+export interface Migration<T extends Tables = Tables, P extends Columns = NoParams> {
   readonly description?: string;
   readonly tables: T;
+  /** Values that are given when it is run, such as `row({ cutoff: col.date() })`. */
+  readonly params?: AnyRowSchema & { readonly columns: P };
   /**
    * `'single'` (the default) is all or nothing. With `'per-batch'`, each batch commits with its
    * checkpoint.
@@ -57,15 +62,16 @@ export interface Migration<T extends Tables = Tables> {
   readonly allowBadRows?: number;
   /** Stores what `up` changes, so that `down` needs no steps. Default: the config's, or false. */
   readonly undo?: boolean;
-  up(steps: StepBuilders<T>): readonly Step[];
-  down?(steps: StepBuilders<T>): readonly Step[];
+  up(steps: StepBuilders<T, P>): readonly Step[];
+  down?(steps: StepBuilders<T, P>): readonly Step[];
   /** Runs last in `up`. If it throws or returns false, the migration is not recorded as applied. */
-  verify?(context: Context<T>): unknown;
+  verify?(context: Context<T, P>): unknown;
 }
 
 const fields: Record<keyof Migration, Check> = {
   description: aString,
   tables: ["an object such as { users: table('users', User) }", areTables],
+  params: aParamsSchema,
   transaction: oneOf('single', 'per-batch'),
   background: aBoolean,
   after: someStrings,
@@ -90,9 +96,12 @@ const fields: Record<keyof Migration, Check> = {
  *   up: ({ over }) => [over('users').map(({ name }) => ({ name: name.trim() }))],
  * });
  */
-export function defineMigration<T extends Tables>(migration: Migration<T>): Migration<T> {
+export function defineMigration<T extends Tables, P extends Columns = NoParams>(
+  migration: Migration<T, P>,
+): Migration<T, P> {
   const problems = [
     ...checkFields({ ...migration }, fields, ['tables', 'up']),
+    ...paramsProblems(migration?.params),
     ...settingsProblems(migration?.settings),
   ];
   if (migration?.background === true && migration.transaction !== 'per-batch') {

@@ -7,6 +7,8 @@ import { undeclaredTable } from '../tables/undeclared-table.js';
 import { buildSteps } from './build-steps.js';
 import type { Migration } from './define-migration.js';
 import { assertStepsFitMode } from './once-options.js';
+import { hasSensitiveParam, hideParams, type Params, paramValues } from './params/params.js';
+import { resolveParams } from './params/resolve-params.js';
 import { orderOf } from './scan-options.js';
 import type { OnceStep, Step } from './steps.js';
 import type { Tables } from './table.js';
@@ -34,6 +36,7 @@ export interface Names {
 export interface Plan {
   direction: Direction;
   tables: Tables;
+  params: Params;
   steps: readonly Step[];
   verify: OnceStep['callback'] | undefined;
   /** Set on a `down` that puts back what undo has stored. */
@@ -54,6 +57,7 @@ export function planOf(
   direction: Direction,
   names: Names = {},
   limits: Limits = {},
+  params: Params = resolveParams(migration, new Map()),
 ): Plan {
   const { tables: overrides = {} } = names;
   const unknown = Object.keys(overrides).find(
@@ -71,7 +75,8 @@ export function planOf(
   return {
     direction,
     tables: Object.fromEntries(tables),
-    steps: stepsOf(migration, direction),
+    params,
+    steps: stepsOf(migration, direction, params),
     verify: direction === 'up' ? migration.verify : undefined,
     transaction: migration.transaction ?? 'single',
     timeout: limits.timeout ?? parseDuration(migration.timeout) ?? 60_000,
@@ -83,7 +88,7 @@ export function planOf(
   };
 }
 
-function stepsOf(migration: Migration, direction: Direction): Step[] {
+function stepsOf(migration: Migration, direction: Direction, params: Params): Step[] {
   const build = migration[direction];
   if (!build) {
     throw new DatamigError('IRREVERSIBLE', 'It has no down, so it cannot be reverted', {
@@ -93,10 +98,11 @@ function stepsOf(migration: Migration, direction: Direction): Step[] {
     });
   }
   try {
-    const steps = buildSteps(direction, migration.tables, build);
+    const steps = buildSteps(direction, migration.tables, build, paramValues(params));
     assertStepsFitMode(steps, migration.transaction);
     return steps;
-  } catch (cause) {
+  } catch (thrown) {
+    const cause = hideParams(params).cleaned(thrown);
     if (hasCode(cause, 'INVALID_MIGRATION')) throw cause;
     if (cause instanceof DatamigError) throw refusal('INVALID_MIGRATION', cause);
     throw new DatamigError(
@@ -123,7 +129,9 @@ export function scanOrders({ steps }: Plan): ScanOrder[] {
   return steps.filter((step) => step.kind !== 'once').map(orderOf);
 }
 
-export function hasSensitiveColumn({ tables }: Plan): boolean {
+/** Whether a column, of a table or of the parameters, is `sensitive()`. */
+export function hasSensitiveColumn({ tables, params }: Plan): boolean {
+  if (hasSensitiveParam(params)) return true;
   return Object.values(tables).some(({ schema }) =>
     Object.values(schema.columns).some(({ spec }) => spec.sensitive),
   );

@@ -43,6 +43,16 @@ export function filterOf(condition: unknown[]): OperationNode {
   );
 }
 
+/** Turns the arguments of `whereRef()` into a node of Kysely's. */
+export function columnsFilterOf([left, operator, right]: unknown[]): OperationNode {
+  const other = typeof right === 'string' ? eb.ref(right) : evaluate(right);
+  if (isExpression(other)) return filterOf([left, operator, other]);
+  throw invalidStep(
+    'whereRef() was not given two columns',
+    "Write whereRef('updated_at', '<', 'created_at'). To compare with a value, use where().",
+  );
+}
+
 function conditionOf(condition: unknown[]): OperationNode {
   const [first] = condition;
   if (condition[2] === null && /^(=|!=|<>)$/.test(String(condition[1]))) {

@@ -1,16 +1,15 @@
 import type {
   ComparisonOperatorExpression,
   Expression,
-  ExpressionBuilder,
   ExpressionOrFactory,
   OperandValueExpressionOrList,
   OperationNode,
   ReferenceExpression,
   SqlBool,
-  UpdateObject,
 } from 'kysely';
 import type {
   ColumnName,
+  Columns,
   NotNullName,
   OnlyColumns,
   Patch,
@@ -18,7 +17,8 @@ import type {
   Written,
 } from '../schema/row-types.js';
 import type { Row } from '../tables/rows/decode-rows.js';
-import type { ColumnsOf, Context, KyselyTables } from './context.js';
+import type { ColumnsOf, Context, KyselyTables, NoParams } from './context.js';
+import type { AnyValues, SetArgument } from './set-values.js';
 import type { Tables } from './table.js';
 
 /** What a scan does with the rows that it picks. */
@@ -76,34 +76,46 @@ type Awaitable<T> = T | Promise<T>;
 type Unchanged = undefined | void;
 
 /** Rows of one table, in key order, a batch at a time. */
-export interface Scan<T extends Tables, Key extends keyof T & string> {
+export interface Scan<
+  T extends Tables,
+  Key extends keyof T & string,
+  P extends Columns = NoParams,
+> {
   /** Picks rows. It takes what Kysely's `where` does, and may repeat. */
   where<Left extends ReferenceExpression<KyselyTables<T>, Key>>(
     left: Left,
     operator: ComparisonOperatorExpression,
     right: OperandValueExpressionOrList<KyselyTables<T>, Key, Left>,
-  ): Scan<T, Key>;
+  ): Scan<T, Key, P>;
   where<Name extends ColumnName<ColumnsOf<T, Key>>>(
     left: Name,
     operator: '=' | '!=' | '<>' | '<' | '<=' | '>' | '>=',
     right: NonNullable<Written<ColumnsOf<T, Key>>[Name]>,
-  ): Scan<T, Key>;
+  ): Scan<T, Key, P>;
   where(
     left: ColumnName<ColumnsOf<T, Key>>,
     operator: '?' | '?|' | '?&',
     keys: string | readonly string[],
-  ): Scan<T, Key>;
-  where(condition: ExpressionOrFactory<KyselyTables<T>, Key, SqlBool>): Scan<T, Key>;
+  ): Scan<T, Key, P>;
+  where(condition: ExpressionOrFactory<KyselyTables<T>, Key, SqlBool>): Scan<T, Key, P>;
+  /** Picks rows by comparing two columns. */
+  whereRef(
+    left: ReferenceExpression<KyselyTables<T>, Key>,
+    operator: ComparisonOperatorExpression,
+    right: ReferenceExpression<KyselyTables<T>, Key>,
+  ): Scan<T, Key, P>;
   /**
    * Updates each row with the patch that `callback` returns. Rows and columns that did not change
    * are not written.
    */
   map<Result extends Awaitable<Patch<ColumnsOf<T, Key>> | Unchanged>>(
-    callback: ((row: Selected<ColumnsOf<T, Key>>, context: Context<T>) => Result) &
+    callback: ((row: Selected<ColumnsOf<T, Key>>, context: Context<T, P>) => Result) &
       OnlyColumns<Awaited<Result>, ColumnsOf<T, Key>>,
   ): Step;
   /** Does anything with each batch. Its rows are locked until the transaction ends. */
-  eachBatch(callback: (rows: Selected<ColumnsOf<T, Key>>[], context: Context<T>) => unknown): Step;
+  eachBatch(
+    callback: (rows: Selected<ColumnsOf<T, Key>>[], context: Context<T, P>) => unknown,
+  ): Step;
   /**
    * Runs your own statements for each batch, inside the server. `range` is a condition on this
    * table, under its table key. It holds for the rows that the batch has picked and locked, and for
@@ -115,23 +127,21 @@ export interface Scan<T extends Tables, Key extends keyof T & string> {
    *     .set((eb) => ({ country: eb.ref('customers.country') }))
    *     .whereRef('customers.id', '=', 'orders.customer_id').where(range).execute());
    */
-  eachRange(callback: (range: Expression<SqlBool>, context: Context<T>) => unknown): Step;
+  eachRange(callback: (range: Expression<SqlBool>, context: Context<T, P>) => unknown): Step;
   /** Updates the rows inside the server. */
-  set<Values extends UpdateObject<KyselyTables<T>, Key>>(
-    values: ((eb: ExpressionBuilder<KyselyTables<T>, Key>) => Values) &
-      OnlyColumns<Values, ColumnsOf<T, Key>>,
-  ): Step;
-  set(values: UpdateObject<KyselyTables<T>, Key> & { call?: never }): Step;
+  set<Values extends AnyValues<T, Key>>(values: SetArgument<Values, T, Key>): Step;
   /** Deletes the rows inside the server. */
   delete(): Step;
 }
 
 /** What `up` and `down` build their steps with. */
-export interface StepBuilders<T extends Tables = Tables> {
+export interface StepBuilders<T extends Tables = Tables, P extends Columns = NoParams> {
+  /** The values of the migration's parameters, for filters and for `set`. */
+  readonly params: Readonly<Selected<P>>;
   over<Key extends keyof T & string>(
     tableKey: Key,
     options?: ScanOptions<NotNullName<ColumnsOf<T, Key>>>,
-  ): Scan<T, Key>;
+  ): Scan<T, Key, P>;
   /** One call in one transaction. */
-  once(callback: (context: Context<T>) => unknown, options?: OnceOptions): Step;
+  once(callback: (context: Context<T, P>) => unknown, options?: OnceOptions): Step;
 }

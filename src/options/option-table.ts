@@ -11,6 +11,7 @@ import { type CustomSettings, someSettings } from '../postgres/connection/custom
 import type { Pace } from './config-type.js';
 import * as kinds from './kinds.js';
 import type { OptionSpec } from './option-spec.js';
+import { someParams } from './params-kind.js';
 import type { CommandOptions } from './public-options.js';
 import { someWarningCodes } from './warning-codes-kind.js';
 
@@ -161,6 +162,13 @@ export const optionTable = {
   client: { kind: kinds.asGiven(anObject), commands: ['runMigration'], isRequired: true },
   tables: { kind: kinds.asGiven(anObject), commands: ['runMigration'] },
   direction: { kind: kinds.choice('up', 'down'), commands: ['runMigration'], default: 'up' },
+  params: {
+    kind: someParams,
+    commands: [...migrating, 'check', 'runMigration'],
+    default: {},
+    flag: '--param <name=value>',
+    help: "a value for a migration's parameter (repeats)",
+  },
 
   schema: {
     kind: kinds.list,

@@ -1,11 +1,13 @@
 import type { WarningCode } from '../errors/warning.js';
 import type { Duration } from '../input/duration.js';
+import type { NoParams } from '../migration/context.js';
 import type { Direction } from '../migration/plan.js';
 import type { Tables } from '../migration/table.js';
 import type { Client } from '../postgres/connection/borrow-client.js';
 import type { TableName } from '../postgres/sql/quote.js';
 import type { DatamigEvent } from '../results/results.js';
 import type { RunEvent } from '../runner/run-event.js';
+import type { Columns, Patch } from '../schema/row-types.js';
 import type { Config, Pace } from './config-type.js';
 
 /** What every command takes. */
@@ -34,8 +36,16 @@ export interface TargetOptions {
   table?: Record<string, string | string[]> | undefined;
 }
 
+export interface ParamOptions {
+  /**
+   * Values for the parameters that the migrations declare. Each migration takes those that it
+   * names. A string is read as the text after `--param`.
+   */
+  params?: Readonly<Record<string, unknown>> | undefined;
+}
+
 /** What `up`, `down` and `runSlice` all take. */
-export interface MigrateOptions extends CommandOptions, TargetOptions, Pace {
+export interface MigrateOptions extends CommandOptions, ParamOptions, TargetOptions, Pace {
   /** Only this migration: its whole name, its version, or the words after the version. */
   name?: string | undefined;
   /** For `up`, the last migration to apply. For `down`, the last one to keep. */
@@ -114,6 +124,7 @@ export interface StatusOptions extends CommandOptions, TargetOptions {
 export interface CheckOptions
   extends CommandOptions,
     AheadOfSchemaOptions,
+    ParamOptions,
     WarningOptions,
     Pick<TargetOptions, 'schema'> {}
 
@@ -144,11 +155,13 @@ export interface NewOptions extends CommandOptions, Pick<Config, 'testRunner' | 
   columns?: string | string[] | undefined;
 }
 
-export interface RunMigrationOptions<T extends Tables = Tables> {
+export interface RunMigrationOptions<T extends Tables = Tables, P extends Columns = NoParams> {
   /** If it has a transaction open, the migration runs inside that and commits nothing. */
   client: Client;
   /** Names to use in place of the defaults, by table key. */
   tables?: { [Key in keyof T]?: string | TableName } | undefined;
+  /** Values for the migration's parameters. */
+  params?: Patch<P> | undefined;
   direction?: Direction | undefined;
   batchSize?: number | undefined;
   timeout?: Duration | undefined;

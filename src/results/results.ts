@@ -52,6 +52,8 @@ export interface MigrationState extends MigrationResult {
   waitsFor?: string[] | undefined;
   /** That of the last run. */
   direction?: 'up' | 'down' | undefined;
+  /** The parameters of that run, as text. A sensitive one shows as `[hidden]`. */
+  params?: Record<string, string | null> | undefined;
   runBy?: string | undefined;
   /** While it is running: the processes at work on it, as `user@host (pid 7)`. */
   runners?: string[] | undefined;

@@ -1,6 +1,7 @@
 import { format } from 'node:util';
 import { DatamigError, messageOf, type Place } from '../errors/datamig-error.js';
 import type { Context } from '../migration/context.js';
+import { hideParams, paramValues } from '../migration/params/params.js';
 import { RealTransactions } from '../postgres/connection/database.js';
 import { isServerError } from '../postgres/connection/server-error.js';
 import type { Transaction } from '../postgres/connection/transaction.js';
@@ -22,12 +23,14 @@ export function openScope(
   transaction: Transaction,
   batch?: Batch,
 ): Scope {
-  return new Scope(transaction, bound.tables, (warning) => warn(control, warning), batch);
+  const scope = new Scope(transaction, bound.tables, (warning) => warn(control, warning), batch);
+  hideParams(bound.plan.params, scope.secrets);
+  return scope;
 }
 
 /** Runs some of a migration's own code, with a context that works until it returns. */
 export async function callMigration<T>(
-  { control, mode }: CallContext,
+  { bound, control, mode }: CallContext,
   scope: Scope,
   code: (context: Context) => T | Promise<T>,
 ): Promise<T> {
@@ -45,6 +48,7 @@ export async function callMigration<T>(
       control.emit({ type: 'log', message: scope.secrets.redact(format(...parts)) }),
     afterCommit: (effect) => deferEffect({ control, mode }, scope, effect),
     signal: transaction.signal,
+    params: paramValues(bound.plan.params),
     dryRun: mode.dryRun,
   };
   try {

@@ -1,6 +1,7 @@
 import { DatamigError } from '../errors/datamig-error.js';
 import type { Checkpoint, StepShape } from '../ledger/journal.js';
 import { restoringShape } from '../ledger/undo-records.js';
+import { hasSensitiveParam } from '../migration/params/params.js';
 import type { Plan } from '../migration/plan.js';
 import { orderOf } from '../migration/scan-options.js';
 import { digestOf } from '../migration/step-digest.js';
@@ -10,7 +11,8 @@ import { inScanOrder } from '../tables/scan-order.js';
 
 export function shapesOf(plan: Plan, tables: BoundTables): StepShape[] {
   if (plan.restores) return [restoringShape];
-  const digested = plan.steps.map((step) => ({ step, digest: digestOf(step) }));
+  const hidesValues = hasSensitiveParam(plan.params);
+  const digested = plan.steps.map((step) => ({ step, digest: digestOf(step, hidesValues) }));
   return digested.map(({ step, digest }) => {
     const alike = digested.filter((other) => other.digest === digest).length;
     const shape: StepShape = { digest, alike };

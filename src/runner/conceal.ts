@@ -1,4 +1,5 @@
 import { type DatamigError, reword } from '../errors/datamig-error.js';
+import { hideParams, type Params } from '../migration/params/params.js';
 import { serverErrorOf } from '../postgres/connection/server-error.js';
 import { functionsIn, isRaised, messageWithoutValues } from '../secrets/server-message.js';
 
@@ -31,4 +32,12 @@ export function conceal(error: DatamigError, sensitive: boolean): void {
   server.detail = undefined;
   server.hint = undefined;
   server.internalQuery = undefined;
+}
+
+/** A sensitive parameter can get into an error outside any callback, as through `set`. */
+export function concealParams(error: DatamigError, params: Params): void {
+  const secrets = hideParams(params);
+  secrets.clean(error);
+  const { row } = error.place;
+  if (secrets.any && row) reword(error, { place: { ...error.place, row: secrets.redact(row) } });
 }

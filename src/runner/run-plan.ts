@@ -7,7 +7,7 @@ import { nameFailedRow } from '../tables/rows/suspects.js';
 import { suggestKeepGoing, warnOfBadRows } from './bad-rows/advice.js';
 import { findingLateRefusals } from './bad-rows/late-refusals.js';
 import { BoundPlan } from './bound-plan.js';
-import { conceal } from './conceal.js';
+import { conceal, concealParams } from './conceal.js';
 import { withRetriesAndEffects } from './effects.js';
 import type { Completed, Halted, Outcome } from './outcome.js';
 import { controlOf, type Run, transactionOptions } from './run.js';
@@ -36,6 +36,7 @@ export async function runPlan(run: Run): Promise<Outcome> {
     await nameFailedRow(error, run.transactions, options);
     const sensitive = hasSensitiveColumn(run.plan);
     if (sensitive || !run.mode.showValues) conceal(error, sensitive);
+    concealParams(error, run.plan.params);
     if (run.mode.dryRun) suggestKeepGoing(run.plan, error);
     throw error;
   }

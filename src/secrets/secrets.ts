@@ -17,6 +17,10 @@ class Generation {
     this.size += 1;
   }
 
+  take(other: Generation): void {
+    for (const value of other.#waiting) this.add(value);
+  }
+
   find(text: string): Uint8Array {
     for (const value of new Set(this.#waiting)) {
       for (const form of formsOf(value)) this.#index.add(form);
@@ -33,11 +37,12 @@ class Generation {
 export class Secrets {
   #newer = new Generation();
   #older: Generation | undefined;
+  readonly #lasting = new Generation();
   /** The messages of server errors as the callback was given them. */
   readonly #handedOver = new WeakMap<ServerError, string>();
 
   get any(): boolean {
-    return this.#newer.size > 0;
+    return this.#newer.size > 0 || this.#lasting.size > 0;
   }
 
   add(value: unknown): void {
@@ -54,6 +59,13 @@ export class Secrets {
     }
   }
 
+  /** Adds a value that is remembered however many follow it. */
+  keepForGood(value: unknown): void {
+    const alone = new Secrets();
+    alone.add(value);
+    this.#lasting.take(alone.#newer);
+  }
+
   redact(given: string): string {
     if (!this.any) return given;
     // JSON.parse quotes a few characters of what it was given.
@@ -63,10 +75,11 @@ export class Secrets {
     );
     const newer = this.#newer.find(text);
     const older = this.#older?.find(text);
+    const lasting = this.#lasting.find(text);
     let redacted = '';
     let wasHidden = false;
     for (let at = 0; at < text.length; at += 1) {
-      const isHidden = newer[at] === 1 || older?.[at] === 1;
+      const isHidden = newer[at] === 1 || older?.[at] === 1 || lasting[at] === 1;
       if (!isHidden) redacted += text[at];
       else if (!wasHidden) redacted += '[hidden]';
       wasHidden = isHidden;
@@ -97,6 +110,13 @@ export class Secrets {
       if (isServerError(error.cause)) this.clean(error.cause);
       else if (error.cause !== undefined) error.cause = this.#standIn(error.cause);
     }
+  }
+
+  /** What may be shown in place of anything that was thrown. */
+  cleaned(error: unknown): unknown {
+    if (this.any && !(error instanceof DatamigError)) return this.#standIn(error);
+    this.clean(error);
+    return error;
   }
 
   /** The original may hold a value in any of its properties, or in a cause of its own. */

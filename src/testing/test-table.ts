@@ -9,6 +9,7 @@ import { asRow } from '../tables/rows/column-arrays.js';
 import { decodeRows, type Row } from '../tables/rows/decode-rows.js';
 import { insertRows } from '../tables/rows/insert-rows.js';
 import { type TableHandle, tableHandle } from '../tables/rows/table-handle.js';
+import { withRequiredColumns } from './with-required-columns.js';
 
 interface CreateOptions {
   /**
@@ -44,7 +45,8 @@ export interface TestTable<C extends Columns> extends TableHandle<C> {
 /** Each call is a transaction of its own, so that one which fails leaves the test able to go on. */
 export function testTable(table: BoundTable, outer: Scope, within: Within): TestTable<Columns> {
   const columns = [...table.columns.values()];
-  const lenient = withoutRules(table);
+  const complete = withRequiredColumns(table);
+  const lenient = withoutRules(complete);
   let made = 0;
 
   const makeUp = async (column: BoundColumn, n: number): Promise<unknown> => {
@@ -69,7 +71,7 @@ export function testTable(table: BoundTable, outer: Scope, within: Within): Test
       const row = { ...asRow(table, given) };
       made += 1;
       const n = made;
-      for (const column of columns) {
+      for (const column of complete.columns.values()) {
         // The temp table does not know how the real one filled a generated column, unless it is a
         // number, time or UUID.
         const isUnfilled =
@@ -82,9 +84,9 @@ export function testTable(table: BoundTable, outer: Scope, within: Within): Test
       rows.push(row);
     }
     return within(async (scope) => {
-      const stored = (await insertRows(scope, rules ? table : lenient, rows, columns)) as Row[];
+      const stored = (await insertRows(scope, rules ? complete : lenient, rows, columns)) as Row[];
       // As in a real table, ids that the migration makes must come after those that the test chose.
-      for (const { name, sql } of columns.filter(({ live }) => live.identity)) {
+      for (const { name, sql } of columns.filter(hasSequence)) {
         const highest = `select setval(pg_get_serial_sequence($1, $2), max(${sql}))
           from ${table.sql} having max(${sql}) > 0`;
         if (rows.some((row) => row[name] !== undefined)) {
@@ -132,6 +134,13 @@ export function testTable(table: BoundTable, outer: Scope, within: Within): Test
       return createAll(overrides, third);
     },
   };
+}
+
+function hasSequence({ live }: BoundColumn): boolean {
+  return (
+    live.identity !== '' ||
+    (/^int/.test(live.elementName) && /^nextval/.test(live.defaultSql ?? ''))
+  );
 }
 
 /** The same table, with columns that check the type of a value and none of its rules. */

@@ -1,6 +1,7 @@
 import type { Warning } from '../errors/warning.js';
 import { conflictWarning } from '../execute/undo-report.js';
 import type { Migration } from '../migration/define-migration.js';
+import { resolveTypedParams } from '../migration/params/resolve-params.js';
 import { type Direction, type Limits, type Plan, planOf } from '../migration/plan.js';
 import { restoringPlan } from '../migration/restoring-plan.js';
 import type { Queryable } from '../postgres/sql/query.js';
@@ -21,13 +22,19 @@ export class TestUndo {
     this.#isOn = migration.undo ?? isOnInConfig ?? false;
   }
 
-  plan(direction: Direction, limits: Limits): { plan: Plan; undo?: UndoWork } {
+  plan(direction: Direction, limits: Limits, given?: object): { plan: Plan; undo?: UndoWork } {
     const store = this.#store;
     if (this.#isOn && direction === 'down' && !this.#migration.down) {
       const undo: UndoWork = { kind: 'restore', store, notes: store, overwrites: false };
       return { plan: restoringPlan(this.#migration, {}, limits), undo };
     }
-    const plan = planOf(this.#migration, direction, {}, limits);
+    const plan = planOf(
+      this.#migration,
+      direction,
+      {},
+      limits,
+      resolveTypedParams(this.#migration, given),
+    );
     if (!this.#isOn || direction === 'down') return { plan };
     return { plan, undo: { kind: 'store', store } };
   }

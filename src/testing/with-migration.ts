@@ -1,24 +1,24 @@
 import type { Kysely } from 'kysely';
-import { DatamigError, reword } from '../errors/datamig-error.js';
+import { DatamigError } from '../errors/datamig-error.js';
 import { runUnrecorded } from '../execute/run-unrecorded.js';
-import type { ColumnsOf, KyselyTables } from '../migration/context.js';
+import { oneOf } from '../input/check-fields.js';
+import type { ColumnsOf, KyselyTables, NoParams } from '../migration/context.js';
 import { defineMigration, type Migration } from '../migration/define-migration.js';
 import type { Direction } from '../migration/plan.js';
 import { type Table, type Tables, table } from '../migration/table.js';
+import { assertOptions } from '../options/check-options.js';
 import { resolveOptions } from '../options/resolve-options.js';
 import { saveSettings } from '../postgres/connection/nested-transactions.js';
 import { housekeeping } from '../postgres/connection/settings.js';
 import type { RunMigrationResult } from '../results/results.js';
-import { bindingOf } from '../runner/bind-plan.js';
-import { createFrozenTables } from '../sandbox/frozen-tables.js';
-import { explainRefusal } from '../sandbox/guard/explain-refusal.js';
-import { assertSandboxPossible, raiseGuard } from '../sandbox/guard/guard.js';
-import { TempNames } from '../sandbox/temp-names.js';
+import { assertSandboxPossible } from '../sandbox/guard/guard.js';
 import type { AnyRowSchema } from '../schema/row.js';
+import type { Columns, Patch } from '../schema/row-types.js';
 import { Scope } from '../tables/callback/scope.js';
 import { createDb, type Within } from '../tables/kysely/create-db.js';
 import { byTableKey } from '../tables/rows/table-handle.js';
 import { inTestTransaction, type TestOptions } from './test-database.js';
+import { openFrozen, openLikeLive } from './test-sandbox.js';
 import { type TestTable, testTable } from './test-table.js';
 import { TestUndo } from './test-undo.js';
 
@@ -29,14 +29,23 @@ export interface TempTables<T extends Tables> {
   readonly db: Kysely<KyselyTables<T>>;
 }
 
-export interface MigrationTest<T extends Tables> extends TempTables<T> {
+export interface MigrationTest<T extends Tables, P extends Columns = NoParams>
+  extends TempTables<T> {
   /**
    * Runs `up`, or `down`. After a failure, the tables hold what the real run would have committed.
    */
   run(
     direction?: Direction,
-    options?: { batchSize?: number; keepGoing?: number | boolean },
+    options?: { batchSize?: number; keepGoing?: number | boolean; params?: Patch<P> },
   ): Promise<RunMigrationResult<T> & { logs: string[] }>;
+}
+
+interface MigrationTestOptions extends TestOptions {
+  /**
+   * With `'live'`, the tables are empty copies of the database's own, with their foreign keys,
+   * checks and triggers. By default they are made from the `'frozen'` row schemas.
+   */
+  like?: 'frozen' | 'live' | undefined;
 }
 
 /**
@@ -51,23 +60,20 @@ export interface MigrationTest<T extends Tables> extends TempTables<T> {
  *     assert.equal((await tables.things.all())[0].data, 'stuff-ish');
  *   }));
  */
-export async function withMigration<T extends Tables, Result>(
-  migration: Migration<T>,
-  test: (context: MigrationTest<T>) => Result | Promise<Result>,
-  options: TestOptions = {},
+export async function withMigration<T extends Tables, Result, P extends Columns = NoParams>(
+  migration: Migration<T, P>,
+  test: (context: MigrationTest<T, P>) => Result | Promise<Result>,
+  options: MigrationTestOptions = {},
 ): Promise<Result> {
+  const { like, ...database } = options;
+  assertOptions({ like }, { like: oneOf('frozen', 'live') });
   // A CommonJS file that requires a compiled ES module gets it wrapped.
   const checked = defineMigration<Tables>(Reflect.get(migration ?? {}, 'default') ?? migration);
   // What the test throws is handed back as it is, and not as an error of the transaction.
-  const settled = await inTestTransaction(options, async (transaction, config) => {
+  const settled = await inTestTransaction(database, async (transaction, config) => {
     await assertSandboxPossible(transaction);
-    const names = new TempNames();
-    const binding = bindingOf(
-      checked,
-      await createFrozenTables(transaction, checked.tables, names),
-      [],
-    );
-    const transactions = await raiseGuard(transaction, 'test');
+    const open = like === 'live' ? openLikeLive : openFrozen;
+    const { binding, transactions, gaps, explain } = await open(transaction, checked, config);
 
     let turn: Promise<unknown> = Promise.resolve();
     let isOver = false;
@@ -79,8 +85,7 @@ export async function withMigration<T extends Tables, Result>(
       turn = result.catch(() => undefined);
       return result.catch((error: unknown) => {
         if (!(error instanceof DatamigError)) throw error;
-        reword(error, { reason: names.translate(error.reason) });
-        throw explainRefusal(error, 'test');
+        throw explain(error);
       });
     };
     const quiet = (): void => undefined;
@@ -90,12 +95,15 @@ export async function withMigration<T extends Tables, Result>(
       );
     const outer = new Scope(transaction, binding.tables, quiet);
     const testUndo = new TestUndo(transaction, checked, config?.undo);
-    const run: MigrationTest<Tables>['run'] = (direction = 'up', { batchSize, ...values } = {}) =>
+    const run: MigrationTest<Tables>['run'] = (
+      direction = 'up',
+      { batchSize, params, ...values } = {},
+    ) =>
       inTurn(async () => {
         const logs: string[] = [];
         const { keepGoing } = resolveOptions({ command: 'runMigration', values });
         const limits = { batchSize, keepGoing, settings: config?.settings };
-        const { plan, undo } = testUndo.plan(direction, limits);
+        const { plan, undo } = testUndo.plan(direction, limits, params);
         const restore = await saveSettings(transaction.connection, { ...plan.settings });
         const result = await runUnrecorded(
           plan,
@@ -106,13 +114,13 @@ export async function withMigration<T extends Tables, Result>(
           },
           undo,
         ).finally(restore);
-        result.warnings.push(...(await testUndo.finish(plan)));
+        result.warnings.push(...gaps, ...(await testUndo.finish(plan)));
         return { ...result, logs };
       });
     const tables = byTableKey(
       [...binding.tables].map(([tableKey, bound]) => [tableKey, testTable(bound, outer, within)]),
     );
-    const context = { tables, db: createDb(outer, within), run } as unknown as MigrationTest<T>;
+    const context = { tables, db: createDb(outer, within), run } as unknown as MigrationTest<T, P>;
     const [outcome] = await Promise.allSettled([(async () => test(context))()]);
     isOver = true;
     await turn;

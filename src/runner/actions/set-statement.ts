@@ -3,6 +3,7 @@ import { plannerFence } from '../../postgres/sql/planner-fence.js';
 import { Parameters, quoteName } from '../../postgres/sql/quote.js';
 import type { BoundColumn, BoundTable } from '../../tables/bound-table.js';
 import { BindingCompiler } from '../../tables/kysely/binding-compiler.js';
+import { typedForColumn } from '../../tables/kysely/typed-for-column.js';
 import { columnOf, invalidValue } from '../../tables/rows/column-arrays.js';
 import { keyChanged } from '../../tables/rows/key-changed.js';
 import { assignmentList, upkeep } from '../../tables/rows/write-arrays.js';
@@ -28,7 +29,7 @@ export function setStatement(
       continue;
     }
     const computed = new BindingCompiler(tables, { scanned: table }).fragment(
-      ParensNode.create(node),
+      ParensNode.create(typedForColumn(column, node)),
       parameters,
     );
     assignments.set(column, clamped(column, computed, alias, parameters));

@@ -7,7 +7,7 @@ import { isAmong, sqlClass, sqlState } from '../../postgres/sql/sql-state.js';
 import { isRaised } from '../../secrets/server-message.js';
 import { showKey } from '../../tables/bound-table.js';
 import type { Key } from '../../tables/rows/key-range.js';
-import { conceal } from '../conceal.js';
+import { conceal, concealParams } from '../conceal.js';
 import type { TableScan } from '../scan/table-scan.js';
 import type { StepContext } from '../step-context.js';
 
@@ -63,6 +63,7 @@ export function toBadRow(
 ): KeptBadRow {
   const sensitive = hasSensitiveColumn(bound.plan);
   if (sensitive || !mode.showValues) conceal(error, sensitive);
+  concealParams(error, bound.plan.params);
   const { label } = space.table;
   const { table = label, column } = error.place;
   let message = error.reason;

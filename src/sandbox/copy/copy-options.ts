@@ -16,6 +16,8 @@ export interface CopyOptions {
   sample?: number | undefined;
   /** The schema changes to make to the copies. */
   ahead?: AheadOptions | undefined;
+  /** For the test kit: the copies start with no rows, and their sequences at the beginning. */
+  isForTest?: boolean;
   skipTriggers: readonly string[];
   maxCopyBytes: number;
   tempBuffers: string;

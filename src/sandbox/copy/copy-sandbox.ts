@@ -43,6 +43,7 @@ export async function openCopySandbox(
   lessons: Lessons,
   options: CopyOptions,
 ): Promise<CopySandbox> {
+  const purpose = options.isForTest ? 'test' : 'dry run';
   const reals = new Map<Plan, LiveTables>();
   for (const plan of plans) reals.set(plan, await describeAll(transaction, plan.tables));
   const names = new TempNames();
@@ -130,12 +131,12 @@ export async function openCopySandbox(
     // A twin gives this schema to a bare name that must find no table.
     if (error.sqlState === sqlState.undefinedTable) reason = reason.replace('pg_catalog.', '');
     reword(error, { reason });
-    const explained = explainBarred(error) ?? explainRefusal(error, 'dry run', copied.hosts);
+    const explained = explainBarred(error) ?? explainRefusal(error, purpose, copied.hosts);
     noteWrittenLookups(explained, lookups, lessons);
     return explained;
   }
 
-  const guarded = await raiseGuard(transaction, 'dry run');
+  const guarded = await raiseGuard(transaction, purpose);
   const postponed = await readPostponedKeys(transaction, names);
   const ownSql = new OwnSql(start, copied.reached, copied.standIns, lessons, postponed);
   return {

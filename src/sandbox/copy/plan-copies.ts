@@ -32,7 +32,7 @@ export async function planCopies(
   roots: readonly LiveTable[],
   reached: Reached,
   lessons: Lessons,
-  { sample, maxCopyBytes }: CopyOptions,
+  { sample, maxCopyBytes, isForTest }: CopyOptions,
 ): Promise<CopyPlan> {
   const declared = new Set(roots.flatMap(({ family }) => family));
   const tables = tablesOf(reached).filter(({ oid }) => !declared.has(oid));
@@ -47,7 +47,7 @@ export async function planCopies(
 
   const fillingOf = (table: ReachedRelation): Filling | undefined => {
     const { oid, family, writesByCode } = table;
-    if (family.some((member) => declared.has(member))) return filled;
+    if (isForTest || family.some((member) => declared.has(member))) return filled;
     const blueprints = all.filter((blueprint) => family.includes(blueprint.oid));
     const isRemoteLog = table.kind === 'f' && isInsertOnly(table) && !reached.read.has(oid);
     if (!table.readable || isRemoteLog) return 'empty';

@@ -4,6 +4,7 @@ import { loadParser } from '../../postgres/sql/sql-parser.js';
 import { NameFinder } from '../code/name-finder.js';
 import { useEnumCopies } from '../ddl/enum-copies.js';
 import type { SchemaAhead } from '../ddl/schema-ahead.js';
+import { keysAmongCopies } from '../keys/keys-among-copies.js';
 import { type KeyTrigger, readKeyTriggers } from '../keys/read-keys.js';
 import type { PartialCopy } from '../partial/partial-copy.js';
 import { findReach } from '../reach/find-reach.js';
@@ -60,13 +61,15 @@ export async function prepareStandIns(db: Queryable, request: CopyRequest): Prom
     if (fillings.has(oid)) fillings.set(oid, 'whole');
   }
   const copies = nameCopies(plan.blueprints, names);
-  const keys = await readKeyTriggers(db, copies);
+  let keys = await readKeyTriggers(db, copies);
+  if (options.isForTest) keys = keysAmongCopies(keys, copies, options.warn);
   const views = await readViews(db, reached);
   const known = copiesFilled({ copies, fillings }, 'whole', 'sample', 'partial');
   const sequences = await readSequences(db, copies, known, {
     named: reached.sequences,
     missed: lessons.oidsOf('sequence'),
   });
+  if (options.isForTest) for (const sequence of sequences) sequence.position = undefined;
   const partials = [...plan.uniques].map(([oid, uniques]) => ({
     copy: copyOf(copies, oid),
     view: names.spare(),

@@ -18,6 +18,7 @@ import {
 } from '../../postgres/sql/routine-body.js';
 import type { SqlParser } from '../../postgres/sql/sql-parser.js';
 import { isPlainQuery } from '../../postgres/sql/statement-guard.js';
+import { refusalAdvice } from './refusal-advice.js';
 import {
   isHarmless,
   outlivesRollback,
@@ -96,11 +97,8 @@ export class StatementJudge {
     }
     if (!isHarmless(statement)) {
       if (!site.certain && !passesReadOnly(statement)) return;
-      const hint =
-        `A ${this.#purpose} is a read-only transaction, which allows only what is known to be ` +
-        'harmless. Move DDL to a schema migration, and use delete() for TRUNCATE. ' +
-        'Leave anything else out where ctx.dryRun is true.';
-      throw this.#refusal(commandOf(tokens), site, hint);
+      const { why, hint } = refusalAdvice(commandOf(tokens));
+      throw this.#refusal(commandOf(tokens), site, hint, why);
     }
     for (const write of writesOf(statement)) await this.#write(write, site);
     if ('DoStmt' in statement) await this.#body(blockOf(statement), site);
@@ -171,10 +169,15 @@ export class StatementJudge {
     return true;
   }
 
-  #refusal(act: string, { routine, trigger }: Site, hint: string): DatamigError {
+  #refusal(
+    act: string,
+    { routine, trigger }: Site,
+    hint: string,
+    why = 'it can work on its temp tables only',
+  ): DatamigError {
     const inRoutine = routine === undefined ? '' : ` in function ${routine}`;
     const refused = `The ${this.#purpose} refused ${act}${inRoutine}`;
-    const reason = `${refused}: it can work on its temp tables only`;
+    const reason = `${refused}: ${why}`;
     if (trigger === undefined) return new DatamigError('SANDBOX_WRITE', reason, { hint });
     return new DatamigError('SANDBOX_WRITE', reason, {
       hint: `Trigger ${trigger} leads to it. Leave the trigger out with --skip-trigger ${trigger}.`,

@@ -24,6 +24,7 @@ import { keyChanged } from '../rows/key-changed.js';
 import { undeclaredTable } from '../undeclared-table.js';
 import { cameOutEmpty } from './empty-condition.js';
 import { columnName, QueryNames } from './query-names.js';
+import { typedForColumn } from './typed-for-column.js';
 
 interface Surroundings {
   /**
@@ -185,7 +186,8 @@ export class BindingCompiler extends PostgresQueryCompiler {
   }
 
   #written(table: BoundTable, column: BoundColumn, node: OperationNode): OperationNode {
-    if (!ValueNode.is(node) || node.immediate) return node;
+    if (!ValueNode.is(node)) return typedForColumn(column, node);
+    if (node.immediate) return node;
     if (column.spec.sensitive) this.#surroundings.secrets?.add(node.value);
     try {
       return ValueNode.create(column.encode(node.value));

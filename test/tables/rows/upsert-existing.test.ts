@@ -1,7 +1,8 @@
-import { col, row, sql, table } from 'datamig';
+import { col, defineMigration, row, sql, table, up } from 'datamig';
+import { withMigration } from 'datamig/testing';
 import { describe, expect, test } from 'vitest';
 import { database } from '../../support/database.js';
-import { failure } from '../../support/project.js';
+import { failure, project } from '../../support/project.js';
 import { logStatements, runOnce, statements } from '../../support/run.js';
 
 const setup = (id: string, index = '(name)') => `
@@ -155,4 +156,27 @@ describe('an upsert on a partial index', () => {
     );
     expect(error.hint).toContain('give its condition as `where`');
   });
+});
+
+test('a dry run and a test on copies upsert as the real run does', async () => {
+  const db = await database(setup('int generated always as identity', '(name) where not gone'));
+  const where = sql<boolean>`not gone`;
+  const migration = defineMigration({
+    tables,
+    up: ({ once }) => [
+      once(({ tables }) =>
+        tables.tags.upsert(given, { on: 'name', where, replace: ['note'], skipUnchanged: true }),
+      ),
+    ],
+  });
+  const { options } = project(db, { '1_upsert': migration });
+  const tested = await withMigration(migration, ({ run }) => run().then(() => run()), {
+    like: 'live',
+    client: db.client,
+  });
+  expect(tested.tables.tags).toMatchObject({ inserted: 0, updated: 0 });
+  for (const dryRun of [true, false]) {
+    const { migrations } = await up({ ...options, dryRun });
+    expect(migrations[0]?.tables.tags).toMatchObject({ inserted: 2, updated: 1 });
+  }
 });
