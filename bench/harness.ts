@@ -19,6 +19,7 @@ export interface Case {
   expect: [query: string, result: string];
   /** Puts a proxy before the server, which adds this to each of the program's round trips. */
   roundTripMs?: number;
+  exitCode?: number;
   /** Runs before the clock starts. */
   prepare?(url: string): Promise<unknown>;
   /** Runs beside the program until `running` is false, and gives figures of its own. */
@@ -63,7 +64,7 @@ export function datamig(dir: string, ...args: string[]): string[] {
 }
 
 /** Runs a whole process to its end. */
-export async function runProcess(args: string[], url: string): Promise<Figures> {
+export async function runProcess(args: string[], url: string, exitCode = 0): Promise<Figures> {
   const started = performance.now();
   const child = spawn(process.execPath, ['--require', './bench/peak-memory.cjs', ...args], {
     env: { ...process.env, DATABASE_URL: url },
@@ -74,12 +75,12 @@ export async function runProcess(args: string[], url: string): Promise<Figures> 
     text(child.stdio[2] as Readable),
     text(child.stdio[3] as Readable),
   ]);
-  strictEqual(code, 0, errors);
+  strictEqual(code, exitCode, errors);
   return { seconds: (performance.now() - started) / 1000, megabytes: (Number(peak) * 1024) / 1e6 };
 }
 
 async function runCase(each: Case): Promise<Figures> {
-  const { name, dataset, args, expect, roundTripMs, prepare, beside } = each;
+  const { name, dataset, args, expect, exitCode, roundTripMs, prepare, beside } = each;
   if (!templates.has(dataset)) {
     templates.set(dataset, `template_${templates.size}`);
     await query('postgres', `create database ${templates.get(dataset)}`);
@@ -98,7 +99,7 @@ async function runCase(each: Case): Promise<Figures> {
   const proxy = roundTripMs ? await startDelayingProxy(urlOf('run'), roundTripMs) : undefined;
   let running = true;
   const besides = beside?.(urlOf('run'), () => running);
-  const figures = await runProcess(args, proxy?.url ?? urlOf('run')).finally(() => {
+  const figures = await runProcess(args, proxy?.url ?? urlOf('run'), exitCode).finally(() => {
     proxy?.close();
     running = false;
   });

@@ -3,6 +3,7 @@
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { badRows } from './bad-rows.js';
 import {
   type Case,
   compare,
@@ -114,6 +115,8 @@ const groups: Record<string, () => Promise<void>> = {
     target('one worker / statement', one.seconds / sql.seconds, 'at most', 1.3);
     target('two workers / statement', two.seconds / sql.seconds, 'at most', 1.3);
   },
+
+  'bad-rows': () => badRows(rounds),
 
   async scale() {
     const sizes = (name: string, args: string[], changed?: [0, 0]): Case[] =>

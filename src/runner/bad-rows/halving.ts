@@ -1,11 +1,11 @@
 import type { DatamigError } from '../../errors/datamig-error.js';
 import type { Transaction } from '../../postgres/connection/transaction.js';
-import { showKey } from '../../tables/bound-table.js';
 import type { RunCounter } from '../../tables/counts/run-counter.js';
 import type { Key } from '../../tables/rows/key-range.js';
 import type { BatchLimits } from '../scan/batch-sizer.js';
 import type { KeySpace } from '../scan/key-space.js';
 import type { Window } from '../scan/window.js';
+import { placeOfNamedRow } from './named-row.js';
 import type { Refused } from './row-fault.js';
 import { mostKept, Savepoint } from './savepoints.js';
 import {
@@ -56,6 +56,10 @@ export class Halving {
     return this.refused.length > this.#room;
   }
 
+  get hasAnyPassed(): boolean {
+    return this.#written !== nothingWritten;
+  }
+
   async keep(): Promise<Written> {
     await this.#start.keep();
     return this.#written;
@@ -90,7 +94,7 @@ export class Halving {
   /** Does the same for keys that have just failed together. Throws if none fails alone. */
   async writeAfterFailure(keys: readonly Key[], error: DatamigError): Promise<void> {
     const before = this.refused.length;
-    const named = this.#placeOfNamedRow(keys, error);
+    const named = placeOfNamedRow(this.#sifting.space, keys, error);
     if (named === -1) {
       await this.#writeHalves(keys);
     } else {
@@ -110,13 +114,6 @@ export class Halving {
     // If the first half has passed, the second would fail, and so it is not tried whole.
     if (this.refused.length === before && second.length > 1) await this.#writeHalves(second);
     else await this.write(second);
-  }
-
-  /** A callback's or a rule's error names its row. That row is still tried alone. */
-  #placeOfNamedRow(keys: readonly Key[], { place }: DatamigError): number {
-    const { key } = this.#sifting.space;
-    if (place.row === undefined || key.some(({ spec }) => spec.sensitive)) return -1;
-    return keys.findIndex((each) => showKey(key, each) === place.row);
   }
 
   /** Trades all the savepoints that were kept so far for one write. */

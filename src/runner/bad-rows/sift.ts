@@ -45,7 +45,6 @@ async function siftAfterFailure(
   error: DatamigError,
 ): Promise<Sifted> {
   const { transaction, space, window, write } = sifting;
-  if (serverErrorOf(error) && (await failsWithNoRows(sifting))) throw error;
   const halving = await Halving.begin(sifting, await room());
   for await (const { keys, isAll } of keysOfWindow(transaction, space, window)) {
     if (isAll) await halving.writeAfterFailure(keys, error);
@@ -53,6 +52,7 @@ async function siftAfterFailure(
     if (halving.isOutOfRoom) break;
   }
   if (halving.refused.length === 0) throw error;
+  if (!halving.hasAnyPassed && (await failsWithNoRows(sifting))) throw error;
   const groups = groupsThatMayPassTogether(halving.refused);
   let refused: readonly Refused[] = halving.refused;
   if (!longTransaction && groups.length === 0 && !halving.isOutOfRoom) {

@@ -60,7 +60,7 @@ export async function writingPass(
       matched: before.matched + matched,
       counts: addCounts(before.counts, counts),
     };
-    return { kind: 'advanced', checkpoint, matched, bytes };
+    return { kind: 'advanced', checkpoint, matched, setAside, bytes };
   };
   return {
     isNoting: false,

@@ -4,6 +4,8 @@ const largestSize = 50_000;
 /** The most text that a batch reads. It takes several times as much memory once it is decoded. */
 const largestBytes = 4 * 2 ** 20;
 const fastestGrowth = 4;
+/** A bad row wastes its batch's first try. Below this size, that costs less than more batches do. */
+const sizeAmongBadRows = 2000;
 
 export interface BatchCost {
   scanned: number;
@@ -72,6 +74,11 @@ export class BatchSizer implements BatchLimits {
     // The limit comes down only when batches have to shrink.
     const floor = factor >= 1 ? this.rowLimit : 0;
     this.rowLimit = Math.max(firstSize, enough, floor);
+  }
+
+  /** Shrinks the next batches, after one had a bad row. They grow back slowly. */
+  metBadRow(): void {
+    if (this.size > sizeAmongBadRows) this.halve();
   }
 
   /** Shrinks the next batch, after one was cut short at `rows` rows. */

@@ -10,6 +10,8 @@ export interface Advanced {
   /** The checkpoint as it is after the window. */
   checkpoint: Checkpoint;
   matched: number;
+  /** How many of those rows were bad. */
+  setAside?: number;
   /** How much text came from the server. */
   bytes: number;
 }

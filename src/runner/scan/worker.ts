@@ -92,6 +92,7 @@ export class Worker {
     const { turns, batching } = this.#context;
     const { checkpoint, matched, rowsDone } = batch;
     if (batch.wasInTheWay) this.#sizer.halve();
+    if (batch.setAside) this.#sizer.metBadRow();
     this.#sizer.observe({ ...batch, milliseconds: performance.now() - this.#startedAt });
     this.#task.meter.advance(rowsDone);
     for (const written of Object.values(checkpoint.counts).filter(mayHaveChanged)) {
