@@ -1,23 +1,17 @@
 import type { KeptBadRow } from '../../ledger/bad-rows.js';
 import { type Checkpoint, setAsideIn } from '../../ledger/journal.js';
 import type { Transaction } from '../../postgres/connection/transaction.js';
-import type { Key } from '../../tables/rows/key-range.js';
 import type { BatchLimits, Overflow } from '../scan/batch-sizer.js';
 import type { TableScan } from '../scan/table-scan.js';
-import { type Window, windowOfPicks } from '../scan/window.js';
+import { type KeyedRows, type Window, windowOfPicks } from '../scan/window.js';
 import type { StepContext } from '../step-context.js';
 import { tooManyBadRows } from './bad-rows-error.js';
+import { heldBackFrom } from './held-back.js';
 import { remainingKeys } from './keys-of-window.js';
 import { toBadRow } from './row-fault.js';
 import { type Sifted, sift } from './sift.js';
 import { isAllOrNothing, mostBadRows } from './tolerance.js';
-import {
-  leavingOut,
-  noLimits,
-  nothingWritten,
-  type WindowWrite,
-  type Written,
-} from './window-write.js';
+import { noLimits, nothingWritten, type WindowWrite, type Written } from './window-write.js';
 
 export interface Sieved extends Written {
   /** How many of the `matched` rows were set aside. */
@@ -30,9 +24,14 @@ export class Sieve {
   readonly #scan: TableScan;
   readonly #write: WindowWrite;
   /** The rows that an earlier step has set aside. They must not get this step without that one. */
-  readonly #heldBack: readonly Key[];
+  readonly #heldBack: readonly KeyedRows[];
 
-  private constructor(context: StepContext, scan: TableScan, write: WindowWrite, heldBack: Key[]) {
+  private constructor(
+    context: StepContext,
+    scan: TableScan,
+    write: WindowWrite,
+    heldBack: KeyedRows[],
+  ) {
     this.#context = context;
     this.#scan = scan;
     this.#write = write;
@@ -45,17 +44,12 @@ export class Sieve {
     scan: TableScan,
     write: WindowWrite,
   ): Promise<Sieve> {
-    const { number, space } = scan;
-    const kept = number > 1 ? await context.turns.journal.badRows(transaction) : [];
-    const heldBack = kept
-      .filter(({ report }) => report.step < number && report.table === space.table.label)
-      .map(({ key }) => key);
-    return new Sieve(context, scan, write, heldBack);
+    return new Sieve(context, scan, write, await heldBackFrom(context, transaction, scan));
   }
 
   async write(db: Transaction, given: Window, limits: BatchLimits): Promise<Sieved | Overflow> {
     const { journal } = this.#context.turns;
-    const window = leavingOut(given, this.#heldBack);
+    const window = { ...given, heldBack: this.#heldBack };
     const most = mostBadRows(this.#context.bound.plan);
     if (most === 0) {
       const outcome = await this.#write(db, window, limits);

@@ -45,6 +45,7 @@ export function partOf(window: Window, keys: readonly Key[]): Window {
     picks: window.picks && keys,
     only: window.only && keys,
     without: window.without,
+    heldBack: window.heldBack,
   };
 }
 

@@ -7,6 +7,12 @@ import { compileFilters } from '../../tables/kysely/compile-filters.js';
 import { hasKeyIn, keyArrays, scanKeyOf, toColumns } from '../../tables/rows/key-list.js';
 import { inRange, type Key, type KeyRange } from '../../tables/rows/key-range.js';
 
+/** Some rows, by the key of the step that listed them. Another step may scan by other columns. */
+export interface KeyedRows {
+  table: BoundTable;
+  keys: readonly Key[];
+}
+
 /** The keys that one batch looks at. */
 export interface Window extends KeyRange {
   scanned: number;
@@ -20,6 +26,8 @@ export interface Window extends KeyRange {
   only?: readonly Key[] | undefined;
   /** Keys that it leaves out, because their rows are set aside. */
   without?: readonly Key[] | undefined;
+  /** The rows that earlier steps have set aside, which it leaves out too. */
+  heldBack?: readonly KeyedRows[] | undefined;
   /** It must be awaited before a callback may write to rows beyond the window. */
   beforeStrayWrite?: ((db: Queryable) => Promise<void>) | undefined;
 }
@@ -38,18 +46,18 @@ export function windowOfPicks(picks: readonly Key[], cursor: Key, last: boolean)
 export function inWindow(
   tables: BoundTables,
   table: BoundTable,
-  window: KeyRange & Pick<Window, 'picks' | 'only' | 'without'>,
+  window: KeyRange & Pick<Window, 'picks' | 'only' | 'without' | 'heldBack'>,
   filters: readonly OperationNode[],
   parameters: Parameters,
 ): string {
   const alias = quoteName(table.tableKey);
-  const { picks, only, without } = window;
-  const isAmong = (keys: readonly Key[]): string =>
-    hasKeyIn(alias, table, keyArrays(toColumns(table, keys), parameters));
+  const { picks, only, without, heldBack = [] } = window;
+  const isAmong = (keys: readonly Key[], keyed = table): string =>
+    hasKeyIn(alias, keyed, keyArrays(toColumns(keyed, keys), parameters));
   const keys = picks ? isAmong(picks) : inRange(alias, scanKeyOf(table), window, parameters);
   const passes = compileFilters(tables, table, filters, parameters);
   // CASE keeps the server from asking the filters about a row for which they may fail.
-  const cases: string[] = [];
+  const cases = heldBack.map((rows) => `when ${isAmong(rows.keys, rows.table)} then false`);
   if (without) cases.push(`when ${isAmong(without)} then false`);
   if (only) cases.push(`when not ${isAmong(only)} then false`);
   if (cases.length === 0) return `${keys} and ${passes}`;

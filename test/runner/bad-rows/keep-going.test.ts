@@ -199,6 +199,25 @@ describe('allowBadRows', () => {
     },
   );
 
+  test('leaves them out of a later step that scans by other columns', async () => {
+    const db = await database(`${counters(10) + refusing(7)}
+      alter table counters add rank int not null unique generated always as (11 - id) stored`);
+    const Ranked = row({
+      id: col.integer().primaryKey(),
+      n: col.integer(),
+      rank: col.integer().generated(),
+    });
+    const migration = defineMigration({
+      tables: { counters: table('counters', Ranked) },
+      allowBadRows: 1,
+      up: ({ over }) => [over('counters').set({ n: 1 }), over('counters', { by: 'rank' }).delete()],
+    });
+
+    await up(project(db, { '1_a': migration }).options);
+
+    expect(await db.lines('select id from counters')).toEqual(['7']);
+  });
+
   test('does not try an accepted row again once a later step has begun', async () => {
     const db = await database(counters(10) + refusing(7));
     const migration = increment({ ...perBatch, allowBadRows: 1, up: twoSteps });
