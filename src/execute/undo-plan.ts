@@ -30,7 +30,7 @@ interface PlanRequest {
   dueParams: DueParams;
 }
 
-/** Plans a run. A `down` with no steps of its own restores what is stored, after a check for drift. */
+/** A `down` with no steps of its own restores what is stored, after a check for drift. */
 export async function planWithUndo(workspace: Workspace, request: PlanRequest): Promise<Plan> {
   const { migration, direction, entry, options } = request;
   const { name, target } = entry;
@@ -62,7 +62,7 @@ export async function planWithUndo(workspace: Workspace, request: PlanRequest): 
   );
 }
 
-/** A migration's own `down` is written for all rows, so it would spoil those that `up` has not met. */
+/** A hand-written `down` is for all rows, so it would spoil those that `up` has not met. */
 function restores({ migration, direction, entry, stored }: PlanRequest): boolean {
   const { record } = entry;
   const undo = undoRecordOf(stored, entry);

@@ -84,7 +84,7 @@ test('an inserted row stays if it was edited or is referred to', async () => {
   expect(await db.lines('select * from tags')).toEqual(['12|t']);
 });
 
-test('a deleted row stays away if its key is taken or its parent gone, with its children', async () => {
+test('a deleted row stays away if its key is taken or its parent gone', async () => {
   const { db, options } = await undoable(
     `${setup} insert into tags values (1, 'a'), (5, 'b')`,
     items,

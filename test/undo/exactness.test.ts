@@ -69,9 +69,8 @@ test("db's builders, writes in a WITH, a changed key, and a savepoint", async ()
         await Promise.all(
           [6, 7].map((id) => db.deleteFrom('items').where('id', '=', id).execute()),
         );
-        await sql`/* ü */ update items old set extra = default, name = null where id = 8; -- x`.execute(
-          db,
-        );
+        await sql`/* ü */ update items old set extra = default, name = null
+          where id = 8; -- x`.execute(db);
       }),
     ],
   );
@@ -166,7 +165,8 @@ test('rows that move between partitions, and upserts into them', async () => {
   const made = await undoable(
     `create table items (id int primary key, name text) partition by range (id);
      create table low partition of items for values from (0) to (10);
-     create table high (name text, id int not null); alter table items attach partition high default;
+     create table high (name text, id int not null);
+     alter table items attach partition high default;
      insert into items select n, 'n' from generate_series(1, 12) n;`,
     items,
     ({ once }) => [

@@ -49,6 +49,17 @@ test("triggers' writes to other tables are reported, and made again on the way b
   expect(await db.value('select count(*) from audit')).toBe('4');
 });
 
+test('a statement trigger may write where no row has changed', async () => {
+  const { db, options } = await undoable(
+    `${setup} create trigger each after delete on items execute function log()`,
+    items,
+    ({ over }) => [over('items').where('n', '=', 9).delete()],
+  );
+
+  expect((await up(options)).warnings).toMatchObject([{ code: 'UNDO_TRIGGER_WRITES' }]);
+  expect(await db.value('select count(*) from audit')).toBe('1');
+});
+
 test('down checks the stored columns for drift before it writes', async () => {
   const { db, options } = await undoable(
     `${setup} alter table items add extra text`,
@@ -64,7 +75,7 @@ test('down checks the stored columns for drift before it writes', async () => {
   });
 });
 
-test("a test's run('down') undoes its run(), and a test refuses what the real run would", async () => {
+test("a test's run('down') undoes its run(), and a test refuses as up does", async () => {
   const doubling = defineMigration({
     tables: items,
     undo: true,

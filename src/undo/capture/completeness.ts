@@ -15,6 +15,8 @@ export interface StretchNotes {
   /** Its first statement. */
   first: EntryOrigin;
   texts: Set<string>;
+  /** The tables that statements were aimed at. Their triggers can fire although no row changes. */
+  aimedAt: Set<UndoTable>;
   /** By the OID of a table's root: how many more updates cascades may have made than are stored. */
   repeats: Map<string, number>;
   /** The roots of the tables that cascades can reach, and of those that had an ON CONFLICT. */
@@ -62,6 +64,10 @@ export class Completeness {
     measured: readonly MeasuredWrites[],
   ): Promise<UndoTable[]> {
     const all = await this.#surpluses(db, notes, measured);
+    const changed = all.filter(
+      ({ table, isStored }) => isStored || this.#setup.imitatedCascades(table),
+    );
+    const causes = [...notes.aimedAt, ...changed.map(({ table }) => table)];
     const triggered: UndoTable[] = [];
     for (const surplus of all) {
       const { table, inserted, updated, deleted } = balanced(surplus, notes);
@@ -71,7 +77,7 @@ export class Completeness {
         throw this.#mismatch(surplus, notes);
       }
       if (this.#setup.imitatedCascades(table)) continue;
-      if (!(await this.#triggersMayWrite(db, all, table))) throw this.#mismatch(surplus, notes);
+      if (!(await this.#triggersMayWrite(db, causes, table))) throw this.#mismatch(surplus, notes);
       triggered.push(table);
     }
     return triggered;
@@ -135,13 +141,11 @@ export class Completeness {
   /** Whether the triggers of another table that was written may have written this one. */
   async #triggersMayWrite(
     db: Queryable,
-    written: readonly Surplus[],
+    causes: readonly UndoTable[],
     table: UndoTable,
   ): Promise<boolean> {
-    for (const { table: other, isStored } of written) {
-      const isCause = isStored || this.#setup.imitatedCascades(other);
-      if (other === table || !isCause) continue;
-      const reach = await this.#reach(other.root, async () => {
+    for (const other of causes.filter(({ root }) => root !== table.root)) {
+      const reach = await this.#reach(other.live.oid, async () => {
         const calls = other.triggers.map(({ functionName }) => `${quoteName(functionName)}()`);
         const named = await reachOfReads(db, [], calls.join());
         const further = await reachOfWrites(db, [...named.tables]);

@@ -20,6 +20,7 @@ export class Stretch {
     this.notes = {
       first,
       texts: new Set(),
+      aimedAt: new Set(),
       repeats: new Map(),
       cascaded: new Set(),
       upserted: new Set(),
@@ -37,6 +38,7 @@ export class Stretch {
     this.notes.texts.add(text);
     if (writes.length === 0) return this.#db.query(text, values, onRow);
     for (const { write, table, cascades } of writes) {
+      this.notes.aimedAt.add(table);
       if (write.command === 'INSERT' && /\bconflict\b/i.test(text)) {
         this.notes.upserted.add(table.root);
       }

@@ -171,7 +171,8 @@ function readServer(
 ): Promise<{ storeOid: string; version: number; tracksCounts: boolean }> {
   return selectOne(
     db,
-    `select $1::regclass::oid as "storeOid", current_setting('track_counts')::bool as "tracksCounts",
+    `select $1::regclass::oid as "storeOid",
+       current_setting('track_counts')::bool as "tracksCounts",
        current_setting('server_version_num')::integer as version`,
     [tableSql],
   );

@@ -2,7 +2,7 @@ import type { Warning } from '../../errors/warning.js';
 import type { Transaction } from '../../postgres/connection/transaction.js';
 import { plannerFence } from '../../postgres/sql/planner-fence.js';
 import { select, selectOne } from '../../postgres/sql/query.js';
-import { quoteName } from '../../postgres/sql/quote.js';
+import { quoteName, quoteText } from '../../postgres/sql/quote.js';
 import { type EntryOrigin, unnestEntries } from '../store.js';
 import { typed } from '../value-text.js';
 import type { EntrySet, RestoredTable } from './entry-set.js';
@@ -76,10 +76,16 @@ async function silenceOf(
   { live, triggers }: RestoredTable,
 ): Promise<Silence | undefined> {
   // PostgreSQL 15 added has_parameter_privilege.
-  const role = await selectOne<{ isSuper: boolean; isOwner: boolean; canAsk: boolean }>(
+  const role = await selectOne<{
+    isSuper: boolean;
+    isOwner: boolean;
+    canAsk: boolean;
+    was: string;
+  }>(
     transaction,
     `select current_setting('is_superuser')::boolean as "isSuper",
        current_setting('server_version_num')::integer >= 150000 as "canAsk",
+       current_setting('session_replication_role') as was,
        (select bool_and(pg_has_role(relowner, 'usage')) from pg_class
         where oid = any($1::oid[])) as "isOwner"`,
     [live.family],
@@ -88,7 +94,7 @@ async function silenceOf(
   if (!firesAlways && (role.isSuper || (role.canAsk && (await maySetRole(transaction))))) {
     return {
       before: ['set local session_replication_role = replica'],
-      after: ['set local session_replication_role = origin'],
+      after: [`set local session_replication_role = ${quoteText(role.was)}`],
     };
   }
   if (!role.isOwner || transaction.isSandboxed) return undefined;

@@ -17,7 +17,8 @@ export async function assertStoredFit(db: Queryable, store: UndoStore): Promise<
   const parameters = new Parameters();
   const stored = await select<StoredLayout>(
     db,
-    `select distinct kind, layout, (select array_agg(count > 0) from unnest(changes) count) as changed
+    `select distinct kind, layout,
+       (select array_agg(count > 0) from unnest(changes) count) as changed
      from ${store.sql} where ${isOfStore(store, parameters)} and not undone`,
     parameters.values,
   );
