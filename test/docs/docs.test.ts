@@ -26,11 +26,11 @@ test('the code of the tutorial and the recipes compiles, and passes its tests', 
   made.write('package.json', '{ "type": "module" }');
   made.install('vitest', '@types/node');
 
-  expect(Object.keys(files)).toHaveLength(12);
+  expect(Object.keys(files)).toHaveLength(22);
   expect(await typeCheck(made)).toMatchObject(passed);
   expect(await made.node(tools.vitest)).toMatchObject({
     code: 0,
-    stdout: expect.stringContaining('Tests  6 passed'),
+    stdout: expect.stringContaining('Tests  11 passed'),
   });
 });
 

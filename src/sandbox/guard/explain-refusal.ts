@@ -34,7 +34,7 @@ export function explainRefusal(
   if (!/^(INSERT|UPDATE|DELETE|MERGE|SELECT)/.test(command)) {
     const hint =
       `A ${where} is a read-only transaction, which refuses DDL, TRUNCATE and real sequences. ` +
-      'Move DDL to a schema migration, and use delete().';
+      'Move DDL to a schema migration or to once(fn, { rehearse: false }), and use delete().';
     return refusal(command, hint);
   }
   const written = writePattern.exec(server.where ?? contextOf(server).text ?? '')?.[1];
