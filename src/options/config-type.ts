@@ -10,7 +10,10 @@ export interface Pace {
   timeout?: Duration | undefined;
   /** The longest wait for a lock. In the config, it is the default for migrations that set none. */
   lockTimeout?: Duration | undefined;
-  /** How often to retry after a deadlock, a lock timeout or a lost connection. Default 8. */
+  /**
+   * How often to retry after a deadlock, a lock timeout or a lost connection. By default 8 times,
+   * or 24 for a lost connection, which outlasts a failover of a minute.
+   */
   retries?: number | undefined;
   /**
    * Connections that work on a `per-batch` migration at once. Default 1; with more, batches run out

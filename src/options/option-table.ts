@@ -232,10 +232,9 @@ export const optionTable = {
     kind: kinds.whole(between(0, 1000)),
     commands: migrating,
     config: true,
-    default: 8,
     group: groups.limits,
     flag: '--retries <n>',
-    help: 'retries after a passing fault',
+    help: 'retries after a passing fault (default: 8, or 24 for a lost server)',
   },
   batchSize: {
     kind: kinds.whole(aCount),

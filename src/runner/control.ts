@@ -5,8 +5,8 @@ import type { RunEvent } from './run-event.js';
 /** What every part of the runner needs in order to reach the server, to stop, and to report. */
 export interface RunControl {
   transactions: Transactions;
-  /** How often a transaction is tried again after a fault that may pass. */
-  retries: number;
+  /** How often a transaction is tried again after a fault that may pass, if the user has said. */
+  retries: number | undefined;
   /** Ends the run after the current batch. */
   stop?: AbortSignal | undefined;
   /** Ends the run at once. */

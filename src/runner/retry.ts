@@ -1,10 +1,20 @@
 import { DatamigError, hasCode } from '../errors/datamig-error.js';
 import { showDuration } from '../input/duration.js';
+import { mayBeFailover } from '../postgres/connection/connect-failures.js';
 import { serverErrorOf } from '../postgres/connection/server-error.js';
 import { sqlState } from '../postgres/sql/sql-state.js';
 import { isRaised } from '../secrets/server-message.js';
 import type { RunControl } from './control.js';
 import { sleep } from './sleep.js';
+
+const usualRetries = 8;
+
+/** The waits add up to about 96 s, and to more than 70 s however the jitter falls. */
+const failoverRetries = 24;
+
+function isOutage(error: DatamigError): boolean {
+  return hasCode(error, 'CONNECTION_LOST', 'CONNECTION_FAILED') && mayBeFailover(error);
+}
 
 function isTransient(error: unknown): error is DatamigError {
   const isConflict =
@@ -29,15 +39,22 @@ export async function withRetries<T>(
   { retries, transactions, stop, emit }: RunControl,
   attempt: () => Promise<T>,
 ): Promise<T> {
-  for (let failures = 0; ; failures += 1) {
+  const failuresByKind = { outage: 0, other: 0 };
+  for (;;) {
     stop?.throwIfAborted();
     try {
       return await attempt();
     } catch (error) {
-      if (!isTransient(error) || !transactions.recovers || failures >= retries) throw error;
+      if (!isTransient(error) || !transactions.recovers) throw error;
+      // A number that the user has given counts all faults together.
+      const kind = retries === undefined && isOutage(error) ? 'outage' : 'other';
+      const most = retries ?? (kind === 'outage' ? failoverRetries : usualRetries);
+      const failures = failuresByKind[kind];
+      if (failures >= most) throw error;
+      failuresByKind[kind] += 1;
       // Jitter keeps two runners that deadlocked from meeting again.
       const delay = Math.min(100 * 2 ** failures, 5000) * (0.75 + Math.random() / 2);
-      const next = `retry ${failures + 1} of ${retries} in ${showDuration(delay)}`;
+      const next = `retry ${failures + 1} of ${most} in ${showDuration(delay)}`;
       emit({ type: 'retry', message: `${reasonToRetry(error)}; ${next}` });
       await sleep(delay, stop);
     }

@@ -48,7 +48,7 @@ describe('exactly once', () => {
 
       expect(seen).toEqual([
         expect.stringMatching(
-          /terminating connection due to administrator command; retry 1 of 8 in/,
+          /terminating connection due to administrator command; retry 1 of 24 in/,
         ),
       ]);
       expect(await db.lines(tally())).toEqual(['1|20']);
@@ -98,7 +98,7 @@ describe('exactly once', () => {
     });
 
     expect(seen.at(-1)).toMatch(
-      /terminating connection due to administrator command; retry [2-8] of 8 in/,
+      /terminating connection due to administrator command; retry [2-8] of 24 in/,
     );
     expect(proxy.cuts()).toBe(1);
     expect(await db.lines(tally())).toEqual(['1|20']);

@@ -30,6 +30,9 @@ export async function startStandby(primary: EmbeddedServer) {
   const url = withParts(primary.url, { port: String(server.port) });
 
   return {
+    url,
+    port: server.port,
+    control: server.control,
     stop: server.stop,
     /** It gets all that the primary has flushed so far, and then nothing more. */
     async fallBehind() {

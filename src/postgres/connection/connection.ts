@@ -1,8 +1,8 @@
-import { connect, type Socket } from 'node:net';
 import pg from 'pg';
 import { DatamigError, messageOf } from '../../errors/datamig-error.js';
 import type { Result, TextRow } from '../sql/query.js';
 import { sqlClass, sqlState } from '../sql/sql-state.js';
+import { requestCancel, type Wire } from './cancel-request.js';
 import { isServerError, sqlStateOf } from './server-error.js';
 
 const asText = { getTypeParser: () => (text: string) => text };
@@ -17,18 +17,6 @@ export interface Request {
    */
   script?: boolean;
 }
-
-/** What pg knows of a connection but leaves out of its types. */
-interface Wire {
-  host: string;
-  port: number;
-  processID: number;
-  secretKey: number;
-  connection?: { stream?: { destroy(): void } };
-}
-
-/** The protocol's code for a cancel request, which stands where a version number would. */
-const cancelRequestCode = 80877102;
 
 /**
  * One client, used by one task at a time. It turns each way of losing the server into one error.
@@ -113,19 +101,7 @@ export class Connection {
    * heard.
    */
   cancel(): Promise<void> {
-    const { host, port, processID, secretKey } = this.#wire;
-    const request = Buffer.alloc(16);
-    request.writeInt32BE(request.length, 0);
-    request.writeInt32BE(cancelRequestCode, 4);
-    request.writeInt32BE(processID | 0, 8);
-    request.writeInt32BE(secretKey | 0, 12);
-    return new Promise((resolve) => {
-      const socket = openSocket(host, port);
-      socket.setTimeout(2000, () => socket.destroy());
-      socket.on('error', () => undefined);
-      socket.on('close', () => resolve());
-      socket.resume().write(request);
-    });
+    return requestCancel(this.#wire);
   }
 
   /** Cuts the socket, which makes the server roll back. */
@@ -158,9 +134,4 @@ function endsSession(code: string): boolean {
   const isLimit =
     code === sqlState.idleInTransactionTimeout || code === sqlState.transactionTimeout;
   return isLimit || code.startsWith(sqlClass.sessionEnded);
-}
-
-function openSocket(host: string, port: number): Socket {
-  if (host.startsWith('/')) return connect(`${host}/.s.PGSQL.${port}`);
-  return connect(port, host);
 }

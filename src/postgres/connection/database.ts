@@ -4,6 +4,7 @@ import { type ChosenPath, choosePath, type UrlSchemas } from '../url/url-schemas
 import type { Loan } from './bare-statement.js';
 import type { Connection } from './connection.js';
 import { Pool } from './pool.js';
+import { becameReadOnly, isInReadOnlyWindow } from './read-only-window.js';
 import {
   housekeeping,
   serverLimit,
@@ -19,6 +20,11 @@ export abstract class RealTransactions implements Transactions {
 
   protected abstract withConnection<T>(use: (connection: Connection) => Promise<T>): Promise<T>;
   protected findBlockers: Frame['findBlockers'];
+
+  /** Gives the error to throw for a transaction that failed where it had need of a primary. */
+  protected async explainFailure(error: unknown, _connection: Connection): Promise<unknown> {
+    return error;
+  }
 
   /**
    * The search path is set in each transaction. A pooler would refuse it as a startup parameter,
@@ -78,7 +84,12 @@ export abstract class RealTransactions implements Transactions {
     const frame = { begin, commit, rollback: 'rollback', findBlockers: this.findBlockers };
     return this.withConnection((connection) => {
       const searchPath = options.searchPath ?? this.searchPath;
-      return new Transaction(connection, frame, { ...options, searchPath }).run(work);
+      const running = new Transaction(connection, frame, { ...options, searchPath }).run(work);
+      // Reads and dry runs are read-only of their own accord.
+      if (mode !== 'read committed') return running;
+      return running.catch(async (error: unknown) => {
+        throw await this.explainFailure(error, connection);
+      });
     });
   }
 }
@@ -107,6 +118,7 @@ export class Database extends RealTransactions {
   readonly #pool: Pool;
   readonly #schemas: UrlSchemas | undefined;
   #chosenPath: ChosenPath | undefined;
+  #hasCommitted = false;
 
   constructor({ schemas, ...config }: ConnectionConfig) {
     super();
@@ -126,6 +138,24 @@ export class Database extends RealTransactions {
 
   protected override get searchPath(): string | undefined {
     return this.#chosenPath?.searchPath;
+  }
+
+  override async run<T>(options: TransactionOptions, work: TransactionWork<T>): Promise<T> {
+    const value = await super.run(options, work);
+    this.#hasCommitted = true;
+    return value;
+  }
+
+  protected override async explainFailure(
+    error: unknown,
+    connection: Connection,
+  ): Promise<unknown> {
+    const { hasLostConnection } = this.#pool;
+    const history = { hasCommitted: this.#hasCommitted, hasLostConnection };
+    if (!(await isInReadOnlyWindow(error, connection, history))) return error;
+    // By the next attempt, the same name or another host may lead to the new primary.
+    this.#pool.leaveServer();
+    return becameReadOnly(this.address);
   }
 
   close(): Promise<void> {

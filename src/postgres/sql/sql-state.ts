@@ -20,6 +20,7 @@ export const sqlState = {
   idleInTransactionTimeout: '25P03',
   transactionTimeout: '25P04',
   invalidTransactionTermination: '2D000',
+  invalidCatalogName: '3D000',
   invalidSchemaName: '3F000',
   serializationFailure: '40001',
   deadlockDetected: '40P01',

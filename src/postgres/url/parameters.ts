@@ -7,10 +7,12 @@ export function invalidConnection(reason: string, hint: string): DatamigError {
   return new DatamigError('INVALID_CONFIG', reason, { hint });
 }
 
-/**
- * The variables that say where to connect. pg itself reads those for the password, TLS and
- * `options`.
- */
+export function unknownValue(name: string, known: Iterable<string>): DatamigError {
+  const hint = `Use one of ${[...known].join(', ')}.`;
+  return invalidConnection(`The connection parameter ${name} has a value that is not known`, hint);
+}
+
+/** The variables that say where to connect. pg itself reads those for the password and options. */
 export const variables: Readonly<Record<string, string>> = {
   host: 'PGHOST',
   hostaddr: 'PGHOSTADDR',
@@ -21,9 +23,18 @@ export const variables: Readonly<Record<string, string>> = {
   target_session_attrs: 'PGTARGETSESSIONATTRS',
 };
 
+/** The variables that say how to connect, other than those for TLS. */
+const loginVariables: Readonly<Record<string, string>> = {
+  channel_binding: 'PGCHANNELBINDING',
+  require_auth: 'PGREQUIREAUTH',
+  requirepeer: 'PGREQUIREPEER',
+  gssencmode: 'PGGSSENCMODE',
+  connect_timeout: 'PGCONNECT_TIMEOUT',
+};
+
 export function parametersFromEnvironment(): ConnectionParameters {
   const parameters: ConnectionParameters = {};
-  for (const [name, variable] of Object.entries(variables)) {
+  for (const [name, variable] of Object.entries({ ...variables, ...loginVariables })) {
     const value = process.env[variable];
     if (value) parameters[name] = value;
   }

@@ -7,19 +7,18 @@ import {
   parametersFromEnvironment,
   variables,
 } from './parameters.js';
-import { serverAddress } from './server-address.js';
+import { type Route, routesByServer } from './routes.js';
+import { serverAddresses } from './server-address.js';
 import { readService } from './service-file.js';
-import { sessionCheck } from './session-check.js';
-import { tlsOption } from './tls.js';
 import { type UrlSchemas, urlSchemas } from './url-schemas.js';
 
 /** Options for pg, and what pg has no option for. */
 export interface ConnectionConfig extends pg.ClientConfig {
   schemas?: UrlSchemas | undefined;
-  /** Runs on each new connection, and refuses it by throwing. */
-  onConnect?: (client: pg.ClientBase) => Promise<void>;
-  /** What to change if the first connection is not let in. */
-  fallback?: Pick<pg.ClientConfig, 'host' | 'ssl'>;
+  /** The routes to each server. Without them, the other options name the one server. */
+  servers?: Route[][];
+  /** What to try in their place if the first connection is not let in. */
+  fallback?: Route[][];
 }
 
 /** Parameters that pg takes as they are. The rest tune other drivers, and pick no database. */
@@ -58,28 +57,27 @@ export function resolveConnection(
   };
   assertNoneEmpty(parameters);
   assertNoneIgnored(parameters);
-  const { host, port, certificateName, isDefaultSocket } = serverAddress(parameters);
-  const ssl = tlsOption(parameters, configured.ssl, certificateName);
+  const addresses = serverAddresses(parameters);
   const user = parameters.user ?? systemUser();
   const config: ConnectionConfig = {
+    ...optionsOf(fromEnvironment),
     ...optionsOf(fromService),
     ...configured,
     ...optionsOf(fromUrl),
-    host,
-    port,
     user,
     database: parameters.dbname ?? user,
-    ssl,
     schemas: urlSchemas(parameters),
-    onConnect: sessionCheck(parameters),
   };
   if (typeof configured.password === 'function') config.password = configured.password;
   // An empty value overrides PGOPTIONS, but pg would take it for no value.
   if (parameters.options === '' && process.env.PGOPTIONS) config.options = ' ';
-  if (!isDefaultSocket) return config;
+  const servers = routesByServer(addresses, parameters, config);
+  const [first] = addresses;
+  if (addresses.length > 1 || !first?.isDefaultSocket) return { ...config, servers };
   // Other Node.js programs take no host to mean localhost, where a server often lets in users that
   // its socket does not.
-  return { ...config, ssl: false, fallback: { host: 'localhost', ssl } };
+  const localhost = { host: 'localhost', port: first.port };
+  return { ...config, servers, fallback: routesByServer([localhost], parameters, config) };
 }
 
 function parametersOf({ host, port, user, database }: pg.ClientConfig): ConnectionParameters {

@@ -17,19 +17,38 @@ export interface ServerAddress {
  */
 const socketFolders = ['/var/run/postgresql', '/tmp'];
 
-/** The one server that `host`, `hostaddr` and `port` name. */
-export function serverAddress(parameters: ConnectionParameters): ServerAddress {
-  for (const name of ['host', 'hostaddr', 'port']) {
-    if (parameters[name]?.includes(',')) {
-      throw refusal(
-        name,
-        'lists several servers, which is not supported',
-        'Name only the primary.',
-      );
-    }
+/** The servers that `host`, `hostaddr` and `port` name. Each may be a list with commas. */
+export function serverAddresses(parameters: ConnectionParameters): ServerAddress[] {
+  const [hosts = [], hostaddrs = [], ports = []] = ['host', 'hostaddr', 'port'].map((name) =>
+    parameters[name]?.split(','),
+  );
+  const length = hostaddrs.length || hosts.length || 1;
+  if (hosts.length > 0 && hosts.length !== length) {
+    throw refusal('hostaddr', 'does not list as many servers as host', 'Give one for each host.');
   }
-  const { host, hostaddr } = parameters;
-  const port = parsePort(parameters.port ?? '5432');
+  if (ports.length > 1 && ports.length !== length) {
+    const hint = 'Give one port for all, or one for each.';
+    throw refusal('port', 'does not list as many servers as host', hint);
+  }
+  // An empty place in a list stands for the default.
+  return Array.from({ length }, (_, index) =>
+    serverAddress(
+      hosts[index] || undefined,
+      hostaddrs[index] || undefined,
+      parsePort((ports[index] ?? ports[0]) || '5432'),
+    ),
+  );
+}
+
+export function isSocket({ host }: ServerAddress): boolean {
+  return host.startsWith('/');
+}
+
+function serverAddress(
+  host: string | undefined,
+  hostaddr: string | undefined,
+  port: number,
+): ServerAddress {
   if (hostaddr !== undefined) {
     if (!isIP(hostaddr)) throw refusal('hostaddr', 'is not an IP address', 'Give a name as host.');
     return { host: hostaddr, port, certificateName: host };

@@ -5,7 +5,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import pg from 'pg';
 import { afterAll, afterEach, beforeAll, describe, expect, test, vi } from 'vitest';
-import type { EmbeddedServer } from '../../../src/embedded/embedded-server.js';
+import { type EmbeddedServer, freePort } from '../../../src/embedded/embedded-server.js';
 import { Database } from '../../../src/postgres/connection/database.js';
 import { connectionConfig } from '../../../src/project/connection-config.js';
 import { failure } from '../../support/project.js';
@@ -19,8 +19,9 @@ const whereAmI = `select concat_ws('|', current_setting('port'), host(inet_serve
 
 let one: EmbeddedServer;
 let two: EmbeddedServer;
+let down: number;
 
-async function prepareServer(settings: Record<string, string>) {
+async function prepareServer(settings: Record<string, string>, splitIsReadOnly: boolean) {
   const rules = 'local all tcp_only reject\nlocal all all trust\nhost all all 127.0.0.1/32 trust\n';
   const server = await startServer({
     settings,
@@ -32,21 +33,25 @@ async function prepareServer(settings: Record<string, string>) {
   }
   await client.query('create user ann; create user "a+n@n"; create user tcp_only');
   await client.query('alter database b set default_transaction_read_only = on');
+  await client.query('create database split');
+  await client.query(`alter database split set default_transaction_read_only = ${splitIsReadOnly}`);
   await client.end();
   return server;
 }
 
 beforeAll(async () => {
   [one, two] = await Promise.all([
-    prepareServer({}),
-    prepareServer({ unix_socket_directories: '/tmp' }),
+    prepareServer({}, true),
+    prepareServer({ unix_socket_directories: '/tmp' }, false),
   ]);
+  down = await freePort();
   mkdirSync(join(home, 'etc'));
   const files = {
     '.pg_service.conf': `# note\n[shop]\n  host=127.0.0.1\nport=TWO\ndbname=b\ndbname=a\nuser=ann\n
 [part]\ndbname=b
       [path]\noptions=-c search_path=x
-[spaced]\ndbname = b\n[nested]\nservice=shop\n[empty]\ndbname=\n`,
+[spaced]\ndbname = b\n[nested]\nservice=shop\n[empty]\ndbname=
+[pair]\nhost=127.0.0.1,127.0.0.1\nport=ONE,TWO\ndbname=split\ntarget_session_attrs=read-write\n`,
     'other.conf': '[shop]\r\ndbname=a+b\r\n',
     'etc/pg_service.conf': '[shop]\ndbname=é\n[part]\nuser=ann\n[system]\ndbname=é\n',
   };
@@ -64,11 +69,12 @@ function fill(text: string) {
   const values: Record<string, string> = {
     ONE: String(one.port),
     TWO: String(two.port),
+    DOWN: String(down),
     SOCKET: encodeURIComponent(one.folder),
     BASE: `postgres://postgres@127.0.0.1:${one.port}`,
     HOME: home,
   };
-  return text.replace(/ONE|TWO|SOCKET|BASE|HOME/g, (name) => values[name] ?? name);
+  return text.replace(/ONE|TWO|DOWN|SOCKET|BASE|HOME/g, (name) => values[name] ?? name);
 }
 
 /**
@@ -161,6 +167,17 @@ describe.skipIf(!hasPsql)('the server, database, role and search path are those 
     ['BASE/b?target_session_attrs=read-only'],
     ['BASE/b?target_session_attrs=primary'],
     ['BASE/a?target_session_attrs=prefer-standby'],
+    ['postgres://127.0.0.1:TWO,127.0.0.1:ONE/a'],
+    ['postgres://127.0.0.1:DOWN,127.0.0.1:TWO/a'],
+    ['postgres://tcp_only@127.0.0.1:ONE,SOCKET:ONE/a'],
+    ['postgres://SOCKET:DOWN,127.0.0.1:TWO/a'],
+    ['postgres:///a?host=SOCKET,127.0.0.1&port=TWO'],
+    ['postgres:///a', { PGHOST: '127.0.0.1,127.0.0.1', PGPORT: 'DOWN,TWO' }],
+    ['postgres:///a', { PGHOST: '', PGHOSTADDR: '127.0.0.1,127.0.0.1', PGPORT: 'DOWN,TWO' }],
+    ['postgres://127.0.0.1:ONE,127.0.0.1:TWO/split?target_session_attrs=read-write'],
+    ['postgres://127.0.0.1:TWO,127.0.0.1:ONE/split?target_session_attrs=read-only'],
+    ['postgres://127.0.0.1:TWO,127.0.0.1:ONE/split?target_session_attrs=prefer-standby'],
+    ['', { PGSERVICE: 'pair' }],
     [
       'BASE/a?sslmode=disable&connect_timeout=20&application_name=x' +
         '&keepalives=1&gssencmode=disable',
@@ -181,6 +198,10 @@ describe.skipIf(!hasPsql)('what psql refuses is refused by name', () => {
     ['Line 14', 'BASE/a?service=spaced'],
     ['Line 16', 'BASE/a?service=nested'],
     ['port', 'BASE/a?port=abc'],
+    ['port (or PGPORT) does not list as many', 'BASE/a?port=ONE,TWO'],
+    ['PGHOSTADDR) does not list as many', 'BASE/a?hostaddr=127.0.0.1,127.0.0.1'],
+    ['rejects connection', 'postgres://tcp_only@SOCKET:ONE,127.0.0.1:ONE/a'],
+    ['read-write', 'postgres://127.0.0.1:ONE,127.0.0.1:TWO/b?target_session_attrs=read-write'],
     ['PGPORT', 'postgres:///a', { PGPORT: 'ONEx' }],
     ['hostaddr', 'BASE/a?hostaddr=localhost'],
     ['does not encode', 'BASE/a%zz'],
@@ -204,9 +225,6 @@ describe.skipIf(!hasPsql)('what psql refuses is refused by name', () => {
 });
 
 test.for<[string, ...Case]>([
-  ['host (or PGHOST) lists several', 'postgres://127.0.0.1:ONE,127.0.0.1:TWO/a'],
-  ['host (or PGHOST) lists several', 'postgres:///a', { PGHOST: '127.0.0.1,127.0.0.1' }],
-  ['port (or PGPORT) lists several', 'BASE/a?port=ONE,TWO'],
   ['dbname is empty', 'BASE/a?dbname='],
   ['dbname is empty', 'BASE?service=empty'],
   ['schema and currentSchema name different', 'BASE/a?schema=x&currentSchema=y'],
@@ -247,7 +265,10 @@ test("the config's connection goes before a service, which fills in the rest", a
 
 test('PGSERVICE alone names a database', () => {
   setEnvironment({ PGSERVICE: 'shop', PGHOST: '', PGPORT: '', PGUSER: '' });
-  expect(connectionConfig(undefined, {})).toMatchObject({ port: two.port, database: 'b' });
+  expect(connectionConfig(undefined, {})).toMatchObject({
+    servers: [[{ port: two.port }, { port: two.port }]],
+    database: 'b',
+  });
 });
 
 test('a service file with a byte-order mark is read', async () => {
