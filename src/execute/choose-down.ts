@@ -48,15 +48,17 @@ function chooseEntries(
   options: ResolvedOptions,
   stored: readonly UndoRecord[],
 ): Entry[] {
-  const isTurnable = (entry: Entry): boolean =>
-    isUnderWay(entry) && undoRecordOf(stored, entry) !== undefined;
   const names = [...new Set(byTarget.flat().map(({ name }) => name))];
   const named = options.name && pickName(options.name, names);
   const kept = options.to && pickName(options.to, names);
+  const isLeftAlone = (entry: Entry): boolean =>
+    named !== entry.name && isPassedOver(entry, byTarget.flat(), kept);
+  const isTurnable = (entry: Entry): boolean =>
+    isUnderWay(entry) && undoRecordOf(stored, entry) !== undefined && !isLeftAlone(entry);
   for (const entry of byTarget.flat()) {
     // Reverting an earlier migration beneath a half-applied one is seldom what was meant.
     const isHalfApplied = isUnderWay(entry) && !isReverting(entry) && !isTurnable(entry);
-    if (!named && isHalfApplied && isPassedOver(entry, byTarget.flat(), kept)) continue;
+    if (isHalfApplied && isLeftAlone(entry)) continue;
     const isInTheWay = isHalfApplied && (!named || named === entry.name);
     if (isInTheWay && entry.record) throw halfFinished(entry.record);
   }

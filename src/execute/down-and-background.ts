@@ -3,7 +3,7 @@ import { type Entry, isApplied, isBackground, isUnderWay } from '../history/entr
 import { compareNames } from '../migration/files/find-migrations.js';
 
 /**
- * Whether a `down` with no name may leave a half-finished migration alone. Later migrations went
+ * Whether a `down` that does not name it leaves a half-finished migration alone. Later ones went
  * past a background one, so they can be taken back while it goes on. `kept` is the name in `--to`.
  */
 export function isPassedOver(

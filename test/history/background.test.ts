@@ -82,6 +82,20 @@ describe('a background migration', () => {
     expect(await db.lines(tally())).toEqual(['0|5', '1|5']);
   });
 
+  test('that could be undone halfway is not what down takes back first', async () => {
+    const fill = increment({ ...background, down: undefined, undo: true }, failsAt8);
+    const { db, options, add } = await withBackfill({}, fill);
+    add(
+      '2_quick',
+      increment({ up: ({ once }) => [once(() => {})], down: ({ once }) => [once(() => {})] }),
+    );
+    await failure(up({ ...options, background: true }));
+    expect(namesOf(await down(options))).toEqual(['2_quick']);
+    expect(await db.lines(tally())).toEqual(['0|5', '1|5']);
+    await down({ ...options, name: 'fill' });
+    expect(await db.lines(tally())).toEqual(['0|10']);
+  });
+
   test('does not start before an earlier migration of the foreground', async () => {
     const { options } = await withBackfill({ '3_more': increment(background) });
     expect(await failure(up({ ...options, name: 'more' }))).toMatchObject({

@@ -24,7 +24,7 @@ export async function watch(options: StatusOptions, reporter: Reporter): Promise
     view.erase();
     reporter.onEvent(event);
   };
-  const result = await watchStatus(
+  return watchStatus(
     { ...options, onEvent },
     {
       onStatus(status) {
@@ -36,9 +36,7 @@ export async function watch(options: StatusOptions, reporter: Reporter): Promise
         reporter.note(reporter.err.paragraph(printable(message)));
       },
     },
-  );
-  view.erase();
-  return result;
+  ).finally(() => view.erase());
 }
 
 function viewFor(reporter: Reporter): WatchView {

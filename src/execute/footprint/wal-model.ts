@@ -67,7 +67,8 @@ export function footprintOf(
     const ofIndexes = table.indexList.map((index) =>
       indexImages(index, work, indexed, checkpoints, settings.pageSize),
     );
-    const ofHeap = work.touchedShare * table.heap;
+    // The image of a page leaves out its free room.
+    const ofHeap = work.touchedShare * Math.min(table.heap, work.rows * oldRowBytes);
     return imageShare * (ofHeap + toastImages(work, table) + sum(ofIndexes));
   };
   return { growthBytes, recordBytes: records, imageBytes };

@@ -32,9 +32,9 @@ export function replicaLag(options: {
   if (limit === undefined) return undefined;
   const expectsReplica = !options.impliedLimits?.includes('maxReplicaLag');
   return async ({ control }) => {
-    const { hidden, replicas, name, lag } = await askServer(control, (db) =>
-      selectOne<Replication>(db, query),
-    );
+    const replication = await askServer(control, (db) => selectOne<Replication>(db, query));
+    if (!replication) return undefined;
+    const { hidden, replicas, name, lag } = replication;
     if (hidden > 0) warnOfUnknownLag(control, 'this role cannot see it; grant it pg_monitor');
     else if (replicas === 0 && expectsReplica) warnOfUnknownLag(control, 'no replica is connected');
     if (lag <= limit) return undefined;

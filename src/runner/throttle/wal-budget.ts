@@ -57,9 +57,11 @@ export class WalBudget {
   async #read(control: RunControl): Promise<void> {
     const askedAt = performance.now();
     try {
-      const { position } = await askServer(control, (db) =>
+      const reading = await askServer(control, (db) =>
         selectOne<{ position: number }>(db, positionQuery),
       );
+      if (!reading) return;
+      const { position } = reading;
       // Where another worker's reading has overtaken this one, some WAL would be counted twice.
       const last = this.#last;
       const isStale = last && last.at > askedAt && last.position > position;

@@ -1,10 +1,16 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { type DatamigEvent, status, type UpOptions, up } from 'datamig';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import type { EmbeddedServer } from '../../../src/embedded/embedded-server.js';
+import { Database } from '../../../src/postgres/connection/database.js';
+import { housekeeping } from '../../../src/postgres/connection/settings.js';
+import { serverHealth } from '../../../src/runner/throttle/health/server-health.js';
 import { counters, increment, tally } from '../../support/counters.js';
 import { database, type TestDatabase } from '../../support/database.js';
 import { project } from '../../support/project.js';
 import { startServer } from '../../support/server.js';
+import { giveToServer } from '../../support/server-files.js';
 
 // Slots, the archive and the WAL belong to a whole server, so these tests have one to themselves.
 let server: EmbeddedServer;
@@ -206,6 +212,27 @@ describe('what cannot be seen', () => {
       { code: 'HEALTH_UNKNOWN', message: expect.stringContaining('archive_mode is off') },
     ]);
   });
+});
+
+test('a server that is in recovery for a while costs no signal', async () => {
+  writeFileSync(join(server.folder, 'data', 'standby.signal'), '');
+  giveToServer(server.folder);
+  await server.control('restart');
+  const transactions = new Database({ connectionString: server.url });
+  onTestFinished(() => transactions.close());
+  const events: unknown[] = [];
+  const control = { transactions, retries: 3, emit: (event: unknown) => events.push(event) };
+  const context = { control, writtenTables: new Set<string>() };
+  const signal = serverHealth({ maxSlotLag: 1 });
+
+  expect(await signal?.(context)).toBeUndefined();
+  expect(events).toEqual([]);
+
+  await server.control('promote');
+  await transactions.run(housekeeping, (db) =>
+    db.query("select pg_create_physical_replication_slot('kept', true, true)"),
+  );
+  expect(await signal?.(context)).toContain('replication slot kept');
 });
 
 test('targets of one batch each share the cap on rows', async () => {

@@ -1,6 +1,6 @@
 import { serverErrorOf } from '../../../postgres/connection/server-error.js';
 import { housekeeping } from '../../../postgres/connection/settings.js';
-import type { Queryable } from '../../../postgres/sql/query.js';
+import { type Queryable, selectOne } from '../../../postgres/sql/query.js';
 import { isAmong, sqlState } from '../../../postgres/sql/sql-state.js';
 import { type RunControl, warn } from '../../control.js';
 import { withRetries } from '../../retry.js';
@@ -14,10 +14,29 @@ export interface Gauge {
   read(db: Queryable, context: SignalContext): Promise<string | undefined>;
 }
 
-/** Runs questions about the server in a transaction of their own. */
-export function askServer<T>(control: RunControl, ask: (db: Queryable) => Promise<T>): Promise<T> {
+const standbyQuery = 'select pg_is_in_recovery() as "isStandby"';
+
+/**
+ * Runs questions about the server in a transaction of their own. During a failover the server may
+ * be in recovery, and cannot say where its WAL is. That gives undefined, and is left to the batch.
+ */
+export function askServer<T>(
+  control: RunControl,
+  ask: (db: Queryable) => Promise<T>,
+): Promise<T | undefined> {
   const options = { ...housekeeping, signal: control.cancel };
-  return withRetries(control, () => control.transactions.probe(options, ask));
+  const askIfPrimary = async (db: Queryable): Promise<T | undefined> => {
+    const server = await selectOne<{ isStandby: boolean }>(db, standbyQuery);
+    return server.isStandby ? undefined : ask(db);
+  };
+  return withRetries(control, async () => {
+    try {
+      return await control.transactions.probe(options, ask);
+    } catch (error) {
+      if (serverErrorOf(error)?.code !== sqlState.notInPrerequisiteState) throw error;
+      return control.transactions.probe(options, askIfPrimary);
+    }
+  });
 }
 
 export function warnOfUnknownHealth(control: RunControl, subject: string, why: string): void {
