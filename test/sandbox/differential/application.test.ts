@@ -39,9 +39,10 @@ function migrationsOf({ name, parent }: ApplicationTable) {
   };
 }
 
-/** DATAMIG_TEST_ALL_TABLES=1 takes all tables, which needs many minutes. */
+/** DATAMIG_TEST_EVERY_TABLE=n takes every nth table. With 1 it needs many minutes. */
 function chosenTables(): ApplicationTable[] {
-  if (process.env.DATAMIG_TEST_ALL_TABLES) return applicationTables;
+  const stride = Number(process.env.DATAMIG_TEST_EVERY_TABLE);
+  if (stride > 0) return applicationTables.filter((_, index) => index % stride === 0);
   const seed = Number(process.env.DATAMIG_TEST_SEED ?? 20261221);
   const some = (tables: ApplicationTable[], count: number) =>
     fc.sample(fc.shuffledSubarray(tables, { minLength: count }), { seed, numRuns: 1 })[0] ?? [];
@@ -76,10 +77,10 @@ test("each table's update, insert and delete is rehearsed as it runs", async () 
 
     const { comparable: real } = await outcomeOf(up(project(db, files).options));
 
-    expect.soft(asOwner, `${entity.name}, as the owner`).toEqual(real);
-    expect.soft(asReader, `${entity.name}, as a read-only role`).toEqual(real);
+    expect(asOwner, `${entity.name}, as the owner`).toEqual(real);
+    expect(asReader, `${entity.name}, as a read-only role`).toEqual(real);
     // Only the delete may fail, so that all three writes are compared.
-    expect.soft(real.message ?? '3_delete', entity.name).toMatch(/^3_delete/);
+    expect(real.message ?? '3_delete', entity.name).toMatch(/^3_delete/);
     ends.push(real.counts.join());
     await db.exec('drop schema datamig cascade');
     if (real.code === undefined) await db.exec(restoreRows);
