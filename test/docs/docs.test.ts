@@ -14,7 +14,7 @@ const pages = ['README.md', ...readdirSync('docs').map((name) => `docs/${name}`)
 /** The code blocks of a page that start with a file's name, by that name. */
 function filesOf(page: string) {
   return Object.fromEntries(
-    [...read(page).matchAll(/```ts\n\/\/ data-migrations\/(\S+)\n(.*?)```/gs)].map(
+    [...read(page).matchAll(/```(?:ts\n\/\/|csv\n#) data-migrations\/(\S+)\n(.*?)```/gs)].map(
       ([, name, code]) => [name, code],
     ),
   );
@@ -24,13 +24,13 @@ test('the code of the tutorial and the recipes compiles, and passes its tests', 
   const files = { ...filesOf('docs/tutorial.md'), ...filesOf('docs/recipes.md') };
   const made = project(await database(), files);
   made.write('package.json', '{ "type": "module" }');
-  made.install('vitest', '@types/node');
+  made.install('vitest', 'csv-parse', '@types/node');
 
-  expect(Object.keys(files)).toHaveLength(22);
+  expect(Object.keys(files)).toHaveLength(25);
   expect(await typeCheck(made)).toMatchObject(passed);
   expect(await made.node(tools.vitest)).toMatchObject({
     code: 0,
-    stdout: expect.stringContaining('Tests  11 passed'),
+    stdout: expect.stringContaining('Tests  12 passed'),
   });
 });
 

@@ -6,6 +6,7 @@ import { sqlState } from '../../postgres/sql/sql-state.js';
 import { transactionControl } from '../../postgres/sql/statement-guard.js';
 import { functionsIn } from '../../secrets/server-message.js';
 import type { TriggerHost } from '../copy/triggers.js';
+import { type RefusalAdvice, refusalAdvice } from './refusal-advice.js';
 import { useCopies } from './statement-judge.js';
 
 const writePattern = new RegExp(
@@ -31,16 +32,16 @@ export function explainRefusal(
   const details = { ...error.place, cause: server, sqlState: server.code };
   const frames = functionsIn(server);
   const command = commandPattern.exec(server.message)?.[0] ?? 'the statement';
-  if (!/^(INSERT|UPDATE|DELETE|MERGE|SELECT)/.test(command)) {
-    const hint =
-      `A ${where} is a read-only transaction, which refuses DDL, TRUNCATE and real sequences. ` +
-      'Move DDL to a schema migration or to once(fn, { rehearse: false }), and use delete().';
-    return refusal(command, hint);
+  if (!/^(INSERT|UPDATE|DELETE|MERGE|SELECT(?! INTO))/.test(command)) {
+    return refusal(command, refusalAdvice(command));
   }
   const written = writePattern.exec(server.where ?? contextOf(server).text ?? '')?.[1];
-  return refusal(`${command} on ${written ?? 'a real table'}`, useCopies);
+  return refusal(`${command} on ${written ?? 'a real table'}`, {
+    why: 'it can write to its temp tables only',
+    hint: useCopies,
+  });
 
-  function refusal(act: string, hint: string): DatamigError {
+  function refusal(act: string, { why, hint }: RefusalAdvice): DatamigError {
     const culprit = triggerBehind(frames, hosts, error.place.table);
     if (culprit) {
       const reason =
@@ -55,7 +56,7 @@ export function explainRefusal(
       });
     }
     const through = frames.length > 0 ? ` in function ${frames[0]}` : '';
-    const reason = `The ${where} refused ${act}${through}: it can write to its temp tables only`;
+    const reason = `The ${where} refused ${act}${through}: ${why}`;
     return new DatamigError('SANDBOX_WRITE', reason, { ...details, hint });
   }
 }
