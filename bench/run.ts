@@ -234,6 +234,18 @@ const groups: Record<string, () => Promise<void>> = {
     target('500 / 50', results[1].seconds / results[0].seconds, 'at most', 12);
     target('500 / 50, dry run', results[3].seconds / results[2].seconds, 'at most', 12);
   },
+
+  async parallel() {
+    const count = Number(process.env.BENCH_TENANTS ?? 500);
+    const cases = ['1', '4'].map((width) => ({
+      name: `--parallel ${width}`,
+      ...tenants(count, 1),
+      args: own('tenants', '--schema', 'tenant_*', '--parallel', width),
+      roundTripMs: 5,
+    }));
+    const [one, four] = (await compare(`${count} tenants, 5 ms away`, 1, cases)) as Results;
+    target('--parallel 4 / one by one', four.seconds / one.seconds, 'at most', 0.4);
+  },
 };
 
 try {

@@ -124,9 +124,11 @@ async function migrate(
   await reporter.prepareForRun(options.diff !== undefined);
   const result = await command(options).catch((thrown: unknown) => {
     const error = asDatamigError(thrown);
+    reporter.sumUp(error.result ?? {});
     append?.({ ok: false, dryRun: true, warnings: [], migrations: [], ...error.result }, error);
     throw error;
   });
+  reporter.sumUp(result);
   append?.(result);
   const summary = reporter.out.paragraph(summaryOf(result, name));
   reporter.result([summary, ...showLeftPending(reporter.out, result)].join('\n'));

@@ -21,7 +21,8 @@ export class JsonLog {
     if (this.#isTooSoon(event)) return;
     if (event.type === 'finish') {
       const { name, target } = event.result;
-      this.#write('info', { ...event, name, target, result: withoutRows(event.result) });
+      const level = event.result.error ? 'error' : 'info';
+      this.#write(level, { ...event, name, target, result: withoutRows(event.result) });
     } else if (event.type === 'warning' || event.type === 'retry') {
       this.#write('warn', event);
     } else {

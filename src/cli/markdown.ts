@@ -1,10 +1,18 @@
 import { appendFileSync } from 'node:fs';
 import { DatamigError, type ErrorReport, messageOf } from '../errors/datamig-error.js';
+import { listSome } from '../results/list-some.js';
 import type { MigrationResult, RunResult } from '../results/results.js';
 import { byCause, keysOfCause, messageOfCause } from '../runner/bad-rows/report.js';
 import type { TableCounts } from '../tables/counts/write-counter.js';
+import { digest, hasManyTargets, needsAttention } from './digest.js';
 import { diffLines } from './show-diff.js';
-import { type MigratingCommand, showColumns, summaryOf, titleOf } from './show-results.js';
+import {
+  type MigratingCommand,
+  showColumns,
+  showCounts,
+  summaryOf,
+  titleOf,
+} from './show-results.js';
 import { count, printable } from './terminal.js';
 
 /** More backticks than the text has in a row, so that it cannot close them. */
@@ -63,13 +71,52 @@ function migrationBlocks(migration: MigrationResult): string[] {
   ];
   const blocks = [`### ${code(titleOf(migration))}: ${migration.status}`];
   if (rows.length > 0) blocks.push([...header, ...rows].join('\n'));
-  blocks.push(...badRowsBlocks(migration));
+  if (migration.error) blocks.push(errorBlock(migration.error));
+  else blocks.push(...badRowsBlocks(migration));
   for (const { table, rows: changes = [] } of tables) {
     if (changes.length === 0) continue;
     const lines = changes.flatMap((change) => diffLines(change, 100));
     blocks.push(fenced([`@@ ${printable(table)} @@`, ...lines], 'diff'));
   }
   return blocks;
+}
+
+function errorBlock({ code: name, message, hint }: ErrorReport): string {
+  return fenced(printable(`${name}: ${message}\n${hint}`, '\n').split('\n'), 'text');
+}
+
+const mostGroups = 12;
+const mostErrors = 3;
+
+/** One table for many targets, and the commonest errors in full. */
+function digestBlocks(migrations: readonly MigrationResult[]): string[] {
+  const groups = digest(migrations);
+  const rows = groups.slice(0, mostGroups).map((group) => {
+    const { name, status, error, targets, tables, badRows } = group;
+    const outcome = error ? `failed: ${error.code}` : status;
+    const which = needsAttention(group) ? listSome(targets, 40) : '';
+    const changes = tables.map(showCounts);
+    if (badRows > 0) changes.push(count(badRows, 'bad row'));
+    const texts = [which, changes.join('; ')].map(cell);
+    return `| ${[cell(name), outcome, count(targets.length), ...texts].join(' | ')} |`;
+  });
+  const header = ['| Migration | Outcome | Targets | Which | In all |', '|---|---|--:|---|---|'];
+  const blocks = [[...header, ...rows].join('\n')];
+  const unshown = groups.length - rows.length;
+  if (unshown > 0) blocks.push(`${count(unshown, 'more row')} left out; \`--json\` lists all.`);
+  const errors = groups.flatMap(({ error }) => error ?? []);
+  return [...blocks, ...errors.slice(0, mostErrors).map(errorBlock)];
+}
+
+function resultBlocks(migrations: readonly MigrationResult[]): string[] {
+  if (!hasManyTargets(migrations)) {
+    const failed = migrations.filter(({ error }) => error);
+    return [...failed, ...migrations.filter(({ error }) => !error)].flatMap(migrationBlocks);
+  }
+  const withDiffs = migrations.filter(({ tables }) =>
+    Object.values(tables).some(({ rows = [] }) => rows.length > 0),
+  );
+  return [...digestBlocks(migrations), ...withDiffs.flatMap(migrationBlocks)];
 }
 
 function headingOf({ sampled, synthetic }: RunResult): string {
@@ -85,13 +132,15 @@ export function markdownReport(
 ): string {
   const blocks: string[] = [];
   if (error) {
-    const text = printable(`${error.code}: ${error.message}\n${error.hint}`, '\n');
-    blocks.push(`${headingOf(result)}: failed`, fenced(text.split('\n'), 'text'));
+    blocks.push(`${headingOf(result)}: failed`, errorBlock(error));
   } else {
     blocks.push(`${headingOf(result)}: passed`, summaryOf(result, command));
   }
-  blocks.push(...result.migrations.flatMap(migrationBlocks));
+  blocks.push(...resultBlocks(result.migrations));
   const warnings = result.warnings.map(({ message }) => printable(message));
+  if (hasManyTargets(result.migrations) && warnings.length > mostGroups) {
+    warnings.splice(mostGroups, Infinity, `and ${count(warnings.length - mostGroups)} more`);
+  }
   if (warnings.length > 0) blocks.push('### Warnings', fenced(warnings, 'text'));
   return `\n${blocks.join('\n\n')}\n`;
 }

@@ -1,11 +1,14 @@
 import bytes from 'bytes';
 import type { ErrorReport } from '../errors/datamig-error.js';
 import type { Progress } from '../ledger/record.js';
-import type { DatamigEvent } from '../results/results.js';
+import type { DatamigEvent, MigrationResult, RunResult } from '../results/results.js';
 import type { RowChange } from '../sandbox/diff/diff.js';
+import type { TableReport } from '../sandbox/sandbox.js';
 import { JsonLog } from './json-log.js';
 import { PlainView, type ProgressView } from './progress-view.js';
+import { showDigest } from './show-digest.js';
 import { kindOfWait, showError, showMigration, showProgress, titleOf } from './show-results.js';
+import { TargetsProgress } from './targets-progress.js';
 import { count, printable, Terminal } from './terminal.js';
 
 export interface OutputFormat {
@@ -25,6 +28,7 @@ export class Reporter {
   #showDiff: ((out: Terminal, rows: readonly RowChange[]) => string[]) | undefined;
   #progress: Progress | undefined;
   readonly #reasons = new Set<string>();
+  readonly #targets = new TargetsProgress();
 
   constructor(out: Terminal, err: Terminal, { json, hasJsonLog }: OutputFormat) {
     this.out = out;
@@ -97,13 +101,18 @@ export class Reporter {
   readonly onEvent = (event: DatamigEvent): void => {
     const { err } = this;
     this.#log?.event(event);
+    this.#targets.observe(event);
     // A migration's result goes to stdout, whatever the format of the log.
     if (this.#log && event.type !== 'finish') return;
     switch (event.type) {
       case 'connect':
         this.note(err.style('dim', `Database: ${printable(event.database)}`));
         break;
+      case 'targets':
+        if (this.#targets.isInUse) this.#show('', '');
+        break;
       case 'warning':
+        if (this.#targets.isRepeated(event.code)) break;
         this.note(
           err.paragraph(
             `${err.style('yellow', `warning ${event.code}:`)} ${printable(event.message)}`,
@@ -124,31 +133,52 @@ export class Reporter {
         break;
       case 'start':
         this.#progress = undefined;
-        this.#view.show(titleOf(event), '');
+        this.#show(titleOf(event), '');
         break;
       case 'progress':
         this.#progress = event;
-        this.#view.show(titleOf(event), showProgress(event));
+        this.#show(titleOf(event), showProgress(event));
         break;
       case 'wait':
         this.#onWait(event);
         break;
       case 'finish':
-        this.#view.clear();
-        this.result(
-          showMigration(
-            this.out,
-            event.result,
-            ({ rows = [] }) => this.#showDiff?.(this.out, rows) ?? [],
-          ),
-        );
+        this.#onFinish(event.result);
     }
   };
+
+  /** Prints what was held back of a command over many targets. */
+  sumUp({ migrations = [], warnings = [] }: Partial<RunResult>): void {
+    this.#view.clear();
+    if (!this.#targets.areMany) return;
+    for (const code of new Set(warnings.map((warning) => warning.code))) {
+      if (this.#log || !this.#targets.isRepeated(code)) continue;
+      const all = count(warnings.filter((warning) => warning.code === code).length);
+      this.note(`${this.err.style('yellow', `warning ${code}:`)} ${all} in all; --json lists them`);
+    }
+    this.result(showDigest(this.out, migrations).join('\n'));
+  }
 
   async close(): Promise<void> {
     this.#view.clear();
     await new Promise<void>((resolve) => this.#view.print(resolve));
     await Promise.all([this.out.flush(), this.err.flush()]);
+  }
+
+  /** Runs that go side by side, or by the hundred, share one display. */
+  #show(title: string, detail: string, isUrgent = false): void {
+    if (this.#targets.isInUse) this.#view.show('Targets', this.#targets.text, isUrgent);
+    else this.#view.show(title, detail, isUrgent);
+  }
+
+  #onFinish(result: MigrationResult): void {
+    if (!this.#targets.isInUse) this.#view.clear();
+    // Rows that were asked for with --diff cannot be summed up.
+    if (this.#targets.areMany && !this.#showDiff) return;
+    const showRows = ({ rows = [] }: TableReport): string[] =>
+      this.#showDiff?.(this.out, rows) ?? [];
+    if (result.error) this.result(showError(this.out, result.error));
+    else this.result(showMigration(this.out, result, showRows));
   }
 
   #onWait(event: Extract<DatamigEvent, { type: 'wait' }>): void {
@@ -159,18 +189,18 @@ export class Reporter {
     const kind = kindOfWait(reason);
     const isNew = !this.#reasons.has(kind);
     this.#reasons.add(kind);
-    this.#view.show(titleOf(event), detail, isNew);
+    this.#show(titleOf(event), detail, isNew);
   }
 
   #onCopy(event: Extract<DatamigEvent, { type: 'copy' }>): void {
     const { tables, bytes: size, rowsDone, rowsTotal, starting } = event;
-    if (starting && tables > 0) {
+    if (starting && tables > 0 && !this.#targets.areMany) {
       const what = `${count(tables, 'table')}: about ${count(rowsTotal, 'row')}`;
       let line = `Copying a sample of ${what}`;
       if (size !== undefined) line = `Copying ${what}, ${bytes(size, { decimalPlaces: 1 })}`;
       this.note(this.err.style('dim', line));
     }
     const rows = `${count(rowsDone)}/${count(rowsTotal)} rows`;
-    this.#view.show('Copying', rowsDone >= rowsTotal ? 'building indexes' : rows);
+    this.#show('Copying', rowsDone >= rowsTotal ? 'building indexes' : rows);
   }
 }

@@ -53,7 +53,7 @@ export function showColumns({ columns = {} }: TableReport): string {
     .join(', ');
 }
 
-function showCounts(report: TableReport): string {
+export function showCounts(report: TableReport): string {
   const parts = (['inserted', 'updated', 'deleted'] as const)
     .filter((kind) => report[kind] > 0)
     .map((kind) => `${count(report[kind])} ${kind}`);

@@ -4,6 +4,8 @@ import type { CheckResult } from '../commands/check.js';
 import type { StatusResult } from '../commands/status.js';
 import type { UndoSize } from '../ledger/undo-records.js';
 import type { MigrationState } from '../results/results.js';
+import { hasManyTargets } from './digest.js';
+import { showDigest } from './show-digest.js';
 import { showBadRows, showError, showProgress, statusStyles, titleOf } from './show-results.js';
 import { count, printable, type Terminal } from './terminal.js';
 
@@ -67,10 +69,18 @@ export function showTally(migrations: readonly MigrationState[]): string {
   return `${counts.join(', ') || 'No migrations yet'}.`;
 }
 
-export function showStatus(out: Terminal, { migrations, problems }: StatusResult): string {
+function showStates(out: Terminal, migrations: readonly MigrationState[]): string[] {
+  if (hasManyTargets(migrations)) {
+    const withoutCounts = migrations.map((state) => ({ ...state, tables: {} }));
+    return showDigest(out, withoutCounts);
+  }
   const titleWidth = titleWidthOf(out, migrations);
+  return migrations.flatMap((state) => showState(out, state, titleWidth));
+}
+
+export function showStatus(out: Terminal, { migrations, problems }: StatusResult): string {
   return [
-    ...migrations.flatMap((state) => showState(out, state, titleWidth)),
+    ...showStates(out, migrations),
     ...problems.map((problem) => showError(out, problem)),
     showTally(migrations),
   ].join('\n');

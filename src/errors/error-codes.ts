@@ -35,6 +35,7 @@ export const categoryByCode = {
   SANDBOX_WRITE: 'failure',
   SQL_ERROR: 'failure',
   STALE_ROW: 'failure',
+  TARGETS_FAILED: 'failure',
   TIMEOUT: 'failure',
   TRANSACTION_CONTROL: 'failure',
   UNAWAITED_QUERY: 'failure',

@@ -1,35 +1,35 @@
-import { type MigrationOutcome, resultOf } from '../results/outcome.js';
+import { resultOf } from '../results/outcome.js';
 import type { RunResult } from '../results/results.js';
 import { CutShort } from '../workspace/with-workspace.js';
 import type { Workspace } from '../workspace/workspace.js';
-import { applyMigration } from './apply.js';
+import { applyAll } from './apply-all.js';
 import type { DueMigration, Settled } from './due-migration.js';
 import { failureOfWarnings } from './fail-on-warning.js';
 import { warnOfRowsLeftBehind } from './kept-bad-rows.js';
+import { Scoreboard } from './scoreboard.js';
 import { warnOfTimeZone } from './time-zone.js';
-import { withUndoReport } from './undo-report.js';
 
 type Executed = Pick<RunResult, 'migrations' | 'sampled'>;
 
-/** Applies or rehearses the due migrations in order, and stops at the first that fails. */
+/**
+ * Applies or rehearses the due migrations, each target's in order. It starts no more after a
+ * failure, except on the other targets under `keepGoing`.
+ */
 export async function executeAll(
   workspace: Workspace,
   allDue: readonly DueMigration[],
   synthetic?: RunResult['synthetic'],
 ): Promise<Executed | CutShort<Executed>> {
-  const outcomes = new Map<DueMigration, MigrationOutcome>();
+  const toRun = allDue.filter(({ canary }) => canary || workspace.options.limit === undefined);
+  const board = new Scoreboard(workspace, toRun);
   try {
-    const toRun = allDue.filter(({ canary }) => canary || workspace.options.limit === undefined);
-    for await (const [due, outcome] of settleAll(workspace, toRun, synthetic)) {
-      outcomes.set(due, outcome);
-      if (outcome.kind === 'stopped') throw outcome.error;
-      announceFinish(workspace, [due, outcome]);
-    }
-    const failure = failureOfWarnings(workspace);
+    board.announce();
+    await settleAll(workspace, toRun, synthetic, board);
+    const failure = board.failure ?? failureOfWarnings(workspace);
     if (failure) throw failure;
-    return summarise(workspace, allDue, outcomes);
+    return summarise(workspace, allDue, board);
   } catch (error) {
-    return new CutShort(error, summarise(workspace, allDue, outcomes));
+    return new CutShort(error, summarise(workspace, allDue, board));
   }
 }
 
@@ -40,39 +40,37 @@ export function announceFinish(workspace: Workspace, [due, outcome]: Settled): v
 }
 
 /** The sandbox is imported on demand, so that a real run does not wait for it to load. */
-async function* settleAll(
+async function settleAll(
   workspace: Workspace,
   allDue: readonly DueMigration[],
   synthetic: RunResult['synthetic'],
-): AsyncGenerator<Settled> {
+  board: Scoreboard,
+): Promise<void> {
   if (synthetic) {
     const { rehearseSynthetic } = await import('./rehearse-synthetic.js');
-    yield* rehearseSynthetic(workspace, allDue, synthetic);
+    await rehearseSynthetic(workspace, allDue, synthetic, board);
     return;
   }
   await warnOfTimeZone(workspace, allDue);
   await warnOfRowsLeftBehind(workspace, allDue);
   if (workspace.options.dryRun) {
     const { rehearse } = await import('./rehearse.js');
-    yield* rehearse(workspace, allDue);
+    await rehearse(workspace, allDue, board);
     return;
   }
-  for (const due of allDue) {
-    if (due.canary?.leftFor(due.id.target) === 0) return;
-    yield [due, await withUndoReport(workspace, due, await applyMigration(workspace, due))];
-  }
+  await applyAll(workspace, allDue, board);
 }
 
 function summarise(
   { options }: Workspace,
   allDue: readonly DueMigration[],
-  outcomes: ReadonlyMap<DueMigration, MigrationOutcome>,
+  board: Scoreboard,
 ): Executed {
   const migrations = allDue.flatMap((due) => {
-    const outcome = outcomes.get(due) ?? { kind: 'unreached', direction: due.plan.direction };
+    const outcome = board.outcomes.get(due) ?? { kind: 'unreached', direction: due.plan.direction };
     // A real run lists only its own work, so that of two deploys only one reports a migration.
     if (outcome.kind === 'finishedElsewhere' && !options.dryRun) return [];
-    return resultOf(due.id, outcome);
+    return board.resultOf(due, outcome);
   });
   if (options.sample === undefined) return { migrations };
   return { migrations, sampled: true };

@@ -13,6 +13,7 @@ import type { Workspace } from '../workspace/workspace.js';
 import { aheadOptions } from './ahead-options.js';
 import { type DueMigration, locate, type Settled, stoppedBy } from './due-migration.js';
 import { rehearseMigration } from './rehearse-migration.js';
+import type { Scoreboard } from './scoreboard.js';
 
 /** Due migrations that are rehearsed one after another on the same copies. */
 export type DueGroup = readonly [DueMigration, ...DueMigration[]];
@@ -31,24 +32,25 @@ type RehearsalAttempt =
 /**
  * Rehearses a group in one transaction, and returns the copied tables that have triggers. A dry run
  * has no savepoint for each batch, so it starts over after a fault that the real run would get
- * past. Only the outcomes of the last attempt are yielded.
+ * past. Only the outcomes of the last attempt count.
  */
-export async function* rehearseGroup(
+export async function rehearseGroup(
   workspace: Workspace,
   group: DueGroup,
-): AsyncGenerator<Settled, readonly TriggerHost[]> {
+  board: Scoreboard,
+): Promise<readonly TriggerHost[]> {
   const findings: Findings = { lessons: new Lessons(), maxBatchSize: new Map() };
   for (;;) {
     const attempt = await attemptGroup(workspace, group, findings);
     if (attempt.kind === 'passed') {
-      yield* attempt.settled;
+      for (const settled of attempt.settled) board.settle(settled);
       return attempt.hosts;
     }
     const { error, during } = attempt;
     if (during && learn(workspace, findings, during, error)) continue;
-    yield* attempt.settled;
+    for (const settled of attempt.settled) board.settle(settled);
     if (!during) throw locateInGroup(group, error);
-    yield [during, stoppedBy(during, error)];
+    board.settle([during, stoppedBy(during, error)]);
     return [];
   }
 }

@@ -3,18 +3,21 @@ import { watchingEventTriggers } from '../sandbox/copy/event-triggers.js';
 import { assertSandboxPossible } from '../sandbox/guard/guard.js';
 import { openSyntheticSandbox } from '../sandbox/synthetic/synthetic-sandbox.js';
 import type { Workspace } from '../workspace/workspace.js';
-import { type DueMigration, type Settled, stoppedBy } from './due-migration.js';
+import { type DueMigration, stoppedBy } from './due-migration.js';
 import { rehearseMigration } from './rehearse-migration.js';
+import type { Scoreboard } from './scoreboard.js';
 
 /** Rehearses each migration alone, on generated rows in tables made from its own row schemas. */
-export async function* rehearseSynthetic(
+export async function rehearseSynthetic(
   workspace: Workspace,
   allDue: readonly DueMigration[],
   { rows, seed }: { rows: number; seed: number },
-): AsyncGenerator<Settled> {
+  board: Scoreboard,
+): Promise<void> {
   const { database, stop } = workspace;
   await database.read(assertSandboxPossible, { signal: stop });
   for (const due of allDue) {
+    if (!board.mayStart(due)) continue;
     const settings = { timeout: 0, lockTimeout: due.plan.lockTimeout, signal: stop };
     let outcome: MigrationOutcome;
     try {
@@ -30,6 +33,6 @@ export async function* rehearseSynthetic(
     } catch (error) {
       outcome = stoppedBy(due, error);
     }
-    yield [due, outcome];
+    board.settle([due, outcome]);
   }
 }

@@ -1,3 +1,4 @@
+import { asDatamigError, DatamigError } from '../errors/datamig-error.js';
 import { suggest } from '../input/suggest.js';
 import { featuresOf } from '../ledger/features.js';
 import { isSkipped } from '../sandbox/copy/skipped-triggers.js';
@@ -5,24 +6,55 @@ import type { TriggerHost } from '../sandbox/copy/triggers.js';
 import { assertSandboxPossible } from '../sandbox/guard/guard.js';
 import type { Workspace } from '../workspace/workspace.js';
 import { ddlFilesOf } from './ahead-options.js';
-import type { DueMigration, Settled } from './due-migration.js';
+import { type DueMigration, stoppedBy } from './due-migration.js';
 import { warnOfBarriers } from './real-run-barriers.js';
 import { type DueGroup, rehearseGroup } from './rehearse-group.js';
+import type { Scoreboard } from './scoreboard.js';
+import { sideBySide } from './side-by-side.js';
 
-/** Rehearses the due migrations on copies, and yields what became of each. */
-export async function* rehearse(
+/** Rehearses the due migrations on copies, and notes what became of each. */
+export async function rehearse(
   workspace: Workspace,
   allDue: readonly DueMigration[],
-): AsyncGenerator<Settled> {
+  board: Scoreboard,
+): Promise<void> {
   // A wrong path is reported even where there is nothing to rehearse.
   ddlFilesOf(workspace);
   if (allDue.length === 0) return;
   await checkBeforeCopying(workspace, allDue);
   const hosts: TriggerHost[] = [];
-  for (const group of groupBySchema(allDue)) {
-    hosts.push(...(yield* rehearseGroup(workspace, group)));
+  await sideBySide(groupBySchema(allDue), board.parallel, async (group) => {
+    hosts.push(...(await settleGroup(workspace, group, board)));
+  });
+  if (!board.failure) warnOfUnknownTriggers(workspace, hosts);
+}
+
+/** A failure ends a group's transaction, so the targets that may go on get another. */
+async function settleGroup(
+  workspace: Workspace,
+  group: DueGroup,
+  board: Scoreboard,
+): Promise<readonly TriggerHost[]> {
+  const isLeft = (due: DueMigration): boolean => !board.outcomes.has(due) && board.mayStart(due);
+  const hosts: TriggerHost[] = [];
+  for (;;) {
+    const [first, ...rest] = group.filter(isLeft);
+    if (!first) return hosts;
+    try {
+      hosts.push(...(await rehearseGroup(workspace, [first, ...rest], board)));
+    } catch (thrown) {
+      if (!board.keepsGoing) throw thrown;
+      // Drift is the first migration's own. Any other fault in the copying may be any target's.
+      const error = asDatamigError(thrown);
+      board.settle([first, stoppedBy(first, error)]);
+      if (error.code === 'DRIFT') continue;
+      for (const due of rest) {
+        const { code, reason, hint, cause, sqlState } = error;
+        const own = new DatamigError(code, reason, { hint, cause, sqlState });
+        if (isLeft(due)) board.settle([due, stoppedBy(due, own)]);
+      }
+    }
   }
-  warnOfUnknownTriggers(workspace, hosts);
 }
 
 /** Looks for what would stop a dry run, and for what would stop the real run unseen by it. */

@@ -2,7 +2,7 @@ import { type Queryable, selectOne } from '../postgres/sql/query.js';
 import { quoteName, showName } from '../postgres/sql/quote.js';
 import type { ChosenPath } from '../postgres/url/url-schemas.js';
 import type { Workspace } from '../workspace/workspace.js';
-import { matcher, naturally, noMatch } from './patterns.js';
+import { allLeftOut, matcher, naturally, noMatch, splitPatterns } from './patterns.js';
 import type { Target } from './target.js';
 
 /**
@@ -24,14 +24,23 @@ export async function schemaTargets(
   // A schema's record must not depend on which schema the URL names.
   const current = chosen ? chosen.usual.schema : found.current;
   const paths = new Set([found.path, chosen?.usual.searchPath]);
-  const matched = options.schema.flatMap((pattern) => {
+  const patterns = splitPatterns('--schema', options.schema, found.all);
+  const matched = patterns.chosen.flatMap((pattern) => {
     const names = found.all
       .filter(matcher(pattern))
       .filter((name) => name === pattern || name !== options.ledgerSchema || name === current);
     if (names.length === 0) throw noMatch(`--schema ${pattern}`, pattern, 'schema', found.all);
     return names;
   });
-  return [...new Set(matched)].sort(naturally).map((schema) => ({
+  const kept = new Set(matched);
+  for (const pattern of patterns.leftOut) {
+    const names = found.all.filter(matcher(pattern));
+    // A slip in it would migrate the very schema that was to be left alone.
+    if (names.length === 0) throw noMatch(`--schema !${pattern}`, pattern, 'schema', found.all);
+    for (const name of names) kept.delete(name);
+  }
+  if (kept.size === 0) throw allLeftOut('--schema');
+  return [...kept].sort(naturally).map((schema) => ({
     id: schema === current ? '' : showName(schema),
     schema,
     // The usual path comes after the schema, so that extensions and shared types are found.

@@ -4,7 +4,7 @@ import { describeTables } from '../postgres/catalog/catalog.js';
 import { type Queryable, select } from '../postgres/sql/query.js';
 import { parseTable, showName, showTable, type TableName } from '../postgres/sql/quote.js';
 import { undeclaredTable } from '../tables/undeclared-table.js';
-import { matcher, naturally, noMatch } from './patterns.js';
+import { allLeftOut, matcher, naturally, noMatch, splitPatterns } from './patterns.js';
 import type { Target } from './target.js';
 
 interface CandidateTable {
@@ -31,20 +31,23 @@ export async function tableTargets(
   }
   const candidates = await listTables(db);
   const byOid = new Map(candidates.map((table) => [table.oid, table]));
+  const known = candidates.map(({ name }) => name);
   const usedPairs = new Set<string>();
   const targets: Target[] = [];
   for (const base of schemas) {
     let own: Target[] = [{ ...base, tables: {} }];
     for (const tableKey of [...patterns.keys()].sort()) {
       const { schema: home = base.schema, name } = declaredName(declared, tableKey);
-      const matched = new Set<CandidateTable>();
-      for (const pattern of patterns.get(tableKey) ?? []) {
-        for (const table of candidates.filter(tableMatcher(pattern, home))) {
-          matched.add(table);
-          usedPairs.add(`${tableKey}=${pattern}`);
-        }
-      }
-      const tables = withoutPartitions(matched, byOid);
+      const match = (pattern: string, prefix: string): CandidateTable[] => {
+        const found = candidates.filter(tableMatcher(pattern, home));
+        if (found.length > 0) usedPairs.add(`${tableKey}=${prefix}${pattern}`);
+        return found;
+      };
+      const given = patterns.get(tableKey) ?? [];
+      const { chosen, leftOut } = splitPatterns(`--table ${tableKey}`, given, known);
+      const matched = new Set(chosen.flatMap((pattern) => match(pattern, '')));
+      const unwanted = new Set(leftOut.flatMap((pattern) => match(pattern, '!')));
+      const tables = withoutPartitions(without(matched, unwanted, byOid), byOid);
       if (tables.length > 1 && own.length > 1) throw severalMatches();
       const [usual] = await describeTables(db, [{ schema: home, name }]);
       own = own.flatMap((target) =>
@@ -60,8 +63,10 @@ export async function tableTargets(
   for (const [tableKey, given] of patterns) {
     const unused = given.find((pattern) => !usedPairs.has(`${tableKey}=${pattern}`));
     if (unused === undefined) continue;
-    const known = candidates.map(({ name }) => name);
     throw noMatch(`--table ${tableKey}=${unused}`, unused, 'table', known);
+  }
+  if (targets.length === 0 && [...usedPairs].some((pair) => pair.includes('=!'))) {
+    throw allLeftOut('--table');
   }
   return targets;
 }
@@ -99,17 +104,40 @@ function tableMatcher(
   return (table) => table.visible && isName(table.name);
 }
 
+function descendsFrom(
+  { parents }: CandidateTable,
+  ancestors: ReadonlySet<CandidateTable>,
+  byOid: ReadonlyMap<string, CandidateTable>,
+): boolean {
+  return parents
+    .flatMap((oid) => byOid.get(oid) ?? [])
+    .some((parent) => ancestors.has(parent) || descendsFrom(parent, ancestors, byOid));
+}
+
+/** A table that is left out takes its partitions with it, since their rows are its rows. */
+function without(
+  matched: ReadonlySet<CandidateTable>,
+  unwanted: ReadonlySet<CandidateTable>,
+  byOid: ReadonlyMap<string, CandidateTable>,
+): Set<CandidateTable> {
+  const kept = new Set(
+    [...matched].filter((table) => !unwanted.has(table) && !descendsFrom(table, unwanted, byOid)),
+  );
+  const covered = [...unwanted].find((table) => descendsFrom(table, kept, byOid));
+  if (!covered) return kept;
+  throw usage(
+    `${showTable(covered)} cannot be left out, since --table matches a table that it is part of`,
+    'Match the other partitions, and not their parent.',
+  );
+}
+
 /** Drops each table whose parent is matched too, since a scan of a parent covers its rows. */
 function withoutPartitions(
   matched: ReadonlySet<CandidateTable>,
   byOid: ReadonlyMap<string, CandidateTable>,
 ): CandidateTable[] {
-  const isCovered = ({ parents }: CandidateTable): boolean =>
-    parents
-      .flatMap((oid) => byOid.get(oid) ?? [])
-      .some((parent) => matched.has(parent) || isCovered(parent));
   return [...matched]
-    .filter((table) => !isCovered(table))
+    .filter((table) => !descendsFrom(table, matched, byOid))
     .sort((a, b) => naturally(showTable(a), showTable(b)));
 }
 

@@ -55,6 +55,8 @@ export interface Config extends Pace {
    * alone.
    */
   connection?: pg.ClientConfig | undefined;
+  /** How many targets to work on at once. They share the caps on rates. Default 1. */
+  parallel?: number | undefined;
   /** Default `data-migrations`. */
   dir?: string | undefined;
   /** Default `datamig`. */

@@ -177,7 +177,7 @@ export const optionTable = {
     default: [],
     group: groups.targets,
     flag: '--schema <pattern>',
-    help: 'each matching schema (repeats)',
+    help: 'each matching schema (repeats; ! leaves out)',
   },
   table: {
     kind: kinds.pairs({
@@ -208,6 +208,16 @@ export const optionTable = {
     group: groups.undo,
     flag: '--overwrite',
     help: 'also restore values that were edited since',
+  },
+  parallel: {
+    kind: kinds.whole(between(1, 64)),
+    commands: upAndDown,
+    config: true,
+    default: 1,
+    group: groups.targets,
+    flag: '--parallel <n>',
+    help: 'targets to work on at once',
+    notWith: 'limit',
   },
 
   timeout: {
@@ -258,7 +268,7 @@ export const optionTable = {
     commands: [...migrating, 'runMigration'],
     group: groups.limits,
     flag: '--keep-going [n]',
-    help: 'set up to n bad rows aside, and list them',
+    help: 'go on past n bad rows and failed targets',
   },
   limit: {
     kind: kinds.whole(aCount),

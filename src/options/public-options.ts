@@ -28,7 +28,10 @@ export interface CommandOptions {
   cancelSignal?: AbortSignal | undefined;
 }
 
-/** Where to run. Patterns are globs, and each match is a target with a record of its own. */
+/**
+ * Where to run. Patterns are globs, and each match is a target with a record of its own. One that
+ * starts with `!` leaves its matches out.
+ */
 export interface TargetOptions {
   /** Runs in each matching schema: tables whose names have no schema are taken from it. */
   schema?: string | string[] | undefined;
@@ -54,7 +57,10 @@ export interface MigrateOptions extends CommandOptions, ParamOptions, TargetOpti
   allowOutOfOrder?: boolean | undefined;
   /** How many rows each batch looks at, whatever the migrations say. */
   batchSize?: number | undefined;
-  /** Sets this many bad rows aside rather than stop at the first, and lists them. True is 1,000. */
+  /**
+   * Sets this many bad rows aside rather than stop at the first, and lists them. True is 1,000.
+   * `up` and `down` also go on to the other targets after one has failed.
+   */
   keepGoing?: number | boolean | undefined;
 }
 
@@ -83,7 +89,11 @@ export interface WarningOptions {
   failOnWarning?: boolean | WarningCode | WarningCode[] | undefined;
 }
 
-export interface UpOptions extends MigrateOptions, DryRunOptions, WarningOptions {
+export interface UpOptions
+  extends MigrateOptions,
+    Pick<Config, 'parallel'>,
+    DryRunOptions,
+    WarningOptions {
   /** Whether to store what changes, for `down`, whatever the migrations and the config say. */
   undo?: boolean | undefined;
   /** Stops the first pending migration after this many picked rows, with the status `partial`. */
@@ -96,7 +106,11 @@ export interface UpOptions extends MigrateOptions, DryRunOptions, WarningOptions
   seed?: number | undefined;
 }
 
-export interface DownOptions extends MigrateOptions, DryRunOptions, WarningOptions {
+export interface DownOptions
+  extends MigrateOptions,
+    Pick<Config, 'parallel'>,
+    DryRunOptions,
+    WarningOptions {
   /** Has undo also restore values that were edited after the migration wrote them. */
   overwrite?: boolean | undefined;
 }

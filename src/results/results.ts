@@ -38,6 +38,8 @@ export interface MigrationResult {
   conflicts?: UndoConflicts | undefined;
   /** From a dry run: a rough guess at how long the real run will take. */
   estimatedMs?: number | undefined;
+  /** Why it failed: from `status`, and where `keepGoing` or `parallel` lets several targets fail. */
+  error?: ErrorReport | undefined;
   /** From a dry run on copies: about how much WAL the real run will write. */
   estimatedWalBytes?: number | undefined;
   /** From a dry run on copies: about how much its tables and their indexes will grow. */
@@ -60,7 +62,6 @@ export interface MigrationState extends MigrationResult {
   startedAt?: string | undefined;
   finishedAt?: string | undefined;
   progress?: Progress | undefined;
-  error?: ErrorReport | undefined;
   /** How much undo has stored, where it was on. */
   undo?: UndoSize | undefined;
 }
@@ -105,6 +106,8 @@ export interface RunResult extends CommandResult {
 export type DatamigEvent =
   | { type: 'connect'; database: string }
   | { type: 'ddl'; file: string }
+  /** With several targets: at the start, and whenever one is done or has failed. */
+  | { type: 'targets'; total: number; done: number; failed: number; parallel: number }
   | ({ type: 'copy' } & CopyProgress)
   | ({ type: 'warning' } & Warning)
   | ((Exclude<RunEvent, { type: 'warning' }> | { type: 'start' }) & {
