@@ -60,7 +60,7 @@ test("the README's migration is the example", () => {
 test('the command line reference is current (npm run docs), and each command has an example', () => {
   const reference = cliReference();
   expect(read('docs/cli.md')).toBe(reference);
-  expect(reference.match(/^Example:/gm)).toHaveLength(10);
+  expect(reference.match(/^Example:/gm)).toHaveLength(11);
 });
 
 test('every error and warning code is listed, and no other', () => {

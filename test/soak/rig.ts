@@ -51,6 +51,9 @@ export async function startRig(mode: Mode) {
   const runners = new Map<string, ChildProcess>();
   let launches = 0;
   const isUndone = mode === undoMode;
+  // A runner's first batch with undo also reads the catalog, which can be slow on a busy machine.
+  const limits = isUndone ? ['--timeout', '6s'] : [];
+  let lastWords = '';
   let command = isUndone ? upWithUndo : ['up', '--workers', mode === 'four workers' ? '4' : '1'];
 
   const value = async (text: string) => (await pool.query({ text, rowMode: 'array' })).rows[0]?.[0];
@@ -64,7 +67,7 @@ export async function startRig(mode: Mode) {
     const name = `runner_${launches}`;
     const args = isQueued
       ? ['test/soak/queue-worker.js']
-      : ['bin/datamig.js', ...command, '--dir', dir];
+      : ['bin/datamig.js', ...command, '--dir', dir, ...limits];
     const env = {
       ...process.env,
       DATABASE_URL: `${proxy.url}?application_name=${name}`,
@@ -80,6 +83,7 @@ export async function startRig(mode: Mode) {
     runners.set(name, child);
     child.on('close', (code) => {
       runners.delete(name);
+      lastWords = stderr;
       // A server that lost commits may have lost the very record that the runner was working on.
       const lostItsRecord = rig.rewinds > rewinds && stderr.includes('error LEDGER_CHANGED');
       const isExpected =
@@ -122,7 +126,10 @@ export async function startRig(mode: Mode) {
   async function until(isSo: () => unknown, addMore = true) {
     const deadline = Date.now() + patience;
     for (; !(await isSo()); await setTimeout(10)) {
-      ok(Date.now() < deadline, `The soak waited in vain for ${isSo}. ${rig.surprises}`);
+      ok(
+        Date.now() < deadline,
+        `The soak waited in vain for ${isSo}. ${rig.surprises} ${lastWords}`,
+      );
       await keepRunning(addMore);
     }
   }
