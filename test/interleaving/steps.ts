@@ -4,7 +4,8 @@ import { col, row, sql, table } from 'datamig';
 export const batchSize = 4;
 
 const columns = `id int primary key, place int not null, n int not null default 0,
-  wanted boolean not null default true, kids int not null default -1`;
+  wanted boolean not null default true, kids int not null default -1,
+  batch int not null default 1`;
 
 // Where a step has no callback, a trigger holds it at a gate. The test holds the gate's lock.
 const gateFunction = `create function gate() returns trigger language plpgsql as $$ begin
@@ -22,7 +23,10 @@ export const setup = `${gateFunction}
   create table parted.items (${columns}) partition by list (id);
   create table parted.others partition of parted.items for values in (15, 65, 105);
   create table parted.rest partition of parted.items default;
-  create table parted.children (parent int);`;
+  create table parted.children (parent int);
+  create unique index on plain.items (place);
+  create index on plain.items (batch);
+  create index on parted.items (place);`;
 
 /** The rows lie in key order, so that a scan of the heap meets them in the order of the index. */
 export const fill = `truncate items, children;
@@ -42,6 +46,7 @@ export const tables = {
       n: col.integer(),
       wanted: col.boolean(),
       kids: col.integer(),
+      batch: col.integer(),
     }),
   ),
   children: table('children', row({ parent: col.integer() })),
@@ -60,8 +65,13 @@ export interface StepKind {
 
 const increment = 'update items set n = n + 1 where wanted';
 const incremented = (rows) => rows.map(({ id, n }) => ({ id, n: n + 1 }));
-const wanted = (over) => over('items').where('wanted', '=', true);
+const wanted = (over, by?: string) => over('items', { by }).where('wanted', '=', true);
 const childrenOf = (eb) => eb.selectFrom('children').whereRef('children.parent', '=', 'items.id');
+/** Runs a statement on the range. It leaves the filter to the step. */
+const inRange = (statement: string, pause) => async (range, context) => {
+  await pause(await context.db.selectFrom('items').select('place').where(range).execute(), context);
+  await sql`${sql.raw(statement.replace(/ where .*/, ''))} where ${range}`.execute(context.db);
+};
 
 export const stepKinds: Record<string, StepKind> = {
   map: {
@@ -80,6 +90,29 @@ export const stepKinds: Record<string, StepKind> = {
       wanted(over).eachBatch(async (rows, context) => {
         await pause(rows, context);
         await context.tables.items.update(incremented(rows));
+      }),
+  },
+  eachRange: {
+    middleRowOnly: true,
+    plain: increment,
+    hasCallback: true,
+    build: ({ over }, pause) => wanted(over).eachRange(inRange(increment, pause)),
+  },
+  // In the partitioned table, the index on `place` is not unique.
+  'eachRange by another column': {
+    middleRowOnly: true,
+    plain: increment,
+    hasCallback: true,
+    build: ({ over }, pause) => wanted(over, 'place').eachRange(inRange(increment, pause)),
+  },
+  'map by another column': {
+    middleRowOnly: true,
+    plain: increment,
+    hasCallback: true,
+    build: ({ over }, pause) =>
+      wanted(over, 'place').map(async (item, context) => {
+        await pause([item], context);
+        return { n: item.n + 1 };
       }),
   },
   once: {
@@ -115,6 +148,16 @@ export const stepKinds: Record<string, StepKind> = {
     readsChildren: true,
     build: ({ over }) =>
       over('items').set((eb) => ({ kids: childrenOf(eb).select(eb.fn.countAll().as('count')) })),
+  },
+  'eachRange that deletes childless rows, by a column that all rows share': {
+    middleRowOnly: true,
+    plain: 'delete from items where not exists (select from children where parent = id)',
+    hasCallback: true,
+    readsChildren: true,
+    build: ({ over }, pause) =>
+      over('items', { by: 'batch' })
+        .where((eb) => eb.not(eb.exists(childrenOf(eb).select('parent'))))
+        .eachRange(inRange('delete from items', pause)),
   },
   'delete of childless rows': {
     plain: 'delete from items where not exists (select from children where parent = id)',

@@ -16,6 +16,8 @@ export interface ScanChoice {
   filter: string;
   action: string;
   pick?: 'first' | 'each-batch';
+  /** `place` has a unique index in some shapes only. Many rows share each `b`. */
+  by?: 'place' | 'b';
 }
 export type StepChoice = ScanChoice | { once: 'update' | 'insert' };
 
@@ -34,6 +36,7 @@ const anyScan = fc.record({
   filter: nameOf(filters),
   action: fc.oneof({ arbitrary: nameOf(actions), weight: 9 }, fc.constant('delete')),
   pick: fc.constantFrom(undefined, 'first', 'first', 'each-batch'),
+  by: fc.constantFrom(undefined, undefined, undefined, 'place', 'b'),
 });
 const anyOnce = fc.record({ once: fc.constantFrom('update', 'insert') });
 
@@ -91,7 +94,7 @@ export function migrationOf({ shape, steps, transaction, batchSize }: Case) {
         if ('once' in step) {
           return once(({ db }) => sql.raw(onceStatement(shape, step.once)).execute(db));
         }
-        const scan = step.pick ? over('items', { pick: step.pick }) : over('items');
+        const scan = over('items', { pick: step.pick, by: step.by });
         return buildScan(scan, step.filter, step.action);
       }),
   });

@@ -58,7 +58,8 @@ function isExpected(error: unknown, chosen: Case, plain: { sqlState?: string; mo
   // Where each batch is a statement by definition, one may delete a row that a later one refers to.
   const deletesByBatch = chosen.steps.some(
     ({ action }) =>
-      action === 'eachBatch delete' || (action === 'delete' && chosen.transaction === 'per-batch'),
+      /^each\w+ delete$/.test(action) ||
+      (action === 'delete' && chosen.transaction === 'per-batch'),
   );
   return deletesByBatch && stillReferredTo.includes(error.sqlState);
 }

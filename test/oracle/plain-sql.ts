@@ -47,21 +47,31 @@ export async function runPlainSql(client: pg.Client, chosen: Case) {
 }
 
 async function runScan(client: pg.Client, chosen: Case, step: ScanChoice) {
-  const statement = `${actions[step.action].plain} (${filters[step.filter].plain})`;
-  if (!dependsOnBatches(chosen, step)) {
-    await client.query(statement);
-    return;
-  }
+  if (!dependsOnBatches(chosen, step)) return runStatements(client, step, 'true');
   const done: number[] = [];
   for (;;) {
     const batch = await column(
       client,
       `select place from items where place <> all($1)
-       order by ${chosen.shape.keyColumns} limit ${chosen.batchSize}`,
+       order by ${orderOf(chosen, step)} fetch first ${chosen.batchSize} rows with ties`,
       [done],
     );
     if (batch.length === 0) return;
-    await client.query(`${statement} and place = any($1)`, [batch]);
+    await runStatements(client, step, `place in (${batch})`);
     done.push(...batch);
   }
+}
+
+/** Where rows are handed to the migration, the key tells those apart that `by` does not. */
+function orderOf({ shape }: Case, { by, action }: ScanChoice) {
+  if (!by) return shape.keyColumns;
+  return /^(map|eachBatch)/.test(action) ? `${by}, ${shape.keyColumns}` : by;
+}
+
+async function runStatements(client: pg.Client, step: ScanChoice, batch: string) {
+  const { plain, afterwards } = actions[step.action];
+  const condition = `(${filters[step.filter].plain}) and ${batch}`;
+  const picked = await column(client, `select place from items where ${condition}`);
+  await client.query(`${plain} ${condition}`);
+  if (afterwards) await client.query(`${afterwards} place = any($1)`, [picked]);
 }

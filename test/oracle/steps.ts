@@ -49,6 +49,8 @@ export const filters: Record<string, Filter> = {
 interface Action {
   /** A statement that ends where the filter's condition goes. */
   plain: string;
+  /** A second such statement, for the rows that the filter picked for the first. */
+  afterwards?: string;
   build: (scan) => unknown;
   readsTable?: boolean;
 }
@@ -110,6 +112,28 @@ export const actions: Record<string, Action> = {
     plain: 'delete from items where',
     build: (scan) =>
       scan.eachBatch((rows, { tables }) => tables.items.delete(rows.map(({ a, b }) => ({ a, b })))),
+  },
+  'eachRange update': {
+    plain: update(`name = 'm' || name, n = n + 9`),
+    build: (scan) =>
+      scan.eachRange((range, { db }) =>
+        sql`update items set name = 'm' || name, n = n + 9 where ${range}`.execute(db),
+      ),
+  },
+  'eachRange update, then insert': {
+    plain: update('n = n + 4, tag = null'),
+    afterwards: 'insert into visits select place, n from items where',
+    build: (scan) =>
+      scan.eachRange(async (range, { db }) => {
+        await db.updateTable('items').set({ n: sql`n + 4`, tag: null }).where(range).execute();
+        const picked = db.selectFrom('items').select(['place', 'n']).where(range);
+        await db.insertInto('visits').columns(['place', 'n']).expression(picked).execute();
+      }),
+  },
+  'eachRange delete': {
+    plain: 'delete from items where',
+    build: (scan) =>
+      scan.eachRange((range, { db }) => db.deleteFrom('items').where(range).execute()),
   },
   set: { plain: update('n = n + 7'), build: (scan) => scan.set((eb) => ({ n: eb('n', '+', 7) })) },
   'set to null': { plain: update('tag = null'), build: (scan) => scan.set({ tag: null }) },

@@ -135,6 +135,8 @@ export function createTables(shape: Shape) {
       doubled int generated always as (n * 2) stored,
       primary key (${shape.keyColumns})
     ) ${partitioning[shape.partitions]}
+    create index on items (place);
+    create index on items (b);
     create view shared_tags as select tag from items group by tag having count(*) > 1;
     create function mean_n() returns numeric language sql stable as 'select avg(n) from items';
     ${insertRows(shape, 1, shape.rows, 'case when g % 6 <> 1 then g - 1 end')};

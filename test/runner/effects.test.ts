@@ -1,10 +1,11 @@
 import { col, defineMigration, row, runMigration, sql, table, up } from 'datamig';
 import { withMigration } from 'datamig/testing';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { counters, tables, tally } from '../support/counters.js';
 import { database } from '../support/database.js';
 import { firstTime, perBatch, stateOf } from '../support/faults.js';
 import { failure, project } from '../support/project.js';
+import { startProxy } from '../support/proxy.js';
 import { runOnce } from '../support/run.js';
 
 /** Adds 1 to each row, with an effect for each. `before` may throw. */
@@ -62,6 +63,21 @@ test.for(['single', 'per-batch'])('in %s, a retry does not repeat effects', asyn
   const migration = announcing({ transaction, batchSize: 5 }, (id) => called.push(id), cut);
   await up(project(db, { '1_m': migration }).options);
   expect(called).toEqual(upTo(10));
+});
+
+test.for([
+  ['before', upTo(10)],
+  ['after', [6, 7, 8, 9, 10]],
+] as const)('a cut %s a COMMIT repeats no effect, and is reported', async ([when, expected]) => {
+  const db = await database(counters(10));
+  const proxy = await startProxy(db.url);
+  onTestFinished(proxy.close);
+  const called: number[] = [];
+  proxy.cutAtCommit(when, 'update "public"."counters"');
+  const { options } = project(proxy, { '1_m': announcing(perBatch, (id) => called.push(id)) });
+
+  expect((await up(options)).warnings).toMatchObject([{ code: 'EFFECTS_IN_DOUBT' }]);
+  expect(called).toEqual(expected);
 });
 
 test('a COMMIT that the server refuses has no effects', async () => {

@@ -62,12 +62,18 @@ export async function sendBare(
   let begin = noStatement;
   let end = noStatement;
   if (setsSession) {
-    const wanted = { ...settingsFor(options), ...serverLimits(options.timeout || undefined) };
+    const wanted: Settings = {
+      ...settingsFor(options),
+      ...serverLimits(options.timeout || undefined),
+      transaction_timeout: 0,
+    };
+    // A server before PostgreSQL 17 has no transaction_timeout, and refuses to set one.
     const { rows } = await connection.send({
-      text: `select name, coalesce(current_setting(name, true), '') from unnest($1::text[]) name`,
+      text: `select name, coalesce(current_setting(name, true), '') from unnest($1::text[]) as name
+        where name <> 'transaction_timeout' or current_setting(name, true) is not null`,
       values: [Object.keys(wanted)],
     });
-    begin = setSession(wanted);
+    begin = setSession(Object.fromEntries(rows.map(([name]) => [name, wanted[String(name)]])));
     end = setSession(Object.fromEntries(rows));
   }
   const frame = { begin, commit: end, rollback: end, findBlockers };

@@ -1,7 +1,12 @@
 import type { OperationNode } from 'kysely';
 import type { Queryable } from '../../postgres/sql/query.js';
 import { Parameters, quoteName } from '../../postgres/sql/quote.js';
-import { type BoundTable, type BoundTables, columnList } from '../../tables/bound-table.js';
+import {
+  type BoundColumn,
+  type BoundTable,
+  type BoundTables,
+  columnList,
+} from '../../tables/bound-table.js';
 import { hasKeyIn, scanKeyOf } from '../../tables/rows/key-list.js';
 import { rowLock } from '../../tables/rows/read-rows.js';
 import { inWindow, type Window } from './window.js';
@@ -25,6 +30,11 @@ function listOf(name: string, type: string): string {
   return `current_setting('${listPrefix}${name}')::${type}[]`;
 }
 
+/** Any key can be listed as text. The commonest are listed as they are, which saves two casts. */
+function listTypeOf({ live }: BoundColumn): string {
+  return ['integer', 'bigint', 'uuid'].includes(live.plainType) ? live.plainType : 'text';
+}
+
 /** Locks the rows of a window that pass the filters, and gives their number. */
 export async function lockWindow(
   db: Queryable,
@@ -39,8 +49,9 @@ export async function lockWindow(
   if (keepsPlaces) lists.set('places', `${alias}.ctid`);
   if (keepsPlaces && table.live.family.length > 1) lists.set('tables', `${alias}.tableoid`);
   if (keepsKeys) {
-    for (const [part, { sql }] of scanKeyOf(table).entries())
-      lists.set(`key_${part}`, `${alias}.${sql}::text`);
+    for (const [part, column] of scanKeyOf(table).entries()) {
+      lists.set(`key_${part}`, `${alias}.${column.sql}::${listTypeOf(column)}`);
+    }
   }
   const columns = [...lists].map(([name, value]) => `${value} as ${name}`);
   const saved = [...lists.keys()].map(
@@ -92,7 +103,7 @@ export function isHeldRow(table: BoundTable): string {
   if (isToldByKey(table)) {
     const key = scanKeyOf(table);
     const values = key.map(
-      ({ live }, part) => `${items(`key_${part}`, 'text')}::${live.plainType}`,
+      (column, part) => `${items(`key_${part}`, listTypeOf(column))}::${column.live.plainType}`,
     );
     return `((${columnList(key, alias)}) in (select ${values.join(', ')})) is true`;
   }
