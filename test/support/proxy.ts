@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { type AddressInfo, connect, createServer } from 'node:net';
+import { type AddressInfo, connect, createServer, type Socket } from 'node:net';
 import { withParts } from './server.js';
 
 /** How the message starts that gives a new connection its backend's process ID. */
@@ -11,15 +11,18 @@ export async function startProxy(url: string) {
   let armed: { when: 'before' | 'after'; marker: string } | undefined;
   let terminate: ((pid: number) => unknown) | undefined;
   let cuts = 0;
+  const servers = new Set<Socket>();
+  const silenced = new Set<Socket>();
   const proxy = createServer({ noDelay: true }, (client) => {
     const server = connect({ host: hostname, port: Number(port), noDelay: true });
+    servers.add(server);
     let [marked, muted] = [false, false];
     let held: Buffer[] | undefined;
     server.on('end', () => held && client.write(Buffer.concat(held)));
     for (const socket of [client, server]) {
       socket
         .on('error', () => undefined)
-        .on('close', () => [client, server].map((each) => each.destroy()));
+        .on('close', () => silenced.has(socket) || [client, server].map((each) => each.destroy()));
     }
     server.on('data', (data) => {
       if (terminate && data.includes(backendKeyData)) {
@@ -55,6 +58,13 @@ export async function startProxy(url: string) {
      */
     endAtStartUp(end: (pid: number) => unknown) {
       terminate = end;
+    },
+    /** Ends the backends of all open connections, and lets their clients hear nothing of it. */
+    fallSilent() {
+      for (const server of servers) {
+        silenced.add(server);
+        server.destroy();
+      }
     },
     cuts: () => cuts,
     close: () => void proxy.close(),

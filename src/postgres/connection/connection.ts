@@ -23,6 +23,8 @@ export interface Request {
  */
 export class Connection {
   lost: DatamigError | undefined;
+  /** Whether we gave the connection up ourselves, because nothing came back on it. */
+  wasCut = false;
   readonly lossListeners = new Set<(error: DatamigError) => void>();
   readonly #client: pg.ClientBase;
   #lastWords: Error | undefined;
@@ -106,6 +108,7 @@ export class Connection {
 
   /** Cuts the socket, which makes the server roll back. */
   destroy(reason: string): void {
+    if (!this.lost) this.wasCut = true;
     this.#lose(new Error(reason));
     this.#wire.connection?.stream?.destroy();
   }

@@ -1,3 +1,4 @@
+import { hasCode } from '../../errors/datamig-error.js';
 import { select } from '../sql/query.js';
 import type { ConnectionConfig } from '../url/resolve-connection.js';
 import { type ChosenPath, choosePath, type UrlSchemas } from '../url/url-schemas.js';
@@ -150,6 +151,12 @@ export class Database extends RealTransactions {
     error: unknown,
     connection: Connection,
   ): Promise<unknown> {
+    // A server that is up enforces the timeout itself. One that says nothing has gone without
+    // closing its sockets, and the idle connections to it are as dead as this one.
+    if (connection.wasCut && hasCode(error, 'TIMEOUT')) {
+      this.#pool.leaveServer();
+      return connection.lost;
+    }
     const { hasLostConnection } = this.#pool;
     const history = { hasCommitted: this.#hasCommitted, hasLostConnection };
     if (!(await isInReadOnlyWindow(error, connection, history))) return error;

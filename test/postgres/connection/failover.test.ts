@@ -4,6 +4,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { counters, increment, tally } from '../../support/counters.js';
 import { database, type TestDatabase } from '../../support/database.js';
 import { failure, project } from '../../support/project.js';
+import { startProxy } from '../../support/proxy.js';
 import { startServer } from '../../support/server.js';
 import { startStandby } from '../../support/standby.js';
 
@@ -72,6 +73,20 @@ test('every row is done once when a standby that is behind is promoted behind a 
   ]);
   expect(await query(standby.url, tally())).toEqual([{ n: 1, count: '100' }]);
   expect(result.database).toBe(`postgres@127.0.0.1:${standby.port}/postgres`);
+});
+
+test('a server that falls silent counts as lost, and not as a slow batch', async () => {
+  const db = await database(counters(30));
+  const proxy = await startProxy(db.url);
+  onTestFinished(proxy.close);
+  const vanish = atRow(11, async () => proxy.fallSilent());
+  const { options } = project(proxy, { '1_a': increment({ ...perBatch, timeout: '3s' }, vanish) });
+  const retries: string[] = [];
+
+  await up({ ...options, onEvent: onRetry((message) => retries.push(message)) });
+
+  expect(retries).toEqual([expect.stringContaining('did not answer a cancel request; retry 1')]);
+  expect(await db.lines(tally())).toEqual(['1|30']);
 });
 
 const setReadOnly = (db: TestDatabase, value: 'on' | 'off') =>
