@@ -1,7 +1,7 @@
 import { usage } from '../errors/usage.js';
 import type { Entry } from '../history/entry.js';
 import { isUnfinished } from '../ledger/record.js';
-import { type UndoRecord, undoStoreOf } from '../ledger/undo-records.js';
+import { assertSeesStored, type UndoRecord, undoStoreOf } from '../ledger/undo-records.js';
 import type { Migration } from '../migration/define-migration.js';
 import { type Direction, type Plan, planOf } from '../migration/plan.js';
 import { restoringPlan } from '../migration/restoring-plan.js';
@@ -45,6 +45,7 @@ export async function planWithUndo(workspace: Workspace, request: PlanRequest): 
   const store = undoStoreOf(workspace.ledger.tables, { name, target: target.id });
   return workspace.database.read(
     async (db) => {
+      await assertSeesStored(db, workspace.ledger.tables);
       const written = await assertStoredFit(db, store);
       if (!options.dryRun) return plan;
       // A dry run copies what a plan declares, so the other tables with stored rows are added.

@@ -52,6 +52,17 @@ export async function hasUndo(db: Queryable, tables: LedgerTables, id: RecordId)
   return (await readUndoRecords(db, tables, id)).length > 0;
 }
 
+/** The view of the stored values is empty for other roles, as if there were nothing to undo. */
+export async function assertSeesStored(db: Queryable, tables: LedgerTables): Promise<void> {
+  const allowed = await db.query(`select where has_table_privilege($1, 'update')`, [
+    tables.records,
+  ]);
+  if (allowed.count > 0) return;
+  throw new DatamigError('LEDGER_UNUSABLE', 'This role may not see the values that undo stored', {
+    hint: `Connect as a role that may update ${tables.records}, for a dry run too.`,
+  });
+}
+
 /** A role that may not see the sizes gets none. */
 export async function readUndoSizes(
   db: Queryable,

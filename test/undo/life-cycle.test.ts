@@ -92,6 +92,8 @@ test('the ledger grows on first use, and only roles that can run see the values'
   expect((await client.query('table datamig.ledger_undo_entries')).rows).toEqual([]);
   const seen = await status({ ...options, databaseUrl: reader.url });
   expect(seen.migrations[1]?.undo?.rows).toBe(10);
+  const rehearsal = down({ ...options, databaseUrl: reader.url, dryRun: true });
+  expect((await failure(rehearsal)).message).toContain('may not see the values that undo stored');
   await down({ ...options, databaseUrl: runner.url });
   expect(await db.lines(tally())).toEqual(['1|10']);
 });
