@@ -8,6 +8,7 @@ import { sqlState } from '../../postgres/sql/sql-state.js';
 import { assertNoDrift, describeAll, type LiveTables } from '../../tables/drift.js';
 import { readAhead } from '../ddl/read-ahead.js';
 import { explainDriftAhead, tablesAhead } from '../ddl/tables-ahead.js';
+import { explainMissingTable } from '../guard/explain-missing-table.js';
 import { explainRefusal } from '../guard/explain-refusal.js';
 import { raiseGuard } from '../guard/guard.js';
 import { readPostponedKeys } from '../keys/postponed-keys.js';
@@ -131,6 +132,7 @@ export async function openCopySandbox(
     // A twin gives this schema to a bare name that must find no table.
     if (error.sqlState === sqlState.undefinedTable) reason = reason.replace('pg_catalog.', '');
     reword(error, { reason });
+    explainMissingTable(error);
     const explained = explainBarred(error) ?? explainRefusal(error, purpose, copied.hosts);
     noteWrittenLookups(explained, lookups, lessons);
     return explained;
