@@ -22,6 +22,7 @@ export const sqlState = {
   invalidTransactionTermination: '2D000',
   invalidCatalogName: '3D000',
   invalidSchemaName: '3F000',
+  dependentObjectsStillExist: '2BP01',
   serializationFailure: '40001',
   deadlockDetected: '40P01',
   insufficientPrivilege: '42501',

@@ -76,7 +76,17 @@ async function othersOf(
   { copies }: Copied,
 ): Promise<Other[]> {
   const own = new Set(declared.flatMap(({ family }) => family));
-  const candidates = [...tracked].filter(([oid]) => copies.has(oid) && !own.has(oid));
+  const partitions = new Set(
+    [...tracked.values()].flatMap(({ live }) =>
+      live.family.filter((member) => live.kind === 'p' && member !== live.oid),
+    ),
+  );
+  // A table that a pending schema migration attaches is counted with its new parent.
+  const isAttached = (oid: string, { live }: Tracked): boolean =>
+    partitions.has(live.oid) && copyOf(copies, oid).real.partitionBound === null;
+  const candidates = [...tracked].filter(
+    ([oid, table]) => copies.has(oid) && !own.has(oid) && !isAttached(oid, table),
+  );
   const isPlain = ([oid]: [string, Tracked]): boolean => {
     const { family, kind, partitionBound } = copyOf(copies, oid).real;
     return partitionBound === null && (kind === 'p' || family.length === 1);

@@ -9,6 +9,7 @@ import type { KeyPlan } from '../keys/plan-keys.js';
 import type { KeyTrigger } from '../keys/read-keys.js';
 import { inTemp } from '../temp-names.js';
 import { type CopyShapes, readAgain, readShapes } from './copy-shapes.js';
+import { whileHoldingKeys } from './key-holders.js';
 import {
   fitsRealParent,
   keysAfterDdl,
@@ -47,7 +48,12 @@ export async function changeCopies(
   const isMirrored = ({ root }: KeyTrigger): boolean => plan.get(root.oid) === 'mirrored';
   const oldKeys = await readCopiesKeys(db, prepared.copies, before);
   await db.script(markerStatements(prepared.keys.filter(isMirrored), prepared.copies));
-  await ahead.apply(prepared);
+  // Where the files change the child too, they may drop the key, which its holder would outlast.
+  const held = prepared.keys
+    .filter((key) => isMirrored(key) && !key.temporal)
+    .filter(({ root }) => ahead.changes(root.parent) && !ahead.changes(root.child));
+  const dropped = await whileHoldingKeys(db, held, prepared.copies, () => ahead.apply(prepared));
+  const keptKeys = prepared.keys.filter(({ root }) => !dropped.includes(root.oid));
 
   const survivors = await readAgain(db, before);
   const copies = await changedCopies(db, prepared.copies, survivors);
@@ -67,7 +73,7 @@ export async function changeCopies(
     fitsRealParent(key, before, after) ||
     (fillings.get(key.parent.oid) !== 'sample' && (key.root.valid || !key.deferrable));
   const keys: KeyTrigger[] = [];
-  for (const key of await keysAfterDdl(db, prepared.keys, isMirrored, before, after)) {
+  for (const key of await keysAfterDdl(db, keptKeys, isMirrored, before, after)) {
     if (!isMirrored(key) || canMirror(key)) keys.push(key);
     else warn(notRehearsed(`foreign key ${key.root.name}, whose parent's column is renamed`));
   }

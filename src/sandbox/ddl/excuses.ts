@@ -15,6 +15,10 @@ const lackingStates = [
   sqlState.invalidSchemaName,
 ];
 
+/** How a statement fails that a foreign key stands in the way of. */
+const blockedStates = [sqlState.dependentObjectsStillExist, sqlState.datatypeMismatch];
+const dropsKeys = /\bdrop\s+(constraint|column|table|schema)\b/i;
+
 /** Why a statement that has failed on the copies may go through in the real database, if it may. */
 export function excuseFor(
   error: unknown,
@@ -35,6 +39,10 @@ export function excuseFor(
   }
   if (state === sqlState.wrongObjectType && changes(statement, /^AT_AlterConstraint$/)) {
     return 'that key is mirrored by triggers on the copy';
+  }
+  if (isAmong(state, blockedStates)) {
+    const dropper = skipped.findLast(({ sql }) => dropsKeys.test(sql));
+    return dropper && `the statement at ${dropper.source} may drop what is in its way`;
   }
   if (!isAmong(state, lackingStates)) return undefined;
   const maker = skipped.findLast((earlier) => mayMake(earlier, messageOf(error)));

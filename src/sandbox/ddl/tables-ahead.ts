@@ -59,7 +59,7 @@ export async function tablesAhead(
 export function explainDriftAhead(error: unknown): unknown {
   if (!hasCode(error, 'DRIFT')) return error;
   const hint =
-    'This is the schema after --with-ddl and --add-missing. ' +
+    'This is the schema after --with-ddl or --add-missing. ' +
     'If a schema migration drops or renames what this one needs, ' +
     'leave that for a later deploy. ' +
     'Otherwise look for a skipped statement among the warnings, or correct the row schemas.';

@@ -26,6 +26,9 @@ const stamp = `create table log (id serial primary key, note text);
     begin insert into public.log (note) values ('old'); return new; end $$;
   create trigger noted before update on users for each row execute function note();`;
 
+const refunds = `create table refunds (invoice_id int references billing.invoices);
+  insert into refunds values (1);`;
+
 interface Case extends Partial<Change> {
   ddl: string;
   /** What the database has besides the shop. */
@@ -39,6 +42,31 @@ export const changes: Record<string, Case> = {
     ddl: '-- AlterTable\nALTER TABLE "public"."users" ADD COLUMN     "slug" TEXT;',
     steps: ['update users set slug = lower(email)'],
     end: 'users 0/3/0',
+  },
+  'a drop of a table that an outside key refers to': {
+    ddl: 'drop table billing.invoices',
+    setup: refunds,
+    end: 'ddl 2BP01',
+  },
+  'a new type that an outside key does not fit': {
+    ddl: 'alter table billing.invoices alter id drop default, alter id type text',
+    setup: refunds,
+    end: 'ddl 42804',
+  },
+  'a cascade that drops an outside key': {
+    ddl: 'alter table billing.invoices drop constraint invoices_pkey cascade, add unique (id)',
+    setup: refunds,
+    tables: ['billing.invoices'],
+    steps: ['delete from {billing.invoices}'],
+    end: 'billing.invoices 0/0/2',
+  },
+  'an old table that becomes a partition': {
+    ddl: 'alter table events attach partition old_events default',
+    setup: `create table events (id int primary key) partition by range (id);
+      create table old_events (id int primary key); insert into old_events values (1)`,
+    tables: ['events'],
+    steps: ['delete from events'],
+    end: 'events 0/0/1',
   },
   'columns with defaults, a serial and an identity': {
     ddl: `alter table users add n int not null default 7, add s serial,
