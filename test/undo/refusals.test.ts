@@ -39,6 +39,31 @@ test('a write that cannot be stored fails its batch, in the dry run too', async 
   expect(await contents(db)).toEqual(before);
 });
 
+const deferredTrigger = (body: string) => `${setup}
+  create function late() returns trigger language plpgsql as $$ begin ${body}; return null; end $$;
+  create constraint trigger late after update on items initially deferred
+    for each row when (new.n = 5) execute function late();`;
+
+test.for(['update public."items" set n = 7 where id = new.id', 'perform bump()'])(
+  'a deferred trigger that writes to its own table is refused: %s',
+  async (body) => {
+    const { db, options, before } = await undoable(deferredTrigger(body), items, ({ over }) => [
+      over('items').set({ n: 5 }),
+    ]);
+
+    expect((await failure(up({ ...options, dryRun: true }))).code).toBe('NOT_UNDOABLE');
+    expect((await failure(up(options))).message).toContain('Deferred trigger late');
+    expect(await contents(db)).toEqual(before);
+  },
+);
+
+test('a deferred trigger that only reads its own table is allowed', async () => {
+  const trigger = deferredTrigger('insert into audit select max(id) from items');
+  const { options } = await undoable(trigger, items, ({ over }) => [over('items').set({ n: 5 })]);
+
+  expect((await up(options)).ok).toBe(true);
+});
+
 test("triggers' writes to other tables are reported, and made again on the way back", async () => {
   const { db, options } = await undoable(setup, items, ({ over }) => [over('items').set({ n: 5 })]);
   const warning = { code: 'UNDO_TRIGGER_WRITES', message: expect.stringContaining('audit') };

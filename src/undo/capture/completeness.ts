@@ -1,5 +1,6 @@
 import { DatamigError } from '../../errors/datamig-error.js';
 import { type Reach, reachOfReads, reachOfWrites } from '../../postgres/catalog/reach.js';
+import type { WriteCommand } from '../../postgres/catalog/routines.js';
 import { type Queryable, select } from '../../postgres/sql/query.js';
 import { quoteName } from '../../postgres/sql/quote.js';
 import { sqlState } from '../../postgres/sql/sql-state.js';
@@ -8,6 +9,7 @@ import type { MeasuredWrites } from '../../tables/counts/write-meter.js';
 import { notUndoable, useBuilders, withoutUndo } from '../not-undoable.js';
 import type { EntryKind, EntryOrigin } from '../store.js';
 import type { UndoCatalog, UndoTable } from '../undo-catalog.js';
+import { findDeferredSelfWriter } from './deferred-triggers.js';
 import type { Layouts } from './layouts.js';
 
 /** What is known of a stretch of a transaction, besides its entries. */
@@ -48,10 +50,19 @@ const countOfKind = {
   delete: 'deleted',
 } as const;
 
+const commandOfKind = {
+  insert: 'INSERT',
+  update: 'UPDATE',
+  follow: 'UPDATE',
+  delete: 'DELETE',
+} as const;
+
 /** Compares what was stored with the server's own count of writes. */
 export class Completeness {
   readonly #setup: CompletenessSetup;
   readonly #reaches = new Map<string, Reach>();
+  /** The writes, as a command and a table's OID, whose deferred triggers have been looked at. */
+  readonly #cleared = new Set<string>();
 
   constructor(setup: CompletenessSetup) {
     this.#setup = setup;
@@ -111,6 +122,7 @@ export class Completeness {
     for (const { relation, kind, rows } of stored) {
       if (kind === 'pending' || kind === 'conflict') throw new Error(`An entry was left ${kind}`);
       const surplus = await surplusOf(relation);
+      await this.#assertNoLateWrite(db, surplus.table, commandOfKind[kind]);
       surplus.isStored = true;
       surplus[countOfKind[kind]] -= rows;
     }
@@ -127,6 +139,17 @@ export class Completeness {
       surplus.deleted += writes.deleted;
     }
     return [...byRoot.values()].filter(({ table }) => !isScratch(table));
+  }
+
+  async #assertNoLateWrite(db: Queryable, table: UndoTable, command: WriteCommand): Promise<void> {
+    const id = `${command} ${table.root}`;
+    if (table.triggers.length === 0 || this.#cleared.has(id)) return;
+    const trigger = await findDeferredSelfWriter(db, table, command);
+    if (trigger !== undefined) {
+      const reason = `Deferred trigger ${trigger} writes to its own table, which undo cannot store`;
+      throw notUndoable(reason, 'Make it a BEFORE trigger.', this.#setup.layouts.labelOf(table));
+    }
+    this.#cleared.add(id);
   }
 
   /** Whether a DO block, or a function that the migration calls, may have written the table. */
