@@ -181,6 +181,29 @@ test('rows that move between partitions, and upserts into them', async () => {
   await expectRoundTrip(made);
 });
 
+test('upserts by a partial index, into a table whose key comes from a sequence', async () => {
+  const Keyed = Item.extend({ id: col.integer().primaryKey().generated(), n: col.integer() });
+  const made = await undoable(
+    `create table items (id int generated always as identity primary key, name text, n int);
+     create unique index on items (name) where n >= 0;
+     insert into items (name, n) values ('a', 0), ('b', 1), ('b', -1), ('c', -1);`,
+    { items: table('items', Keyed) },
+    ({ once }) => [
+      once(async ({ tables }) => {
+        const options = { on: 'name', where: sql<boolean>`n >= 0`, replace: ['n'] } as const;
+        const rows = (n: number, ...names: string[]) => names.map((name) => ({ name, n }));
+        await tables.items.upsert(rows(1, 'a', 'b', 'c'), { ...options, skipUnchanged: true });
+        const written = await tables.items.upsert(rows(2, 'd', 'b'), {
+          ...options,
+          returning: ['name'],
+        });
+        expect(written).toEqual([{ name: 'd' }, { name: 'b' }]);
+      }),
+    ],
+  );
+  await expectRoundTrip(made);
+});
+
 test('a table with no key, and rows that are alike', async () => {
   const made = await undoable(
     `create table logs (n int not null, body json);

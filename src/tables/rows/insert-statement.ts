@@ -40,6 +40,7 @@ export function insertStatement(
 export function returningClause(returning: BoundColumn[] | undefined): string {
   if (!returning) return '';
   const columns = returning.map(({ sql }) => sql);
-  columns.push(`current_setting('${placeSetting}')`);
+  // Undo needs a name for all that a write in a WITH returns.
+  columns.push(`current_setting('${placeSetting}') as "${placeSetting}"`);
   return `returning ${columns.join(', ')}`;
 }

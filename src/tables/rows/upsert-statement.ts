@@ -55,7 +55,7 @@ export function upsertStatement(upsert: Upsert, parameters: Parameters): string 
   }
   const updated = insert(withStored, 'given as v where found', 'overriding system value');
   const added = insert(valuesOf(rows), 'given as v where found is null');
-  const result = returningClause(returning) || 'returning null';
+  const result = returningClause(returning) || 'returning null as written';
   return `with given as materialized (
       select * from ${source}
       left join lateral (${rivalOf(rows, conflict, stored)} for no key update) as rival on true
