@@ -55,7 +55,10 @@ async function callAndRecord(
   if (rehearse === false && transaction.isSandboxed) {
     const option = autocommit ? 'transaction' : 'rehearse';
     const who = stepLabel(step, bound.name);
-    const message = `${who} was not rehearsed, since it has ${option}: false.`;
+    let message = `${who} was not rehearsed, since it has ${option}: false.`;
+    if (bound.undo?.kind === 'store') {
+      message += ' Undo is on, so the real run refuses any schema change there but a new index.';
+    }
     warn(control, { code: 'NOT_REHEARSED', message });
   } else if (autocommit) {
     counts = await autocommit.call(transaction);

@@ -1,7 +1,7 @@
 import type { Node } from 'libpg-query';
 import type { Queryable } from '../../postgres/sql/query.js';
 import { loadParser } from '../../postgres/sql/sql-parser.js';
-import { notUndoable, useBuilders } from '../not-undoable.js';
+import { notUndoable } from '../not-undoable.js';
 import type { UndoTable } from '../undo-catalog.js';
 import { isAllowed, tablesEmptiedBy } from './allowed-statements.js';
 import { findWrites } from './find-writes.js';
@@ -43,7 +43,8 @@ export class StatementPlanner {
     }
     if (!isAllowed(found.node) && !(await this.#emptiesScratch(db, found.node))) {
       const command = /[a-z]+(\s+(table|type|view))?/i.exec(text)?.[0].toUpperCase();
-      throw notUndoable(`Undo cannot take back ${command}`, useBuilders);
+      const advice = 'Move that statement to a migration of its own, which has no undo.';
+      throw notUndoable(`Undo cannot take back ${command}`, advice);
     }
     // A new temp table can hide a table that an earlier statement meant.
     if (/\btemp(orary)?\b/i.test(text)) this.#planned.clear();
