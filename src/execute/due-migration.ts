@@ -16,6 +16,7 @@ import { BadRowsError } from '../runner/bad-rows/bad-rows-error.js';
 import type { Canary } from '../runner/canary/canary.js';
 import type { Workspace } from '../workspace/workspace.js';
 import { DueParams } from './due-params.js';
+import { assertTargetsAgree } from './targets-params.js';
 import { planWithUndo } from './undo-plan.js';
 
 /** One migration that is about to run on one target. */
@@ -93,6 +94,7 @@ export async function loadDue(
     }
     follows = { ...id, direction };
   }
+  if (direction === 'up') assertTargetsAgree(allDue);
   return allDue;
 }
 

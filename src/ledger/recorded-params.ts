@@ -62,7 +62,8 @@ export function paramsMismatch(
   return new DatamigError('PARAMS_MISMATCH', `It was begun with ${earlier.join(', ')}`, {
     hint:
       'Resume it with the same values; only sensitive() ones need be given again. ' +
-      'To start over instead, run datamig mark <name> --as pending.',
+      'To start over instead, run datamig down if it has undo. ' +
+      'datamig mark <name> --as pending also starts over, but leaves the changed rows as they are.',
   });
 }
 

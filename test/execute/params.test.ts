@@ -143,6 +143,26 @@ describe('parameters', () => {
     expect(inspect(error, { depth: 9 })).not.toContain(params.note);
   });
 
+  test("keep a sensitive value out of an undo's diff", async () => {
+    const { at } = await start({ '1_note': noting });
+    const params = { note: 'hunter2-token', from: 1 };
+    await up({ ...at, params, undo: true });
+    const { migrations } = await down({ ...at, params, dryRun: true, diff: 1 });
+    expect(migrations[0]?.tables.items?.rows?.[0]?.columns).toEqual({ note: { hidden: true } });
+  });
+
+  test('do not fall back to a default on the targets after one that resumes', async () => {
+    const { db, at } = await start({ '1_add': adding() });
+    for (const name of ['t1', 't2']) {
+      await db.exec(`create schema ${name}; set search_path = ${name}; ${setup}`);
+    }
+    const tenants = { ...at, schema: 't*' };
+    await up({ ...tenants, params: { by: 5 }, limit: 2 });
+    expect(await failure(up(tenants))).toMatchObject({ code: 'PARAMS_MISMATCH', exitCode: 2 });
+    await up({ ...tenants, params: { by: 5 } });
+    expect(await db.value('select sum(n) from t2.items')).toBe('20');
+  });
+
   test('are given to a test by run()', async () => {
     const { client } = await database();
     await withMigration(
