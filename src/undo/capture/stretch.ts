@@ -92,7 +92,7 @@ export class Stretch {
       if (!pending || second) {
         throw notUndoable(
           'Undo cannot store two writes of one statement whose cascades update the same table',
-          'Make them two statements.',
+          'Make them two statements. In place of an upsert, call update() and insert().',
         );
       }
       const { root } = pending.table;
