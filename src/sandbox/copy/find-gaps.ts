@@ -5,7 +5,13 @@ import { canMirror, keysWithOrphans } from '../keys/key-mirrors.js';
 import { type KeyPlan, needsMirror } from '../keys/plan-keys.js';
 import { gapsOfTwins } from '../redirect/twins.js';
 import { copyOf } from './copy.js';
-import { gapOfKey, gapOfOrphans, gapsOfTable, notRehearsed } from './not-rehearsed.js';
+import {
+  gapOfKey,
+  gapOfOrphans,
+  gapsOfRoutine,
+  gapsOfTable,
+  notRehearsed,
+} from './not-rehearsed.js';
 import type { Prepared } from './prepare-stand-ins.js';
 import { isSkipped } from './skipped-triggers.js';
 import type { TriggerHost } from './triggers.js';
@@ -60,5 +66,6 @@ export async function findGaps(
     if (uses.length === 0) add(undefined, notRehearsed(gap));
   }
   add(undefined, ...gapsOfTwins(reached, standIns).map(notRehearsed));
+  add(undefined, ...[...reached.routines.values()].flatMap(gapsOfRoutine));
   return gaps;
 }

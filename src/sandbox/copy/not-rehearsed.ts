@@ -2,6 +2,7 @@ import type { Warning } from '../../errors/warning.js';
 import { showTable } from '../../postgres/sql/quote.js';
 import type { TableCounts } from '../../tables/counts/write-counter.js';
 import type { KeyTrigger } from '../keys/read-keys.js';
+import type { ReachedRoutine } from '../reach/reached.js';
 import type { Blueprint } from './blueprint.js';
 
 export function notRehearsed(what: string): Warning {
@@ -32,6 +33,21 @@ export function gapsOfTable(table: Blueprint): Warning[] {
     );
   }
   return gaps.map(notRehearsed);
+}
+
+const comparisons = new Set(['=', '<>', '!=', 'in', 'is', 'case']);
+
+/** A trigger on a copy gets the copy's OID. That is harmless where the function only stores it. */
+export function gapsOfRoutine({ name, code }: ReachedRoutine): Warning[] {
+  const words = code.tokens.all.map(({ text }) => text.toLowerCase());
+  const isCompared = words.some((word, at) => {
+    if (word !== 'tg_relid') return false;
+    let next = at + 1;
+    while (words[next] === '::') next += 2;
+    return comparisons.has(words[at - 1] ?? '') || comparisons.has(words[next] ?? '');
+  });
+  if (!isCompared) return [];
+  return [notRehearsed(`what ${name}() finds by comparing TG_RELID, which is the copy's here`)];
 }
 
 export function gapOfKey({ root, child, parent, temporal, action }: KeyTrigger): Warning {

@@ -1,6 +1,6 @@
 import { col, defineMigration, row, sql, table, up } from 'datamig';
 import { expect, test } from 'vitest';
-import { counters, tables } from '../../support/counters.js';
+import { counters, increment, tables } from '../../support/counters.js';
 import { database } from '../../support/database.js';
 import { project } from '../../support/project.js';
 
@@ -39,4 +39,22 @@ test('what is not reproduced is named', async () => {
     expect.stringContaining('foreign table public.remote'),
     expect.stringContaining('The real public.counters was read'),
   ]);
+});
+
+test.for([
+  ['perform from watched where relation = tg_relid', 1],
+  [`if TG_RELID::regclass::text in ('counters') then null; end if`, 1],
+  ['insert into watched values (tg_relid)', 0],
+] as const)('a trigger that compares TG_RELID is named: %s', async ([body, warned]) => {
+  const db = await database(`${counters(3)}
+    create table watched (relation regclass);
+    create function watch() returns trigger language plpgsql as $$ begin ${body}; return new; end $$;
+    create trigger watch before update on counters for each row execute function watch()`);
+
+  const { warnings } = await up({
+    ...project(db, { '1_count': increment() }).options,
+    dryRun: true,
+  });
+
+  expect(warnings.filter(({ message }) => message.includes('TG_RELID'))).toHaveLength(warned);
 });
