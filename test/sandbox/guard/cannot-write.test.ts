@@ -40,11 +40,11 @@ describe('a dry run cannot write', () => {
     [
       `do $$ begin execute 'select nextval(''other_id_seq'')'; end $$`,
       'nextval()',
-      'real sequences',
+      'Declare the table that uses the sequence',
     ],
     ['lock counters, public.counters', 'LOCK on a real table', 'tables.KEY.ref'],
     ['analyze', 'ANALYZE on a real table', 'tables.KEY.ref'],
-    ['truncate other', 'TRUNCATE', 'read-only transaction'],
+    ['truncate other', 'TRUNCATE', 'Use delete()'],
     ['create index on counters (n)', 'CREATE INDEX', 'schema migration'],
   ])('%s is refused with advice', async ([statement = '', what = '', advice = '']) => {
     const db = await database(setup);
