@@ -3,7 +3,7 @@ import { DatamigError, type ErrorReport, messageOf } from '../errors/datamig-err
 import { listSome } from '../results/list-some.js';
 import type { MigrationResult, RunResult } from '../results/results.js';
 import { byCause, keysOfCause, messageOfCause } from '../runner/bad-rows/report.js';
-import type { TableCounts } from '../tables/counts/write-counter.js';
+import type { TableCounts } from '../tables/counts/counts.js';
 import { digest, hasManyTargets, needsAttention } from './digest.js';
 import { diffLines } from './show-diff.js';
 import {

@@ -1,7 +1,7 @@
 import { asDatamigError } from '../errors/datamig-error.js';
 import { type Queryable, select } from '../postgres/sql/query.js';
 import { parseTable, quoteTable } from '../postgres/sql/quote.js';
-import { type Counts, totalOf } from '../tables/counts/write-counter.js';
+import { type Counts, totalOf } from '../tables/counts/counts.js';
 import type { Workspace } from '../workspace/workspace.js';
 import type { DueMigration } from './due-migration.js';
 

@@ -12,7 +12,7 @@ import { bindPlan } from '../runner/bind-plan.js';
 import { withRetries } from '../runner/retry.js';
 import type { Run } from '../runner/run.js';
 import { runPlan } from '../runner/run-plan.js';
-import type { Counts } from '../tables/counts/write-counter.js';
+import type { Counts } from '../tables/counts/counts.js';
 import type { Workspace } from '../workspace/workspace.js';
 import { analyzeTables } from './analyze-tables.js';
 import { undoWorkOf, warnIfUndoDropped } from './apply-undo.js';

@@ -14,7 +14,7 @@ import type { Totals } from '../runner/outcome.js';
 import { runToEnd } from '../runner/run-plan.js';
 import { type Sandbox, watchStage } from '../sandbox/sandbox.js';
 import { sequencePositions } from '../sandbox/sequence-positions.js';
-import { mayHaveChanged } from '../tables/counts/write-counter.js';
+import { mayHaveChanged } from '../tables/counts/counts.js';
 import type { Workspace } from '../workspace/workspace.js';
 import type { DueMigration } from './due-migration.js';
 import { estimateRealRun, timeForWal } from './estimate.js';

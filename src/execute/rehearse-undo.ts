@@ -1,6 +1,6 @@
 import { assertUndoCanStart, hasUndo, undoStoreOf } from '../ledger/undo-records.js';
-import { describeCascades, describeTables } from '../postgres/catalog/catalog.js';
 import { isCascadeTrigger } from '../postgres/catalog/catalog-sql.js';
+import { describeCascades, describeTables } from '../postgres/catalog/describe-tables.js';
 import { type Queryable, select } from '../postgres/sql/query.js';
 import { parseTable, quoteTable, showTable } from '../postgres/sql/quote.js';
 import type { UndoWork } from '../runner/undo-work.js';

@@ -1,6 +1,6 @@
 import { ValueNode } from 'kysely';
 import type { Plan } from '../migration/plan.js';
-import { describeOids } from '../postgres/catalog/catalog.js';
+import { describeOids } from '../postgres/catalog/describe-tables.js';
 import type { LiveColumn, LiveTable } from '../postgres/catalog/live-table.js';
 import { reachOfWrites } from '../postgres/catalog/reach.js';
 import { type Queryable, select } from '../postgres/sql/query.js';

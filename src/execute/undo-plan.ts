@@ -6,7 +6,7 @@ import type { Migration } from '../migration/define-migration.js';
 import { type Direction, type Plan, planOf } from '../migration/plan.js';
 import { restoringPlan } from '../migration/restoring-plan.js';
 import type { ResolvedOptions } from '../options/resolve-options.js';
-import { describeTables } from '../postgres/catalog/catalog.js';
+import { describeTables } from '../postgres/catalog/describe-tables.js';
 import { showTable } from '../postgres/sql/quote.js';
 import { assertStoredFit } from '../undo/restore/stored-drift.js';
 import type { Workspace } from '../workspace/workspace.js';

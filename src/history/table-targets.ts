@@ -1,6 +1,6 @@
 import { usage } from '../errors/usage.js';
 import type { Tables } from '../migration/table.js';
-import { describeTables } from '../postgres/catalog/catalog.js';
+import { describeTables } from '../postgres/catalog/describe-tables.js';
 import { type Queryable, select } from '../postgres/sql/query.js';
 import { parseTable, showName, showTable, type TableName } from '../postgres/sql/quote.js';
 import { undeclaredTable } from '../tables/undeclared-table.js';

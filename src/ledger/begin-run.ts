@@ -1,7 +1,7 @@
 import type { Params } from '../migration/params/params.js';
 import type { Direction } from '../migration/plan.js';
 import { type Queryable, select } from '../postgres/sql/query.js';
-import type { Counts } from '../tables/counts/write-counter.js';
+import type { Counts } from '../tables/counts/counts.js';
 import { authorshipColumns, authorshipValues } from './authorship.js';
 import { beginWithParams } from './begin-with-params.js';
 import { dropUnstartedSteps } from './checkpoints.js';

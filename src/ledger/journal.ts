@@ -1,5 +1,5 @@
 import type { Transaction } from '../postgres/connection/transaction.js';
-import { addCounts, type Counts } from '../tables/counts/write-counter.js';
+import { addCounts, type Counts } from '../tables/counts/counts.js';
 import type { Key } from '../tables/rows/key-range.js';
 import type { BadRowChange, KeptBadRow } from './bad-rows.js';
 import type { LockMode } from './record-lock.js';

@@ -2,7 +2,7 @@ import { DatamigError } from '../errors/datamig-error.js';
 import type { Direction } from '../migration/plan.js';
 import type { Transaction } from '../postgres/connection/transaction.js';
 import { type Queryable, select } from '../postgres/sql/query.js';
-import type { Counts } from '../tables/counts/write-counter.js';
+import type { Counts } from '../tables/counts/counts.js';
 import type { Key } from '../tables/rows/key-range.js';
 import {
   type BadRowChange,

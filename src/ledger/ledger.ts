@@ -3,7 +3,7 @@ import type { Params } from '../migration/params/params.js';
 import type { Direction } from '../migration/plan.js';
 import type { Transaction } from '../postgres/connection/transaction.js';
 import { type Queryable, select } from '../postgres/sql/query.js';
-import type { Counts } from '../tables/counts/write-counter.js';
+import type { Counts } from '../tables/counts/counts.js';
 import { whoIsRunning } from './authorship.js';
 import { beginRun, type UndoWish } from './begin-run.js';
 import { readCheckpoints } from './checkpoints.js';

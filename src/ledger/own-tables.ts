@@ -2,7 +2,7 @@ import { DatamigError } from '../errors/datamig-error.js';
 import type { Direction } from '../migration/plan.js';
 import { type Queryable, select } from '../postgres/sql/query.js';
 import type { LabelledTable } from '../tables/bound-table.js';
-import type { Counts } from '../tables/counts/write-counter.js';
+import type { Counts } from '../tables/counts/counts.js';
 import { readFormat } from './format.js';
 import type { LedgerTables } from './ledger-tables.js';
 import type { RecordId } from './record.js';

@@ -1,7 +1,7 @@
 import type { ErrorReport } from '../errors/datamig-error.js';
 import type { MigrationFile } from '../migration/files/find-migrations.js';
 import type { Direction } from '../migration/plan.js';
-import type { Counts } from '../tables/counts/write-counter.js';
+import type { Counts } from '../tables/counts/counts.js';
 
 /** How far the current step of a run has come. */
 export interface Progress {

@@ -100,5 +100,3 @@ export function buildSteps(
   }
   return steps;
 }
-
-export { digestOf } from './step-digest.js';

@@ -7,7 +7,7 @@ import type { BadRows } from '../runner/bad-rows/report.js';
 import type { RunEvent } from '../runner/run-event.js';
 import type { CopyProgress } from '../sandbox/copy/copy-options.js';
 import type { TableReport } from '../sandbox/sandbox.js';
-import type { TableCounts } from '../tables/counts/write-counter.js';
+import type { TableCounts } from '../tables/counts/counts.js';
 import type { UndoConflicts } from '../undo/restore/conflicts.js';
 
 export type MigrationStatus =

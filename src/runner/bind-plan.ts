@@ -1,11 +1,11 @@
 import { type Plan, scanOrders } from '../migration/plan.js';
-import { describeCascades, describeTables } from '../postgres/catalog/catalog.js';
+import { describeCascades, describeTables } from '../postgres/catalog/describe-tables.js';
 import type { LiveTable } from '../postgres/catalog/live-table.js';
 import type { Transaction } from '../postgres/connection/transaction.js';
 import type { Queryable } from '../postgres/sql/query.js';
 import { showTable } from '../postgres/sql/quote.js';
 import { type BoundTable, bindTable, type LabelledTable } from '../tables/bound-table.js';
-import type { CountedTable } from '../tables/counts/write-counter.js';
+import type { CountedTable } from '../tables/counts/counts.js';
 import { createTable } from '../tables/create-table.js';
 import { assertNoDrift, describeAll } from '../tables/drift.js';
 import type { Binding, LateBinding } from './run.js';

@@ -1,4 +1,4 @@
-import type { Counts } from '../tables/counts/write-counter.js';
+import type { Counts } from '../tables/counts/counts.js';
 import type { BadRows } from './bad-rows/report.js';
 
 export interface Totals {

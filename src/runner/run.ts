@@ -4,7 +4,7 @@ import type { TransactionOptions } from '../postgres/connection/settings.js';
 import type { Transaction } from '../postgres/connection/transaction.js';
 import type { BoundTables } from '../tables/bound-table.js';
 import type { BackendMemory } from '../tables/counts/backend-memory.js';
-import type { CountedTable } from '../tables/counts/write-counter.js';
+import type { CountedTable } from '../tables/counts/counts.js';
 import type { RowLimit } from './canary/row-limit.js';
 import type { RunControl } from './control.js';
 import type { Throttle } from './throttle/throttle.js';

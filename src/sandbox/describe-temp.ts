@@ -1,4 +1,5 @@
-import { describeTables, type LiveTable } from '../postgres/catalog/catalog.js';
+import { describeTables } from '../postgres/catalog/describe-tables.js';
+import type { LiveTable } from '../postgres/catalog/live-table.js';
 import type { Queryable } from '../postgres/sql/query.js';
 
 /** Describes a temp table or view that this transaction has made. */

@@ -1,5 +1,5 @@
 import type { Tables } from '../migration/table.js';
-import type { LiveTable } from '../postgres/catalog/catalog.js';
+import type { LiveTable } from '../postgres/catalog/live-table.js';
 import type { Queryable } from '../postgres/sql/query.js';
 import { showTable, type TableName } from '../postgres/sql/quote.js';
 import type { LabelledTable } from '../tables/bound-table.js';

@@ -4,7 +4,7 @@ import { hasSensitiveColumn, type Plan } from '../migration/plan.js';
 import type { Transactions } from '../postgres/connection/transaction.js';
 import type { Queryable } from '../postgres/sql/query.js';
 import type { LabelledTable } from '../tables/bound-table.js';
-import { type Counts, mayHaveChanged, type TableCounts } from '../tables/counts/write-counter.js';
+import { type Counts, mayHaveChanged, type TableCounts } from '../tables/counts/counts.js';
 import type { ChangeTracker } from './diff/change-tracker.js';
 import { countColumns, listChanges, type RowChange } from './diff/diff.js';
 

@@ -1,6 +1,6 @@
 import { DatamigError, listProblems } from '../errors/datamig-error.js';
 import { suggest } from '../input/suggest.js';
-import { describeTables } from '../postgres/catalog/catalog.js';
+import { describeTables } from '../postgres/catalog/describe-tables.js';
 import type { LiveColumn, LiveTable } from '../postgres/catalog/live-table.js';
 import { type Queryable, selectOne } from '../postgres/sql/query.js';
 import { quoteName, quoteTable, showName, showTable } from '../postgres/sql/quote.js';

@@ -1,6 +1,6 @@
 import { DatamigError } from '../errors/datamig-error.js';
 import { suggest } from '../input/suggest.js';
-import { describeTables } from '../postgres/catalog/catalog.js';
+import { describeTables } from '../postgres/catalog/describe-tables.js';
 import type { LiveColumn, LiveTable } from '../postgres/catalog/live-table.js';
 import { type Queryable, select } from '../postgres/sql/query.js';
 import { showTable, type TableName } from '../postgres/sql/quote.js';

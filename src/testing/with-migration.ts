@@ -16,7 +16,7 @@ import type { AnyRowSchema } from '../schema/row.js';
 import type { Columns, Patch } from '../schema/row-types.js';
 import { Scope } from '../tables/callback/scope.js';
 import { createDb, type Within } from '../tables/kysely/create-db.js';
-import { byTableKey } from '../tables/rows/table-handle.js';
+import { byTableKey } from '../tables/rows/by-table-key.js';
 import { inTestTransaction, type TestOptions } from './test-database.js';
 import { openFrozen, openLikeLive } from './test-sandbox.js';
 import { type TestTable, testTable } from './test-table.js';

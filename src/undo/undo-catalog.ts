@@ -1,4 +1,4 @@
-import { describeOids } from '../postgres/catalog/catalog.js';
+import { describeOids } from '../postgres/catalog/describe-tables.js';
 import type { LiveColumn, LiveTable } from '../postgres/catalog/live-table.js';
 import { type Queryable, select, selectOne } from '../postgres/sql/query.js';
 import { quoteName, quoteTable, type TableName } from '../postgres/sql/quote.js';

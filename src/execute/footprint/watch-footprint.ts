@@ -1,7 +1,7 @@
 import type { Queryable } from '../../postgres/sql/query.js';
 import { parseTable } from '../../postgres/sql/quote.js';
 import type { Stage, TableReport } from '../../sandbox/sandbox.js';
-import { type Counts, totalOf } from '../../tables/counts/write-counter.js';
+import { type Counts, totalOf } from '../../tables/counts/counts.js';
 import { type CopyChange, measureCopy } from './measure-copy.js';
 import { describeStorage, readWalSettings, type StoredTable } from './stored-table.js';
 import { workOf } from './table-work.js';

@@ -117,5 +117,3 @@ export function readSource({ name, path }: MigrationFile): string {
 export function checksumOf(source: string): string {
   return createHash('sha256').update(source.trimEnd()).digest('hex');
 }
-
-export { pickName } from './pick-name.js';

@@ -9,7 +9,7 @@ import type { OnceStep } from '../../migration/steps.js';
 import { isPooled } from '../../postgres/connection/bare-statement.js';
 import { BorrowedConnection, RealTransactions } from '../../postgres/connection/database.js';
 import type { Transaction } from '../../postgres/connection/transaction.js';
-import type { Counts } from '../../tables/counts/write-counter.js';
+import type { Counts } from '../../tables/counts/counts.js';
 import { type CallContext, callMigration, openScope } from '../call-migration.js';
 import { warn } from '../control.js';
 import { addEffect, effectsOf } from '../effects.js';

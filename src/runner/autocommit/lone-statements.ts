@@ -8,7 +8,7 @@ import type { TransactionOptions } from '../../postgres/connection/settings.js';
 import type { Result } from '../../postgres/sql/query.js';
 import { loadParser } from '../../postgres/sql/sql-parser.js';
 import { sqlState } from '../../postgres/sql/sql-state.js';
-import { addCounts, type Counts } from '../../tables/counts/write-counter.js';
+import { addCounts, type Counts } from '../../tables/counts/counts.js';
 import { notUndoable, useBuilders } from '../../undo/not-undoable.js';
 import type { CallContext } from '../call-migration.js';
 import { warn } from '../control.js';

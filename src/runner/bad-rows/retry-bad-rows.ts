@@ -1,7 +1,7 @@
 import type { KeptBadRow } from '../../ledger/bad-rows.js';
 import { type Checkpoint, setAsideIn } from '../../ledger/journal.js';
 import type { Transaction } from '../../postgres/connection/transaction.js';
-import { addCounts } from '../../tables/counts/write-counter.js';
+import { addCounts } from '../../tables/counts/counts.js';
 import { fittingCheckpoints, type StepContext } from '../step-context.js';
 import type { StepEnd } from '../steps/step-end.js';
 import { countRows } from './report.js';

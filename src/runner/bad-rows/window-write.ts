@@ -1,5 +1,5 @@
 import type { Transaction } from '../../postgres/connection/transaction.js';
-import { addCounts, type Counts } from '../../tables/counts/write-counter.js';
+import { addCounts, type Counts } from '../../tables/counts/counts.js';
 import type { Key } from '../../tables/rows/key-range.js';
 import type { BatchLimits, Overflow } from '../scan/batch-sizer.js';
 import { type Window, windowOfPicks } from '../scan/window.js';

@@ -1,6 +1,6 @@
 import type { Checkpoint } from '../../ledger/journal.js';
 import type { Transaction } from '../../postgres/connection/transaction.js';
-import { addCounts } from '../../tables/counts/write-counter.js';
+import { addCounts } from '../../tables/counts/counts.js';
 import { scanKindOf } from '../actions/scan-kinds.js';
 import { Sieve, withSetAside } from '../bad-rows/sieve.js';
 import type { WindowWrite } from '../bad-rows/window-write.js';

@@ -1,7 +1,7 @@
 import type { Queryable } from '../../postgres/sql/query.js';
 import { Parameters, quoteName } from '../../postgres/sql/quote.js';
 import type { BoundTable } from '../../tables/bound-table.js';
-import type { Counts } from '../../tables/counts/write-counter.js';
+import type { Counts } from '../../tables/counts/counts.js';
 import { rowsMissed } from '../../tables/rows/check-write.js';
 import { keyChanged } from '../../tables/rows/key-changed.js';
 

@@ -1,5 +1,5 @@
 import type { OperationNode } from 'kysely';
-import { describeOids } from '../../postgres/catalog/catalog.js';
+import { describeOids } from '../../postgres/catalog/describe-tables.js';
 import { type Reach, reachOfWrites } from '../../postgres/catalog/reach.js';
 import { type Queryable, selectOne } from '../../postgres/sql/query.js';
 import { showTable } from '../../postgres/sql/quote.js';

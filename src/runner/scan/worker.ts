@@ -3,7 +3,7 @@ import type { Checkpoint } from '../../ledger/journal.js';
 import type { Plan } from '../../migration/plan.js';
 import type { Transaction } from '../../postgres/connection/transaction.js';
 import { showKey } from '../../tables/bound-table.js';
-import { mayHaveChanged } from '../../tables/counts/write-counter.js';
+import { mayHaveChanged } from '../../tables/counts/counts.js';
 import type { Limited } from '../canary/row-limit.js';
 import type { StepContext } from '../step-context.js';
 import type { Waiter } from '../throttle/throttle.js';

@@ -1,7 +1,7 @@
 import { areDoneBefore, type Checkpoint, totalCounts } from '../../ledger/journal.js';
 import type { Plan } from '../../migration/plan.js';
 import type { Transaction } from '../../postgres/connection/transaction.js';
-import { addCounts, type Counts, mayHaveChanged } from '../../tables/counts/write-counter.js';
+import { addCounts, type Counts, mayHaveChanged } from '../../tables/counts/counts.js';
 import { badRowsOfRun, objectionTo } from '../bad-rows/verdict.js';
 import { warn } from '../control.js';
 import type { Totals } from '../outcome.js';

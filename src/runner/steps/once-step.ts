@@ -2,7 +2,7 @@ import { areDoneBefore, type Checkpoint } from '../../ledger/journal.js';
 import { progressOf } from '../../ledger/record.js';
 import type { OnceStep } from '../../migration/steps.js';
 import type { Transaction } from '../../postgres/connection/transaction.js';
-import type { Counts } from '../../tables/counts/write-counter.js';
+import type { Counts } from '../../tables/counts/counts.js';
 import { AutocommitStep } from '../autocommit/autocommit-step.js';
 import { callMigration, openScope } from '../call-migration.js';
 import { warn } from '../control.js';

@@ -2,7 +2,7 @@ import { asDatamigError } from '../../errors/datamig-error.js';
 import type { Checkpoint } from '../../ledger/journal.js';
 import type { Transaction } from '../../postgres/connection/transaction.js';
 import { sqlState } from '../../postgres/sql/sql-state.js';
-import { addCounts, type Counts } from '../../tables/counts/write-counter.js';
+import { addCounts, type Counts } from '../../tables/counts/counts.js';
 import { BatchOrder } from '../../undo/restore/batch-order.js';
 import { Restorer, type Restoring, type UndoneEntries } from '../../undo/restore/restorer.js';
 import { warn } from '../control.js';

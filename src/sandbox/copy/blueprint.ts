@@ -1,4 +1,5 @@
-import { describeOids, type LiveTable } from '../../postgres/catalog/catalog.js';
+import { describeOids } from '../../postgres/catalog/describe-tables.js';
+import type { LiveTable } from '../../postgres/catalog/live-table.js';
 import { type Queryable, select } from '../../postgres/sql/query.js';
 import { detailsByOid } from './blueprint-sql.js';
 import type { Blueprint } from './blueprint-types.js';

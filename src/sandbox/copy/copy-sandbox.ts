@@ -1,6 +1,6 @@
 import { type DatamigError, reword } from '../../errors/datamig-error.js';
 import { type Plan, scanOrders } from '../../migration/plan.js';
-import type { LiveTable } from '../../postgres/catalog/catalog.js';
+import type { LiveTable } from '../../postgres/catalog/live-table.js';
 import { serverErrorOf } from '../../postgres/connection/server-error.js';
 import type { Transaction } from '../../postgres/connection/transaction.js';
 import { showTable } from '../../postgres/sql/quote.js';

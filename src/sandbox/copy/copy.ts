@@ -1,4 +1,4 @@
-import type { LiveColumn } from '../../postgres/catalog/catalog.js';
+import type { LiveColumn } from '../../postgres/catalog/live-table.js';
 import { quoteName, quoteNames, quoteTable, quoteText } from '../../postgres/sql/quote.js';
 import { inTemp, type TempNames } from '../temp-names.js';
 import type { Blueprint } from './blueprint.js';

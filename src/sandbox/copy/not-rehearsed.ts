@@ -1,6 +1,6 @@
 import type { Warning } from '../../errors/warning.js';
 import { showTable } from '../../postgres/sql/quote.js';
-import type { TableCounts } from '../../tables/counts/write-counter.js';
+import type { TableCounts } from '../../tables/counts/counts.js';
 import type { KeyTrigger } from '../keys/read-keys.js';
 import type { ReachedRoutine } from '../reach/reached.js';
 import type { Blueprint } from './blueprint.js';

@@ -1,4 +1,4 @@
-import type { LiveTable } from '../../postgres/catalog/catalog.js';
+import type { LiveTable } from '../../postgres/catalog/live-table.js';
 import type { Queryable } from '../../postgres/sql/query.js';
 import type { UniqueIndex } from '../partial/partial-copy.js';
 import { type FoundUnique, readUniques } from '../partial/read-uniques.js';

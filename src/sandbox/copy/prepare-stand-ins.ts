@@ -1,4 +1,4 @@
-import type { LiveTable } from '../../postgres/catalog/catalog.js';
+import type { LiveTable } from '../../postgres/catalog/live-table.js';
 import { type Queryable, selectOne } from '../../postgres/sql/query.js';
 import { loadParser } from '../../postgres/sql/sql-parser.js';
 import { NameFinder } from '../code/name-finder.js';

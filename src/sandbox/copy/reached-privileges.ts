@@ -1,6 +1,6 @@
 import type { Warning } from '../../errors/warning.js';
 import { showTable } from '../../postgres/sql/quote.js';
-import type { Counts } from '../../tables/counts/write-counter.js';
+import type { Counts } from '../../tables/counts/counts.js';
 import { copyOf } from './copy.js';
 import { gapsOfPrivileges } from './not-rehearsed.js';
 import type { Prepared } from './prepare-stand-ins.js';

@@ -1,4 +1,5 @@
-import { describeTables, type LiveTable } from '../../postgres/catalog/catalog.js';
+import { describeTables } from '../../postgres/catalog/describe-tables.js';
+import type { LiveTable } from '../../postgres/catalog/live-table.js';
 import type { Queryable } from '../../postgres/sql/query.js';
 import { quoteTable, showTable } from '../../postgres/sql/quote.js';
 import { ChangeTracker } from '../diff/change-tracker.js';

@@ -1,9 +1,10 @@
 import type { Warning } from '../../errors/warning.js';
-import { describeCascades, type LiveTable } from '../../postgres/catalog/catalog.js';
+import { describeCascades } from '../../postgres/catalog/describe-tables.js';
+import type { LiveTable } from '../../postgres/catalog/live-table.js';
 import { type Queryable, select } from '../../postgres/sql/query.js';
 import { showTable } from '../../postgres/sql/quote.js';
+import { type Counts, totalOf } from '../../tables/counts/counts.js';
 import { reportedAs } from '../../tables/counts/read-activity.js';
-import { type Counts, totalOf } from '../../tables/counts/write-counter.js';
 import { countTaken } from '../partial/partial-copy.js';
 import type { Stage, Tracked } from '../sandbox.js';
 import { copyOf } from './copy.js';

@@ -1,7 +1,8 @@
 import type { Warning } from '../../errors/warning.js';
 import type { Plan } from '../../migration/plan.js';
 import type { Table } from '../../migration/table.js';
-import { describeTables, type LiveTable } from '../../postgres/catalog/catalog.js';
+import { describeTables } from '../../postgres/catalog/describe-tables.js';
+import type { LiveTable } from '../../postgres/catalog/live-table.js';
 import {
   parseTable,
   quoteName,

@@ -1,5 +1,5 @@
 import type { Warning } from '../../errors/warning.js';
-import { describeOids, describeTables } from '../../postgres/catalog/catalog.js';
+import { describeOids, describeTables } from '../../postgres/catalog/describe-tables.js';
 import type { Transaction } from '../../postgres/connection/transaction.js';
 import { readBlueprints } from '../copy/blueprint.js';
 import type { Copies, Copy } from '../copy/copy.js';

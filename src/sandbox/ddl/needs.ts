@@ -1,5 +1,6 @@
 import type { Node } from 'libpg-query';
-import { describeOids, type LiveTable } from '../../postgres/catalog/catalog.js';
+import { describeOids } from '../../postgres/catalog/describe-tables.js';
+import type { LiveTable } from '../../postgres/catalog/live-table.js';
 import { select } from '../../postgres/sql/query.js';
 import type { TableName } from '../../postgres/sql/quote.js';
 import { blockOf, partsOf } from '../../postgres/sql/routine-body.js';

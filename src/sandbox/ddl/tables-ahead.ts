@@ -1,6 +1,6 @@
 import { hasCode, reword } from '../../errors/datamig-error.js';
 import type { Plan } from '../../migration/plan.js';
-import { describeTables } from '../../postgres/catalog/catalog.js';
+import { describeTables } from '../../postgres/catalog/describe-tables.js';
 import type { LiveTable } from '../../postgres/catalog/live-table.js';
 import type { Queryable } from '../../postgres/sql/query.js';
 import { showTable } from '../../postgres/sql/quote.js';

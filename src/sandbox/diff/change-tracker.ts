@@ -1,8 +1,8 @@
-import type { LiveTable } from '../../postgres/catalog/catalog.js';
+import type { LiveTable } from '../../postgres/catalog/live-table.js';
 import type { Queryable } from '../../postgres/sql/query.js';
 import { quoteTable } from '../../postgres/sql/quote.js';
+import { totalOf } from '../../tables/counts/counts.js';
 import { readActivity } from '../../tables/counts/read-activity.js';
-import { totalOf } from '../../tables/counts/write-counter.js';
 
 /** Keeps a temp table's rows as each migration finds them, to work out what the migration did. */
 export class ChangeTracker {

@@ -1,4 +1,4 @@
-import type { LiveColumn, LiveTable } from '../../postgres/catalog/catalog.js';
+import type { LiveColumn, LiveTable } from '../../postgres/catalog/live-table.js';
 import { setLocal } from '../../postgres/connection/settings.js';
 import { type Queryable, selectOne, type TextRow } from '../../postgres/sql/query.js';
 import { quoteName, quoteTable } from '../../postgres/sql/quote.js';

@@ -1,4 +1,4 @@
-import { type Counts, totalOf } from './write-counter.js';
+import { type Counts, totalOf } from './counts.js';
 import type { MeasuredWrites, WriteMeter } from './write-meter.js';
 
 /** A reason why counts may be wrong. It is about one table, or else about all. */

@@ -3,18 +3,12 @@ import type { Transaction, Watcher } from '../../postgres/connection/transaction
 import type { Queryable, Result } from '../../postgres/sql/query.js';
 import { loadParser } from '../../postgres/sql/sql-parser.js';
 import type { BackendMemory } from './backend-memory.js';
+import { addCounts, type CountedTable, type Counts, type TableCounts, totalOf } from './counts.js';
 import type { Doubt } from './doubts.js';
 import { doubtsOfStretch, doubtsOfTable } from './doubts.js';
 import { HiddenWrites } from './hidden-writes.js';
 import type { Reported } from './read-activity.js';
 import { type Reading, readActivity, reportedAs, tablesWithCounts } from './read-activity.js';
-import {
-  addCounts,
-  type CountedTable,
-  type Counts,
-  type TableCounts,
-  totalOf,
-} from './write-counter.js';
 import { type MeasuredWrites, WriteMeter } from './write-meter.js';
 import type { WriteRecorder } from './write-recorder.js';
 

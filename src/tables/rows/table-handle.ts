@@ -161,5 +161,3 @@ function keyOf({ primaryKey }: BoundTable, key: unknown): unknown {
   if (!isRow) return { [first.name]: key };
   return Object.fromEntries(primaryKey.map(({ name }) => [name, Reflect.get(key, name)]));
 }
-
-export { byTableKey } from './by-table-key.js';

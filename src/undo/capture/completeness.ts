@@ -4,7 +4,7 @@ import type { WriteCommand } from '../../postgres/catalog/routines.js';
 import { type Queryable, select } from '../../postgres/sql/query.js';
 import { quoteName } from '../../postgres/sql/quote.js';
 import { sqlState } from '../../postgres/sql/sql-state.js';
-import { totalOf } from '../../tables/counts/write-counter.js';
+import { totalOf } from '../../tables/counts/counts.js';
 import type { MeasuredWrites } from '../../tables/counts/write-meter.js';
 import { notUndoable, useBuilders, withoutUndo } from '../not-undoable.js';
 import type { EntryKind, EntryOrigin } from '../store.js';

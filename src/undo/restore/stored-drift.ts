@@ -1,5 +1,5 @@
 import { DatamigError, listProblems } from '../../errors/datamig-error.js';
-import { describeTables } from '../../postgres/catalog/catalog.js';
+import { describeTables } from '../../postgres/catalog/describe-tables.js';
 import type { LiveTable } from '../../postgres/catalog/live-table.js';
 import { type Queryable, select } from '../../postgres/sql/query.js';
 import { Parameters } from '../../postgres/sql/quote.js';

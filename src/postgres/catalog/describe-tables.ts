@@ -71,5 +71,3 @@ export async function describeCascades(
   }
   return reached;
 }
-
-export type { LiveColumn, LiveTable };
