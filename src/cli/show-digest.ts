@@ -18,7 +18,8 @@ export function showDigest(out: Terminal, results: readonly MigrationResult[]): 
     .flatMap((group, index) => showGroup(out, group, index === 0));
   const unshown = failures.slice(mostFailures).flatMap(({ targets }) => targets);
   if (unshown.length > 0) {
-    const head = `${out.style('red', 'failed')} in other ways on ${count(unshown.length, 'target')}`;
+    const targets = count(unshown.length, 'target');
+    const head = `${out.style('red', 'failed')} in other ways on ${targets}`;
     lines.push(`${head}: ${printable(listSome(unshown, 24))}`);
   }
   const others = groups.filter(({ error }) => !error);

@@ -130,7 +130,8 @@ export function summaryOf(
   }
   if (sampled) what += ' on a sample, so the counts are not those of the real run';
   const totalMs = migrations.reduce((sum, { estimatedMs = 0 }) => sum + estimatedMs, 0);
-  const estimate = `Estimate for the real run: about ${showDuration(totalMs)}${showFootprint(migrations)}.`;
+  const footprint = showFootprint(migrations);
+  const estimate = `Estimate for the real run: about ${showDuration(totalMs)}${footprint}.`;
   const lines = [`Rehearsed ${what}. Nothing was written.`, estimate];
   if (sampled) lines.push(limitsOfSamples);
   return lines.join('\n');

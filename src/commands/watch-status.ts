@@ -9,7 +9,7 @@ import { sleep } from '../runner/sleep.js';
 import { CutShort, withWorkspace } from '../workspace/with-workspace.js';
 import { readStatus, type StatusResult, withVerdict } from './status.js';
 
-export interface Watcher {
+export interface StatusWatcher {
   /** Called with each reading but the last. */
   onStatus(status: StatusResult): void;
   onRetry(message: string): void;
@@ -20,7 +20,10 @@ const lookEveryMs = 1000;
 const retries = 30;
 
 /** Reads the status once a second until nothing is running, and gives the last reading. */
-export async function watchStatus(options: StatusOptions, watcher: Watcher): Promise<StatusResult> {
+export async function watchStatus(
+  options: StatusOptions,
+  watcher: StatusWatcher,
+): Promise<StatusResult> {
   const blank: OwnFields<StatusResult> = { migrations: [], problems: [] };
   const last = await withWorkspace(checkOptions('status', options), blank, async (workspace) => {
     const { database, stop } = workspace;

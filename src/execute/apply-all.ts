@@ -9,7 +9,7 @@ import { sideBySide } from './side-by-side.js';
 import { withUndoReport } from './undo-report.js';
 
 /** Due migrations of one target that come one after another in the command's order. */
-interface Stretch {
+interface TargetTurn {
   target: string;
   allDue: DueMigration[];
 }
@@ -22,7 +22,7 @@ export async function applyAll(
 ): Promise<void> {
   const finished: Finished[] = [];
   const lastByTarget = new Map<string, Finished>();
-  const applyStretch = async ({ target, allDue: own }: Stretch): Promise<void> => {
+  const applyStretch = async ({ target, allDue: own }: TargetTurn): Promise<void> => {
     for (const due of own) {
       if (!board.mayStart(due)) return;
       // Side by side, the order in which runs are seen to end is not that of their commits.
@@ -48,8 +48,8 @@ export async function applyAll(
 }
 
 /** A target has two stretches where it has background migrations, since those come last of all. */
-function stretchesOf(allDue: readonly DueMigration[]): Stretch[] {
-  const stretches: Stretch[] = [];
+function stretchesOf(allDue: readonly DueMigration[]): TargetTurn[] {
+  const stretches: TargetTurn[] = [];
   for (const due of allDue) {
     const last = stretches.at(-1);
     if (last?.target === due.id.target) last.allDue.push(due);

@@ -16,7 +16,9 @@ export interface StepShape {
   pick?: 'first' | undefined;
   /** True until they are all noted. From then on, its cursors are places in that list. */
   noting?: true | undefined;
-  /** How many bad rows the range has added to those that its step keeps aside, or taken from them. */
+  /**
+   * How many bad rows the range has added to those that its step keeps aside, or taken from them.
+   */
   setAside?: number | undefined;
   /** How often such a row was picked again. */
   retried?: number | undefined;

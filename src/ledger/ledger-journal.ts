@@ -96,7 +96,9 @@ export class LedgerJournal implements Journal {
     return readBadRows(db, this.#tables, this.#membership);
   }
 
-  /** The table comes with the first bad row, so a run that finds none leaves the ledger as it was. */
+  /**
+   * The table comes with the first bad row, so a run that finds none leaves the ledger as it was.
+   */
   async changeBadRows(transaction: Transaction, change: BadRowChange): Promise<void> {
     if (!(await hasTable(transaction, this.#tables, 'bad_rows'))) {
       await this.#ledger.install(transaction, ['bad_rows']);

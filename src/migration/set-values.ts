@@ -15,12 +15,14 @@ export type KyselyValues<T extends Tables, Key extends keyof T & string> = Updat
 >;
 
 /** Kysely gives a comparison the type `SqlBool`, which it does not let a boolean column take. */
-type Comparison<Value> = boolean extends Value ? Expression<SqlBool | Extract<Value, null>> : never;
+type BooleanExpression<Value> = boolean extends Value
+  ? Expression<SqlBool | Extract<Value, null>>
+  : never;
 
 /** A CASE of literals has the type `string`. An enum column takes it, and the server checks it. */
 type Label<Value> = [Value] extends [string | null] ? Expression<string | Value> : never;
 
-type AlsoAccepted<Value> = Comparison<Value> | Label<Value>;
+type AlsoAccepted<Value> = BooleanExpression<Value> | Label<Value>;
 
 type Accepted<T extends Tables, Key extends keyof T & string> = {
   [Name in keyof ColumnsOf<T, Key>]:

@@ -38,7 +38,9 @@ export interface MigrationResult {
   conflicts?: UndoConflicts | undefined;
   /** From a dry run: a rough guess at how long the real run will take. */
   estimatedMs?: number | undefined;
-  /** Why it failed: from `status`, and where `keepGoing` or `parallel` lets several targets fail. */
+  /**
+   * Why it failed: from `status`, and where `keepGoing` or `parallel` lets several targets fail.
+   */
   error?: ErrorReport | undefined;
   /** From a dry run on copies: about how much WAL the real run will write. */
   estimatedWalBytes?: number | undefined;

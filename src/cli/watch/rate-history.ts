@@ -5,14 +5,14 @@ const keptReadings = 30;
 /** How many of them make the current rate. One alone jumps with each batch. */
 const currentReadings = 5;
 
-interface Stretch {
+interface RatePeriod {
   rows: number;
   milliseconds: number;
 }
 
 /** The speed of one run, as a watcher has seen it. The runners know only their own average. */
 export class RateHistory {
-  readonly #stretches: Stretch[] = [];
+  readonly #stretches: RatePeriod[] = [];
   #last: { step: number; rowsDone: number; at: number } | undefined;
 
   note({ step, rowsDone }: Progress, at: number): void {
@@ -44,7 +44,7 @@ export class RateHistory {
   }
 }
 
-function rateOf(stretches: readonly Stretch[]): number {
+function rateOf(stretches: readonly RatePeriod[]): number {
   const rows = stretches.reduce((sum, stretch) => sum + stretch.rows, 0);
   const milliseconds = stretches.reduce((sum, stretch) => sum + stretch.milliseconds, 0);
   return (1000 * rows) / milliseconds;

@@ -10,7 +10,9 @@ export interface Sizes {
 
 export interface StoredIndex {
   bytes: number;
-  /** The share of the table's rows that it holds. Less than 1 if it is partial, or a partition's. */
+  /**
+   * The share of the table's rows that it holds. Less than 1 if it is partial, or a partition's.
+   */
   share: number;
   method: string;
   /** The columns that it holds or depends on. */

@@ -93,7 +93,9 @@ function indexRecords({ indexList, indexes }: StoredTable, rows: number, growth:
   return sum(costs);
 }
 
-/** An index in the table's order is passed through once. Any other is hit all over, all the time. */
+/**
+ * An index in the table's order is passed through once. Any other is hit all over, all the time.
+ */
 function indexImages(
   { bytes, share, isInOrder }: StoredIndex,
   work: TableWork,

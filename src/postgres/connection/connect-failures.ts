@@ -33,7 +33,9 @@ export function mayDependOnTls(error: unknown): boolean {
   return !isUnreachable(error) && !/timeout/.test(messageOf(error));
 }
 
-/** As in libpq, a refused login is final, while a server that is down or starting is passed over. */
+/**
+ * As in libpq, a refused login is final, while a server that is down or starting is passed over.
+ */
 export function endsSearch(error: unknown): boolean {
   if (!isServerError(error)) return error instanceof LoginRefused;
   return !isAmong(error.code, [sqlClass.sessionEnded, sqlClass.connectionException]);

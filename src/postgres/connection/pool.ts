@@ -18,7 +18,7 @@ const defaults = {
   keepAliveInitialDelayMillis: 10_000,
 };
 
-interface Reached {
+interface ReachedServer {
   route: Route;
   pool: pg.Pool;
 }
@@ -35,9 +35,9 @@ export class Pool {
   readonly #shared: pg.PoolConfig;
   #servers: Route[][];
   #fallback: Route[][] | undefined;
-  #reached: Reached | undefined;
+  #reached: ReachedServer | undefined;
   #lastRoute: Route | undefined;
-  #search: Promise<Reached> | undefined;
+  #search: Promise<ReachedServer> | undefined;
   #isClosed = false;
 
   constructor({ servers = [[{}]], fallback, ...shared }: ConnectionConfig) {
@@ -86,7 +86,7 @@ export class Pool {
     await Promise.race([pool?.end(), patience]);
   }
 
-  async #take({ pool }: Reached): Promise<CheckedOut> {
+  async #take({ pool }: ReachedServer): Promise<CheckedOut> {
     const { connection, release } = await checkOut(pool);
     return {
       connection,
@@ -98,14 +98,14 @@ export class Pool {
   }
 
   /** Callers share a search, so that they all end up at the same server. */
-  #searchOnce(failed: FailedRoute | undefined): Promise<Reached> {
+  #searchOnce(failed: FailedRoute | undefined): Promise<ReachedServer> {
     this.#search ??= this.#findServer(failed).finally(() => {
       this.#search = undefined;
     });
     return this.#search;
   }
 
-  async #findServer(failed: FailedRoute | undefined): Promise<Reached> {
+  async #findServer(failed: FailedRoute | undefined): Promise<ReachedServer> {
     const failures: ConnectFailure[] = [];
     for (const routes of this.#servers) {
       for (const route of routes) {
@@ -133,7 +133,7 @@ export class Pool {
     return this.#findServer(undefined);
   }
 
-  async #reach(route: Route): Promise<Reached> {
+  async #reach(route: Route): Promise<ReachedServer> {
     if (this.#isClosed) throw new Error('the command has ended');
     // Each worker holds one connection at a time, so the pool needs no limit of its own.
     const limits = { max: Number.POSITIVE_INFINITY, allowExitOnIdle: true };

@@ -15,7 +15,7 @@ import {
   nothingWritten,
   partOf,
   type WindowWrite,
-  type Written,
+  type WindowWritten,
 } from './window-write.js';
 
 /** One batch in which bad rows are looked for. */
@@ -60,7 +60,7 @@ export class Halving {
     return this.#written !== nothingWritten;
   }
 
-  async keep(): Promise<Written> {
+  async keep(): Promise<WindowWritten> {
     await this.#start.keep();
     return this.#written;
   }
@@ -135,7 +135,7 @@ export async function writeWhole(
   transaction: Transaction,
   window: Window,
   refused: readonly Refused[],
-): Promise<Written> {
+): Promise<WindowWritten> {
   const keys = refused.map(({ key }) => key);
   const outcome = await write(transaction, leavingOut(window, keys), noLimits);
   if (outcome.kind === 'overflow') throw new Error('A batch with no limits has overflowed');

@@ -6,7 +6,8 @@ import { mostBadRows } from './tolerance.js';
 
 /**
  * A `single` migration may break a deferred constraint for a while, so its batches do not check
- * those. If the COMMIT would fail, its steps are run once more with `checksEarly`, to find the rows.
+ * those. If the COMMIT would fail, its steps are run once more with `checksEarly`, to find the
+ * rows.
  */
 export async function findingLateRefusals<T>(
   { plan, counter }: BoundPlan,

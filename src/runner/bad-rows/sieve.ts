@@ -11,9 +11,9 @@ import { remainingKeys } from './keys-of-window.js';
 import { toBadRow } from './row-fault.js';
 import { type Sifted, sift } from './sift.js';
 import { isAllOrNothing, mostBadRows } from './tolerance.js';
-import { noLimits, nothingWritten, type WindowWrite, type Written } from './window-write.js';
+import { noLimits, nothingWritten, type WindowWrite, type WindowWritten } from './window-write.js';
 
-export interface Sieved extends Written {
+export interface Sieved extends WindowWritten {
   /** How many of the `matched` rows were set aside. */
   setAside: number;
 }

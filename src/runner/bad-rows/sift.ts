@@ -6,9 +6,9 @@ import { Halving, type Sifting, writeWhole } from './halving.js';
 import { keysOfWindow } from './keys-of-window.js';
 import type { Refused } from './row-fault.js';
 import { mayKeepAnother, Savepoint, type Trial } from './savepoints.js';
-import { leavingOut, nothingWritten, partOf, type Written } from './window-write.js';
+import { leavingOut, nothingWritten, partOf, type WindowWritten } from './window-write.js';
 
-export interface Sifted extends Written {
+export interface Sifted extends WindowWritten {
   refused: readonly Refused[];
 }
 

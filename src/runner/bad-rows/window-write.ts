@@ -4,7 +4,7 @@ import type { Key } from '../../tables/rows/key-range.js';
 import type { BatchLimits, Overflow } from '../scan/batch-sizer.js';
 import { type Window, windowOfPicks } from '../scan/window.js';
 
-export interface Written {
+export interface WindowWritten {
   kind: 'written';
   matched: number;
   /** How much text came from the server. */
@@ -20,16 +20,16 @@ export type WindowWrite = (
   transaction: Transaction,
   window: Window,
   limits: BatchLimits,
-) => Promise<Written | Overflow>;
+) => Promise<WindowWritten | Overflow>;
 
-export const nothingWritten: Written = { kind: 'written', matched: 0, bytes: 0, counts: {} };
+export const nothingWritten: WindowWritten = { kind: 'written', matched: 0, bytes: 0, counts: {} };
 
 export const noLimits: BatchLimits = {
   rowLimit: Number.POSITIVE_INFINITY,
   byteLimit: Number.POSITIVE_INFINITY,
 };
 
-export function addWritten(a: Written, b: Written): Written {
+export function addWritten(a: WindowWritten, b: WindowWritten): WindowWritten {
   return {
     kind: 'written',
     matched: a.matched + b.matched,

@@ -4,7 +4,9 @@ const largestSize = 50_000;
 /** The most text that a batch reads. It takes several times as much memory once it is decoded. */
 const largestBytes = 4 * 2 ** 20;
 const fastestGrowth = 4;
-/** A bad row wastes its batch's first try. Below this size, that costs less than more batches do. */
+/**
+ * A bad row wastes its batch's first try. Below this size, that costs less than more batches do.
+ */
 const sizeAmongBadRows = 2000;
 
 export interface BatchCost {

@@ -16,7 +16,7 @@ const hashBound = /^FOR VALUES WITH \(modulus (\d+), remainder \d+\)$/;
 const onTable = new RegExp(` ON ${qualifiedName} `, 'u');
 
 /** Partitions of one parent, and the bound that covers exactly those. */
-interface Stretch {
+interface AdjacentPartitions {
   partitions: Blueprint[];
   bound: string;
 }
@@ -85,7 +85,7 @@ function signatureOf(partition: Blueprint): string {
 }
 
 /** Joins each range to the one that starts where it ends. */
-function joinRanges(partitions: readonly Blueprint[]): Stretch[] {
+function joinRanges(partitions: readonly Blueprint[]): AdjacentPartitions[] {
   const byStart = new Map<string, { partition: Blueprint; end: string }>();
   for (const partition of partitions) {
     const [, start, end] = rangeBound.exec(partition.partitionBound ?? '') ?? [];
@@ -104,7 +104,7 @@ function joinRanges(partitions: readonly Blueprint[]): Stretch[] {
   });
 }
 
-function joinLists(partitions: readonly Blueprint[]): Stretch[] {
+function joinLists(partitions: readonly Blueprint[]): AdjacentPartitions[] {
   const listOf = ({ partitionBound }: Blueprint): string | undefined =>
     listBound.exec(partitionBound ?? '')?.[1];
   const listed = partitions.filter((partition) => listOf(partition) !== undefined);
@@ -112,7 +112,7 @@ function joinLists(partitions: readonly Blueprint[]): Stretch[] {
 }
 
 /** Only a full set of remainders has one bound that covers it. */
-function joinHashes(partitions: Blueprint[]): Stretch[] {
+function joinHashes(partitions: Blueprint[]): AdjacentPartitions[] {
   const isFullSet = partitions.every(
     ({ partitionBound }) => Number(hashBound.exec(partitionBound ?? '')?.[1]) === partitions.length,
   );
@@ -120,7 +120,7 @@ function joinHashes(partitions: Blueprint[]): Stretch[] {
   return [{ partitions, bound: 'FOR VALUES WITH (modulus 1, remainder 0)' }];
 }
 
-function merge({ partitions, bound }: Stretch): Blueprint[] {
+function merge({ partitions, bound }: AdjacentPartitions): Blueprint[] {
   const [first] = partitions;
   if (!first) return [];
   const merged: Blueprint = {

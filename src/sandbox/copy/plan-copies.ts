@@ -1,6 +1,6 @@
 import type { LiveTable } from '../../postgres/catalog/live-table.js';
 import type { Queryable } from '../../postgres/sql/query.js';
-import type { UniqueIndex } from '../partial/partial-copy.js';
+import type { UniqueColumns } from '../partial/partial-copy.js';
 import { type FoundUnique, readUniques } from '../partial/read-uniques.js';
 import type { Lessons } from '../reach/lessons.js';
 import { type Reached, type ReachedRelation, tablesOf } from '../reach/reached.js';
@@ -20,7 +20,7 @@ export interface CopyPlan {
   /** The OIDs of the copied tables that no migration declares, without their partitions. */
   undeclared: string[];
   /** For each table with a partial copy. */
-  uniques: Map<string, UniqueIndex[]>;
+  uniques: Map<string, UniqueColumns[]>;
 }
 
 /** Up to this size, copying all of a table is quicker than preparing a partial copy. */
@@ -88,7 +88,7 @@ function bytesOf(blueprints: readonly Blueprint[]): number {
 }
 
 /** The indexes of a partitioned table are also on each of its partitions, and are listed once. */
-function uniquesOf({ family }: ReachedRelation, uniques: readonly FoundUnique[]): UniqueIndex[] {
+function uniquesOf({ family }: ReachedRelation, uniques: readonly FoundUnique[]): UniqueColumns[] {
   const own = uniques.filter(({ table }) => family.includes(table));
   return [...new Map(own.map((index) => [`${index.keys} ${index.predicate}`, index])).values()];
 }

@@ -7,13 +7,13 @@ import type { StandIns } from '../redirect/stand-ins.js';
 import { inTemp, type TempNames } from '../temp-names.js';
 import { nameIn } from './statements/tree.js';
 import { enumStatement } from './statements/types.js';
-import type { Reading } from './statements/workbench.js';
+import type { EarlyWorkbench } from './statements/workbench.js';
 
 /**
  * Names a copy of each real enum that the files change, and gives the statements that make them.
  * They must run before anything that uses those types is made.
  */
-export async function planEnumCopies(reading: Reading, names: TempNames): Promise<string[]> {
+export async function planEnumCopies(reading: EarlyWorkbench, names: TempNames): Promise<string[]> {
   const { db, overlay, statements } = reading;
   const wanted = statements.flatMap(typesChangedBy);
   const enums = await select<{ schema: string; name: string; labels: string[] }>(
@@ -40,7 +40,7 @@ export async function planEnumCopies(reading: Reading, names: TempNames): Promis
 }
 
 /** The OIDs of the functions that take or give a copied enum. Only a twin knows its new values. */
-export async function routinesOfEnums({ db, overlay }: Reading): Promise<string[]> {
+export async function routinesOfEnums({ db, overlay }: EarlyWorkbench): Promise<string[]> {
   const enums = overlay.entries.filter(({ space, temp }) => space === 'type' && temp !== undefined);
   const found = await select<{ oid: string }>(
     db,

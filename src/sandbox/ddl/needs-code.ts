@@ -6,10 +6,10 @@ import type { DdlStatement } from './files/parts.js';
 import { queryKinds, relationKinds } from './statements/apply-statement.js';
 import { bodyOf } from './statements/functions.js';
 import { nameIn } from './statements/tree.js';
-import type { Reading } from './statements/workbench.js';
+import type { EarlyWorkbench } from './statements/workbench.js';
 
 /** The code in a statement, for the sandbox to follow to the tables and sequences that it needs. */
-export function codeOf({ parser, overlay }: Reading, { node, sql }: DdlStatement): Code[] {
+export function codeOf({ parser, overlay }: EarlyWorkbench, { node, sql }: DdlStatement): Code[] {
   const { path } = overlay;
   const block = blockOf(node);
   if (block !== undefined) return [readCode(parser, block, { kind: 'plpgsql', path })];
@@ -25,7 +25,11 @@ export function codeOf({ parser, overlay }: Reading, { node, sql }: DdlStatement
 }
 
 /** The OIDs of the real functions that are replaced or dropped. Each needs a twin to begin with. */
-export async function routinesToChange({ db, overlay, statements }: Reading): Promise<string[]> {
+export async function routinesToChange({
+  db,
+  overlay,
+  statements,
+}: EarlyWorkbench): Promise<string[]> {
   const names = statements.flatMap((statement) => {
     if ('CreateFunctionStmt' in statement) return [statement.CreateFunctionStmt.funcname];
     return 'DropStmt' in statement ? (statement.DropStmt.objects ?? []).map((one) => [one]) : [];

@@ -17,7 +17,7 @@ import {
   sequenceOptionsOf,
   subjectsOf,
 } from './statements/tree.js';
-import type { Reading } from './statements/workbench.js';
+import type { EarlyWorkbench } from './statements/workbench.js';
 
 /** Every name in a text, and in the strings in it, which may be code or the names of sequences. */
 export function namesIn(parser: SqlParser, sql: string): string[] {
@@ -30,7 +30,7 @@ export function namesIn(parser: SqlParser, sql: string): string[] {
 
 /** The real tables that the statements alter, write or refer to, and that this role may read. */
 export async function tablesChangedBy(
-  reading: Reading,
+  reading: EarlyWorkbench,
   statements: readonly Node[],
 ): Promise<LiveTable[]> {
   const { db, overlay, parser } = reading;

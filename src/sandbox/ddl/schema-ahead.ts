@@ -19,7 +19,7 @@ import type { PendingFile } from './files/pending-files.js';
 import { type OverlayEntry, sandboxSchema, tempObjects } from './overlay.js';
 import { publish } from './redirect.js';
 import { deferringStatements, Stretches } from './safety/stretches.js';
-import type { Reading, StandIn } from './statements/workbench.js';
+import type { CopiedEntry, EarlyWorkbench } from './statements/workbench.js';
 
 /** What the files need of a sandbox. */
 interface AheadNeeds {
@@ -36,7 +36,7 @@ interface AheadNeeds {
 }
 
 /** The temp objects that there are before the files are applied. */
-interface Finished {
+interface MadeObjects {
   copies: Copies;
   fillings: ReadonlyMap<string, Filling>;
   reached: Reached;
@@ -44,7 +44,7 @@ interface Finished {
 }
 
 interface AheadParts {
-  reading: Reading;
+  reading: EarlyWorkbench;
   needs: AheadNeeds;
   files: readonly PendingFile[];
   reals: ReadonlyMap<Plan, LiveTables>;
@@ -97,7 +97,7 @@ export class SchemaAhead {
   }
 
   /** The stand-ins of all relations, old and new. */
-  get relations(): StandIn[] {
+  get relations(): CopiedEntry[] {
     return this.#standIns('relation');
   }
 
@@ -108,7 +108,7 @@ export class SchemaAhead {
   }
 
   /** Applies the files to the finished copies, and then adds what is still missing. */
-  async apply(finished: Finished): Promise<void> {
+  async apply(finished: MadeObjects): Promise<void> {
     const { reading, files, reals, options } = this.#parts;
     const { standIns } = finished;
     const { rows, warn } = options;
@@ -139,7 +139,7 @@ export class SchemaAhead {
     await db.script([...new Set(names)].map((name) => `create type ${inTemp(name)} as ()`));
   }
 
-  async #learnStandIns({ copies, fillings, reached, standIns }: Finished): Promise<void> {
+  async #learnStandIns({ copies, fillings, reached, standIns }: MadeObjects): Promise<void> {
     const { reading, names } = this.#parts;
     const { db, overlay } = reading;
     // DDL would break a copy that lacks its rows, so for DDL that table has none.
@@ -161,7 +161,7 @@ export class SchemaAhead {
     overlay.takeChanges();
   }
 
-  #standIns(space: OverlayEntry['space']): StandIn[] {
+  #standIns(space: OverlayEntry['space']): CopiedEntry[] {
     return this.#parts.reading.overlay.entries.flatMap(({ temp, ...entry }) => {
       const isWanted = entry.space === space && entry.schema !== sandboxSchema;
       return isWanted && temp !== undefined ? { ...entry, temp } : [];

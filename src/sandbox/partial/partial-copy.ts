@@ -14,10 +14,10 @@ export interface PartialCopy {
   /** The name of the function that takes rows, given their `tableoid` and `ctid` as arrays. */
   take: string;
   /** The unique indexes of the table and its partitions. */
-  uniques: readonly UniqueIndex[];
+  uniques: readonly UniqueColumns[];
 }
 
-export interface UniqueIndex {
+export interface UniqueColumns {
   /** Its columns or expressions. */
   keys: string[];
   predicate: string | null;

@@ -1,7 +1,7 @@
 import { type Queryable, select } from '../../postgres/sql/query.js';
-import type { UniqueIndex } from './partial-copy.js';
+import type { UniqueColumns } from './partial-copy.js';
 
-export interface FoundUnique extends UniqueIndex {
+export interface FoundUnique extends UniqueColumns {
   table: string;
   /** Whether `=` on its keys finds the rows that a new row would collide with. */
   isPlain: boolean;

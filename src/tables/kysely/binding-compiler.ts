@@ -26,7 +26,7 @@ import { cameOutEmpty } from './empty-condition.js';
 import { columnName, QueryNames } from './query-names.js';
 import { typedForColumn } from './typed-for-column.js';
 
-interface Surroundings {
+interface Enclosing {
   /**
    * The table that a step scans. A fragment of that step belongs to it, and its key may not be set.
    */
@@ -47,10 +47,10 @@ const comparisons =
  */
 export class BindingCompiler extends PostgresQueryCompiler {
   readonly #tables: BoundTables;
-  readonly #surroundings: Surroundings;
+  readonly #surroundings: Enclosing;
   #offset = 0;
 
-  constructor(tables: BoundTables, surroundings: Surroundings = {}) {
+  constructor(tables: BoundTables, surroundings: Enclosing = {}) {
     super();
     this.#tables = tables;
     this.#surroundings = surroundings;

@@ -41,8 +41,9 @@ test('every row is done once when a standby that is behind is promoted behind a 
   const url = primary.url.replace(/@.*\//, `@${hosts}/`);
   const fallBehind = atRow(31, standby.fallBehind);
   const crash = atRow(71, async () => {
-    await standby.control('start');
+    // In the other order, the standby could catch up first.
     await primary.control('stop', '-m', 'immediate');
+    await standby.control('start');
   });
   const migration = increment(perBatch, (id) => fallBehind(id) ?? crash(id));
   const { cwd } = project(undefined, { '1_count': migration });

@@ -4,7 +4,7 @@ import { DatamigError, messageOf } from '../../../errors/datamig-error.js';
 import { readText } from '../../../input/read-text.js';
 
 /** How the tool that owns a file knows it, which decides its order and its entry in the history. */
-export type Origin =
+export type ToolIdentity =
   /** Prisma, and Drizzle from version 1 on, keep each migration in a folder of its own. */
   | { tool: 'folder'; name: string }
   | { tool: 'journal'; position: number; when: number }
@@ -17,7 +17,7 @@ export interface DdlFile {
   path: string;
   /** The path as messages show it. */
   label: string;
-  origin: Origin;
+  origin: ToolIdentity;
   /** Whether it was given by its own name, rather than found in a folder or by a glob. */
   isNamed: boolean;
 }
@@ -27,7 +27,7 @@ interface JournalEntry {
   when: number;
 }
 
-export function originOf(path: string): Origin {
+export function originOf(path: string): ToolIdentity {
   const name = basename(path);
   if (name === 'migration.sql') return { tool: 'folder', name: basename(dirname(path)) };
   const version = /^V(\d+(?:[._]\d+)*)(?:__.*)?\.sql$/.exec(name)?.[1];

@@ -2,7 +2,7 @@ import type { Transaction } from '../../../postgres/connection/transaction.js';
 import { type Result, select } from '../../../postgres/sql/query.js';
 import { quoteName } from '../../../postgres/sql/quote.js';
 
-interface Stretch {
+interface DdlStretch {
   readOnly: boolean;
   done: string[];
 }
@@ -14,7 +14,7 @@ interface Stretch {
  */
 export class Stretches {
   readonly #db: Transaction;
-  #open: Stretch | undefined;
+  #open: DdlStretch | undefined;
 
   constructor(db: Transaction) {
     this.#db = db;
@@ -59,7 +59,7 @@ export class Stretches {
     this.#open = undefined;
   }
 
-  async #enter(readOnly: boolean): Promise<Stretch> {
+  async #enter(readOnly: boolean): Promise<DdlStretch> {
     if (this.#open?.readOnly !== readOnly) await this.close();
     if (!this.#open) {
       await this.#db.query('savepoint datamig_ddl');

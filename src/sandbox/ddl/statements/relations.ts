@@ -13,7 +13,7 @@ import {
   sequenceOptionsOf,
   subjectsOf,
 } from './tree.js';
-import { claimNew, freePlace, type StandIn, standInOf, type Workbench } from './workbench.js';
+import { type CopiedEntry, claimNew, freePlace, standInOf, type Workbench } from './workbench.js';
 
 /** Applies DDL on tables, indexes, sequences, views or triggers, with stand-ins for their names. */
 export async function changeRelations(bench: Workbench, node: Node, sql: string): Promise<void> {
@@ -62,7 +62,7 @@ function leaveKeysUnchecked(node: Node, edits: SqlEdits): void {
 }
 
 /** Gives nothing where IF NOT EXISTS finds the name taken. */
-function standInForNew(bench: Workbench, node: Node, created: RangeVar): StandIn | undefined {
+function standInForNew(bench: Workbench, node: Node, created: RangeVar): CopiedEntry | undefined {
   const { overlay } = bench;
   const space = 'CompositeTypeStmt' in node ? 'type' : 'relation';
   const name = nameOfRelation(created);
@@ -79,7 +79,7 @@ function nameIndex(
   { idxname: name, if_not_exists: mayExist }: IndexStmt,
   schema: string,
   edits: SqlEdits,
-): StandIn | 'exists' | undefined {
+): CopiedEntry | 'exists' | undefined {
   if (name === undefined) return undefined;
   if (mayExist && bench.overlay.find('relation', { schema, name })) return 'exists';
   const place = freePlace(bench, 'relation', { schema, name });
@@ -90,7 +90,12 @@ function nameIndex(
 }
 
 /** Both options take two words, which the name follows. Gives the sequences that are made. */
-function nameSequences(bench: Workbench, node: Node, schema: string, edits: SqlEdits): StandIn[] {
+function nameSequences(
+  bench: Workbench,
+  node: Node,
+  schema: string,
+  edits: SqlEdits,
+): CopiedEntry[] {
   return sequenceOptionsOf(node).flatMap(({ option, parts, location }) => {
     const at = edits.at(location) + 2;
     if (option === 'owned_by') {

@@ -19,7 +19,7 @@ export const namedKinds: Partial<Record<ObjectType, { word: string; space: NameS
   OBJECT_ROUTINE: { word: 'routine', space: 'function' },
 };
 
-interface Move {
+interface Renaming {
   kind: ObjectType | undefined;
   relation?: RangeVar | undefined;
   object?: Node | undefined;
@@ -29,7 +29,7 @@ interface Move {
 }
 
 /** RENAME TO and SET SCHEMA. A stand-in stays in the temp schema, and only its name changes. */
-export async function moveObject(bench: Workbench, move: Move): Promise<void> {
+export async function moveObject(bench: Workbench, move: Renaming): Promise<void> {
   const { overlay } = bench;
   const kind = move.kind && namedKinds[move.kind];
   if (!kind || kind.space === 'function') throw new NotRedirectable('its object has no copy');

@@ -6,7 +6,7 @@ import { runConfined } from './confined.js';
 import { labelsWithRoom } from './enum-labels.js';
 import { SqlEdits } from './sql-edits.js';
 import { nameIn, partsOfName } from './tree.js';
-import { claimNew, runOwn, type StandIn, standInOf, type Workbench } from './workbench.js';
+import { type CopiedEntry, claimNew, runOwn, standInOf, type Workbench } from './workbench.js';
 
 export async function createEnum(
   bench: Workbench,
@@ -21,7 +21,7 @@ export async function createEnum(
 
 export function enumStatement(
   { reservedLabels }: Pick<Workbench, 'reservedLabels'>,
-  type: StandIn,
+  type: CopiedEntry,
   labels: readonly string[],
   later: readonly Node[],
 ): string {

@@ -28,19 +28,19 @@ export interface Workbench {
 
 /** A function that a file has made. */
 export interface MadeFunction {
-  standIn: StandIn;
+  standIn: CopiedEntry;
   definition: CreateFunctionStmt;
   sql: string;
   path: readonly string[];
 }
 
 /** What is at hand before any copy is made. */
-export type Reading = Pick<
+export type EarlyWorkbench = Pick<
   Workbench,
   'db' | 'parser' | 'overlay' | 'statements' | 'reservedLabels'
 >;
 
-export type StandIn = OverlayEntry & { temp: string };
+export type CopiedEntry = OverlayEntry & { temp: string };
 
 const missingStates: Record<NameSpace, string> = {
   relation: sqlState.undefinedTable,
@@ -55,7 +55,7 @@ const duplicateStates: Record<NameSpace, string> = {
 };
 
 /** The stand-in that a statement works on in place of the object that it names. */
-export function standInOf({ overlay }: Workbench, space: NameSpace, name: TableName): StandIn {
+export function standInOf({ overlay }: Workbench, space: NameSpace, name: TableName): CopiedEntry {
   const entry = overlay.find(space, name);
   if (!entry) throw missing(space, name);
   if (entry.temp === undefined) throw new NotRedirectable(`${showTable(entry)} has no copy`);
@@ -63,7 +63,7 @@ export function standInOf({ overlay }: Workbench, space: NameSpace, name: TableN
 }
 
 /** A name for the stand-in of a new object. */
-export function claimNew(bench: Workbench, space: NameSpace, name: TableName): StandIn {
+export function claimNew(bench: Workbench, space: NameSpace, name: TableName): CopiedEntry {
   const identity = freePlace(bench, space, name);
   return { ...identity, temp: bench.overlay.claim(identity) };
 }
