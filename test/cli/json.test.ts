@@ -23,6 +23,8 @@ test('--json is one document on stdout, whatever a migration prints', async () =
         status: 'rehearsed',
         durationMs: expect.any(Number),
         estimatedMs: expect.any(Number),
+        estimatedWalBytes: expect.any(Number),
+        estimatedGrowthBytes: expect.any(Number),
         tables: {
           counters: {
             table: 'public.counters',

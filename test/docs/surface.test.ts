@@ -33,7 +33,8 @@ test.for(Object.entries(surface))(
     const exported = (pattern: RegExp) =>
       [...text.matchAll(pattern)]
         .flatMap(([, names = '']) => names.split(','))
-        .map((each) => each.trim());
+        .map((each) => each.trim())
+        .filter(Boolean);
 
     expect(
       Object.keys(await import(/* @vite-ignore */ join(process.cwd(), source))).sort(),

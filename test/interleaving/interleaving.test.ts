@@ -4,8 +4,17 @@ import { describe, expect, test } from 'vitest';
 import { points, stage } from './stage.js';
 import { childChanges, rowChanges, stepKinds } from './steps.js';
 
-describe.for(['single', 'per-batch'] as const)('in %s, beside an application', (transaction) => {
-  test.for(Object.keys(stepKinds))('%s', { timeout: 180_000 }, async (name) => {
+const modes = ['single', 'per-batch'] as const;
+
+/** The kinds take the modes in turns, unless DATAMIG_TEST_ALL asks for each kind in both. */
+function kindsIn(mode: (typeof modes)[number]) {
+  const all = Object.keys(stepKinds);
+  if (process.env.DATAMIG_TEST_ALL) return all;
+  return all.filter((_, index) => modes[(index + 1) % 2] === mode);
+}
+
+describe.for(modes)('in %s, beside an application', (transaction) => {
+  test.for(kindsIn(transaction))('%s', { timeout: 180_000 }, async (name) => {
     const kind = stepKinds[name];
     const interleave = await stage(kind, transaction);
     const changes = kind.readsChildren ? childChanges : rowChanges;

@@ -52,8 +52,8 @@ function pagilaMigration(seed: number) {
 
 function digests({ lines }: TestDatabase, film = 'film') {
   const digest = (name: string) =>
-    `select md5(string_agg(whole::text, '' order by whole::text)) from ${name} whole`;
-  return lines([film, 'actor', 'film_actor', 'payment'].map(digest).join(' union all '));
+    `(select md5(string_agg(whole::text, '' order by whole::text)) from ${name} whole)`;
+  return lines(`select ${[film, 'actor', 'film_actor', 'payment'].map(digest).join(', ')}`);
 }
 
 test.skipIf(!hasPagila)('Pagila comes back as it was', { timeout: 240_000 }, async () => {

@@ -1,5 +1,5 @@
 import { type Queryable, select, selectOne } from '../../postgres/sql/query.js';
-import { quoteTable, type TableName } from '../../postgres/sql/quote.js';
+import type { TableName } from '../../postgres/sql/quote.js';
 
 /** The bytes of a table's three parts. */
 export interface Sizes {
@@ -47,9 +47,14 @@ export const sizesSql = `coalesce(sum(pg_relation_size(oid)), 0) as heap,
   coalesce(sum(pg_total_relation_size(nullif(reltoastrelid, 0))), 0) as toast,
   coalesce(sum(pg_indexes_size(oid)), 0) as indexes`;
 
+// to_regclass would fail on a schema that this role may not use.
 const storedTableSql = `
   with recursive family(oid) as (
-    select to_regclass($1)::oid
+    select c.oid from pg_class c join pg_namespace n on n.oid = relnamespace
+    where relname = $2::name and case
+      when $1::name is null then pg_table_is_visible(c.oid)
+      when $1::name = 'pg_temp' then n.oid = pg_my_temp_schema()
+      else nspname = $1::name end
     union select inhrelid from family join pg_inherits on inhparent = family.oid
   ), members as (
     select *, (pg_relation_size(oid) + 1) / sum(pg_relation_size(oid) + 1) over () as share
@@ -80,7 +85,7 @@ export async function describeStorage(
   db: Queryable,
   name: TableName,
 ): Promise<StoredTable | undefined> {
-  const [table] = await select<StoredTable>(db, storedTableSql, [quoteTable(name)]);
+  const [table] = await select<StoredTable>(db, storedTableSql, [name.schema ?? null, name.name]);
   return table;
 }
 
