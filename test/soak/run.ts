@@ -13,8 +13,9 @@ function wholeNumber(text: string) {
   return Number(text);
 }
 
-const { faults, cases, seed, only, mode } = new Command('npm run soak --')
+const { faults, repeats, cases, seed, only, mode } = new Command('npm run soak --')
   .option('--faults <count>', 'faults in all, shared among the modes', wholeNumber, 600)
+  .option('--repeats <count>', 'how often a round has each quick fault', wholeNumber, 1)
   .option('--cases <count>', 'generated migrations to compare with plain SQL', wholeNumber, 3000)
   .option('--seed <number>', "the faults' seed, and that of the first case", wholeNumber, 20261220)
   .addOption(new Option('--only <part>', 'run one part').choices(['faults', 'oracle', 'undo']))
@@ -47,13 +48,11 @@ if ((only ?? 'faults') === 'faults') {
   for (const [index, each] of chosen.entries()) {
     const share = Math.floor((faults + index) / chosen.length);
     if (share === 0) continue;
-    const onFault = (count: number) => count % 50 === 0 && console.log(`${each}: ${count} faults`);
-    const { migrations, rows, edits, struck, missed, losses } = await soak(
-      each,
-      share,
-      seed,
+    const onFault = (count: number) => count % 25 === 0 && console.log(`${each}: ${count} faults`);
+    const { migrations, rows, edits, struck, missed, losses } = await soak(each, share, seed, {
+      repeats,
       onFault,
-    );
+    });
     console.log(
       `${each}: ${share} faults over ${migrations} migrations of ${rows} rows, ` +
         `beside ${edits} edits (seed ${seed}). ${missed} more hit no runner, and are not counted.`,

@@ -7,6 +7,9 @@ import { type Mode, startRig, undoMode } from './rig.js';
 
 export { modes, undoMode } from './rig.js';
 
+/** These only break a connection. The others take seconds, to start a process or a server again. */
+const quickFaults = ['cut before COMMIT', 'cut after COMMIT', 'terminated backend'];
+
 /**
  * Runs migrations of four steps through seeded faults, while an application edits the rows. A new
  * migration is added whenever the last has finished. A fault that hits no runner is struck again,
@@ -17,9 +20,11 @@ export async function soak(
   mode: Mode,
   faultCount: number,
   seed: number,
-  onFault?: (count: number) => void,
+  { repeats = 1, onFault }: { repeats?: number; onFault?: (count: number) => void } = {},
 ) {
-  const kinds = Object.keys(faults);
+  const kinds = Object.keys(faults).flatMap((kind) =>
+    Array(quickFaults.includes(kind) ? repeats : 1).fill(kind),
+  );
   const rounds = fc.sample(fc.shuffledSubarray(kinds, { minLength: kinds.length }), {
     seed,
     numRuns: Math.ceil(faultCount / kinds.length),
