@@ -3,7 +3,8 @@ import { deepStrictEqual, ok } from 'node:assert';
 import { setTimeout } from 'node:timers/promises';
 import type pg from 'pg';
 
-export const rows = 400;
+/** With more rows, a runner meets more faults before its migration ends and another must start. */
+export const rows = Number(process.env.DATAMIG_SOAK_ROWS ?? 400);
 const steps = 4;
 const edit = 1_000_000;
 const prime = 1_000_000_007;
