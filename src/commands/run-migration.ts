@@ -1,6 +1,5 @@
 import { asDatamigError, DatamigError } from '../errors/datamig-error.js';
 import { runUnrecorded } from '../execute/run-unrecorded.js';
-import type { NoParams } from '../migration/context.js';
 import { defineMigration, type Migration } from '../migration/define-migration.js';
 import { stepWithoutTransaction } from '../migration/once-options.js';
 import { resolveTypedParams } from '../migration/params/resolve-params.js';
@@ -27,7 +26,7 @@ import { followSignals } from '../workspace/follow-signals.js';
  * const tables = { things: 'archive.things_2024' };
  * const { durationMs } = await runMigration(migration, { client, tables });
  */
-export async function runMigration<T extends Tables, P extends Columns = NoParams>(
+export async function runMigration<T extends Tables, P extends Columns = Record<never, never>>(
   migration: Migration<T, P>,
   options: RunMigrationOptions<T, NoInfer<P>>,
 ): Promise<RunMigrationResult<T>> {

@@ -6,9 +6,6 @@ import type { Tables } from './table.js';
 
 export type ColumnsOf<T extends Tables, Key extends keyof T> = T[Key]['schema']['columns'];
 
-/** The columns of the `params` of a migration that has none. */
-export type NoParams = Record<never, ColumnTypes>;
-
 type KyselyColumn<Types extends ColumnTypes['~types']> = ColumnType<
   Types['read'],
   Types['write'] | (true extends Types['optional'] ? undefined : never),
@@ -26,7 +23,7 @@ export type KyselyTables<T extends Tables> = {
  * What a migration's callbacks are handed. All of it works in the current transaction, until the
  * callback returns.
  */
-export interface Context<T extends Tables = Tables, P extends Columns = NoParams> {
+export interface Context<T extends Tables = Tables, P extends Columns = Record<never, never>> {
   readonly tables: { readonly [Key in keyof T]: TableHandle<ColumnsOf<T, Key>> };
   /**
    * Kysely, with table keys in place of table names. Its reads take no row locks unless you ask

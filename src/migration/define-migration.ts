@@ -18,13 +18,13 @@ import {
 } from '../postgres/connection/custom-settings.js';
 import type { AnyRowSchema } from '../schema/row.js';
 import type { Columns } from '../schema/row-types.js';
-import type { Context, NoParams } from './context.js';
+import type { Context } from './context.js';
 import { aParamsSchema, paramsProblems } from './params/declared-params.js';
 import type { Step, StepBuilders } from './steps.js';
 import type { Tables } from './table.js';
 
 /** A migration, as {@link defineMigration} takes and returns it. */
-export interface Migration<T extends Tables = Tables, P extends Columns = NoParams> {
+export interface Migration<T extends Tables = Tables, P extends Columns = Record<never, never>> {
   readonly description?: string;
   readonly tables: T;
   /** Values that are given when it is run, such as `row({ cutoff: col.date() })`. */
@@ -68,6 +68,9 @@ export interface Migration<T extends Tables = Tables, P extends Columns = NoPara
   verify?(context: Context<T, P>): unknown;
 }
 
+// The default for `P` has no name of its own. A project that emits declarations would have to
+// import that name, and could not.
+
 const fields: Record<keyof Migration, Check> = {
   description: aString,
   tables: ["an object such as { users: table('users', User) }", areTables],
@@ -96,7 +99,7 @@ const fields: Record<keyof Migration, Check> = {
  *   up: ({ over }) => [over('users').map(({ name }) => ({ name: name.trim() }))],
  * });
  */
-export function defineMigration<T extends Tables, P extends Columns = NoParams>(
+export function defineMigration<T extends Tables, P extends Columns = Record<never, never>>(
   migration: Migration<T, P>,
 ): Migration<T, P> {
   const problems = [

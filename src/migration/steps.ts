@@ -17,7 +17,7 @@ import type {
   Written,
 } from '../schema/row-types.js';
 import type { Row } from '../tables/rows/decode-rows.js';
-import type { ColumnsOf, Context, KyselyTables, NoParams } from './context.js';
+import type { ColumnsOf, Context, KyselyTables } from './context.js';
 import type { AnyValues, SetArgument } from './set-values.js';
 import type { Tables } from './table.js';
 
@@ -79,7 +79,7 @@ type Unchanged = undefined | void;
 export interface Scan<
   T extends Tables,
   Key extends keyof T & string,
-  P extends Columns = NoParams,
+  P extends Columns = Record<never, never>,
 > {
   /** Picks rows. It takes what Kysely's `where` does, and may repeat. */
   where<Left extends ReferenceExpression<KyselyTables<T>, Key>>(
@@ -135,7 +135,7 @@ export interface Scan<
 }
 
 /** What `up` and `down` build their steps with. */
-export interface StepBuilders<T extends Tables = Tables, P extends Columns = NoParams> {
+export interface StepBuilders<T extends Tables = Tables, P extends Columns = Record<never, never>> {
   /** The values of the migration's parameters, for filters and for `set`. */
   readonly params: Readonly<Selected<P>>;
   over<Key extends keyof T & string>(

@@ -1,6 +1,5 @@
 import type { WarningCode } from '../errors/warning.js';
 import type { Duration } from '../input/duration.js';
-import type { NoParams } from '../migration/context.js';
 import type { Direction } from '../migration/plan.js';
 import type { Tables } from '../migration/table.js';
 import type { Client } from '../postgres/connection/borrow-client.js';
@@ -169,7 +168,10 @@ export interface NewOptions extends CommandOptions, Pick<Config, 'testRunner' | 
   columns?: string | string[] | undefined;
 }
 
-export interface RunMigrationOptions<T extends Tables = Tables, P extends Columns = NoParams> {
+export interface RunMigrationOptions<
+  T extends Tables = Tables,
+  P extends Columns = Record<never, never>,
+> {
   /** If it has a transaction open, the migration runs inside that and commits nothing. */
   client: Client;
   /** Names to use in place of the defaults, by table key. */

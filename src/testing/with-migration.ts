@@ -2,7 +2,7 @@ import type { Kysely } from 'kysely';
 import { DatamigError } from '../errors/datamig-error.js';
 import { runUnrecorded } from '../execute/run-unrecorded.js';
 import { oneOf } from '../input/check-fields.js';
-import type { ColumnsOf, KyselyTables, NoParams } from '../migration/context.js';
+import type { ColumnsOf, KyselyTables } from '../migration/context.js';
 import { defineMigration, type Migration } from '../migration/define-migration.js';
 import type { Direction } from '../migration/plan.js';
 import { type Table, type Tables, table } from '../migration/table.js';
@@ -29,7 +29,7 @@ export interface TempTables<T extends Tables> {
   readonly db: Kysely<KyselyTables<T>>;
 }
 
-export interface MigrationTest<T extends Tables, P extends Columns = NoParams>
+export interface MigrationTest<T extends Tables, P extends Columns = Record<never, never>>
   extends TempTables<T> {
   /**
    * Runs `up`, or `down`. After a failure, the tables hold what the real run would have committed.
@@ -60,7 +60,11 @@ interface MigrationTestOptions extends TestOptions {
  *     assert.equal((await tables.things.all())[0].data, 'stuff-ish');
  *   }));
  */
-export async function withMigration<T extends Tables, Result, P extends Columns = NoParams>(
+export async function withMigration<
+  T extends Tables,
+  Result,
+  P extends Columns = Record<never, never>,
+>(
   migration: Migration<T, P>,
   test: (context: MigrationTest<T, P>) => Result | Promise<Result>,
   options: MigrationTestOptions = {},
