@@ -23,6 +23,9 @@ import { aParamsSchema, paramsProblems } from './params/declared-params.js';
 import type { Step, StepBuilders } from './steps.js';
 import type { Tables } from './table.js';
 
+// The default for `P` has no name of its own. A project that emits declarations would have to
+// import that name, and could not.
+
 /** A migration, as {@link defineMigration} takes and returns it. */
 export interface Migration<T extends Tables = Tables, P extends Columns = Record<never, never>> {
   readonly description?: string;
@@ -67,9 +70,6 @@ export interface Migration<T extends Tables = Tables, P extends Columns = Record
   /** Runs last in `up`. If it throws or returns false, the migration is not recorded as applied. */
   verify?(context: Context<T, P>): unknown;
 }
-
-// The default for `P` has no name of its own. A project that emits declarations would have to
-// import that name, and could not.
 
 const fields: Record<keyof Migration, Check> = {
   description: aString,
