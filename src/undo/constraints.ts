@@ -1,3 +1,4 @@
+import { columnNames } from '../postgres/catalog/catalog-sql.js';
 import { type Queryable, select } from '../postgres/sql/query.js';
 
 /** The letters by which `pg_constraint` names what a foreign key does. */
@@ -25,11 +26,6 @@ export interface UniqueIndex {
   /** All the columns that the parts and the predicate use. */
   columns: string[];
   deferrable: boolean;
-}
-
-function columnNames(table: string, numbers: string): string {
-  return `array(select attname from unnest(${numbers}) with ordinality as key(number, position)
-    join pg_attribute on attrelid = ${table} and attnum = number order by position)`;
 }
 
 /** The foreign keys from and to any of these tables. */

@@ -151,3 +151,9 @@ export const tablesByOid: string = `
     ${plannerFence}
   ) f
   order by wanted.position`;
+
+/** Gives the names of a table's columns that have these numbers, in the same order. */
+export function columnNames(table: string, numbers: string): string {
+  return `array(select attname from unnest(${numbers}) with ordinality as key(number, position)
+    join pg_attribute on attrelid = ${table} and attnum = number order by position)`;
+}

@@ -51,7 +51,7 @@ export class NameFinder {
     for (const { tables, calls, sequences, path } of codes) {
       const names = [...tables, ...calls, ...sequences.flatMap(({ named }) => named ?? [])];
       for (const place of names.flatMap((name) => placesOf(name, path))) {
-        if (!this.#known.has(keyOf(place))) wanted.set(keyOf(place), place);
+        if (!this.#known.has(placeKey(place))) wanted.set(placeKey(place), place);
       }
     }
     if (wanted.size === 0) return;
@@ -61,13 +61,13 @@ export class NameFinder {
       places.map(({ name }) => name),
     ]);
     for (const key of wanted.keys()) this.#known.set(key, { relation: null, routines: [] });
-    for (const holdings of found) this.#known.set(keyOf(holdings), holdings);
+    for (const holdings of found) this.#known.set(placeKey(holdings), holdings);
   }
 
   /** Gives a name the meaning that a pending schema migration would give it. */
   assume(place: TableName, holdings: Partial<Holdings>): void {
-    const known = this.#known.get(keyOf(place)) ?? { relation: null, routines: [] };
-    this.#known.set(keyOf(place), { ...known, ...holdings });
+    const known = this.#known.get(placeKey(place)) ?? { relation: null, routines: [] };
+    this.#known.set(placeKey(place), { ...known, ...holdings });
   }
 
   relation(name: TableName, { path }: Code): FoundRelation | undefined {
@@ -84,7 +84,7 @@ export class NameFinder {
   }
 
   #holdings(name: TableName, path: readonly string[]): Holdings[] {
-    return placesOf(name, path).flatMap((place) => this.#known.get(keyOf(place)) ?? []);
+    return placesOf(name, path).flatMap((place) => this.#known.get(placeKey(place)) ?? []);
   }
 }
 
@@ -96,6 +96,6 @@ function placesOf({ schema, name }: TableName, path: readonly string[]): Require
   return schemas.flatMap((each) => placesOf({ schema: each, name }, path));
 }
 
-function keyOf({ schema, name }: TableName): string {
+export function placeKey({ schema, name }: TableName): string {
   return JSON.stringify([schema, name]);
 }

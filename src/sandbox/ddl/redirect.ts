@@ -1,6 +1,7 @@
 import { type CodeOrigin, readCode } from '../code/code.js';
+import { placeKey } from '../code/name-finder.js';
 import { redirect } from '../redirect/redirect.js';
-import { placeKey, type StandIns } from '../redirect/stand-ins.js';
+import type { StandIns } from '../redirect/stand-ins.js';
 import { inTemp } from '../temp-names.js';
 import type { Overlay, OverlayEntry } from './overlay.js';
 import { SqlEdits } from './statements/sql-edits.js';

@@ -1,3 +1,4 @@
+import { columnNames } from '../../postgres/catalog/catalog-sql.js';
 import { plannerFence } from '../../postgres/sql/planner-fence.js';
 import { type Queryable, select } from '../../postgres/sql/query.js';
 import type { Copies } from '../copy/copy.js';
@@ -50,11 +51,6 @@ export interface KeyTrigger {
     deferrable: boolean;
     deferred: boolean;
   };
-}
-
-function columnNames(table: string, numbers: string): string {
-  return `array(select attname from unnest(${numbers}) with ordinality as key(number, position)
-    join pg_attribute on attrelid = ${table} and attnum = number order by position)`;
 }
 
 function end(table: string, numbers: string): string {

@@ -1,9 +1,10 @@
 import { quoteName, quoteTable, quoteText } from '../../postgres/sql/quote.js';
 import { type Code, isWithin, readCode, type SequenceMention } from '../code/code.js';
+import { placeKey } from '../code/name-finder.js';
 import type { TableMention } from '../code/table-mentions.js';
 import type { NameMention, Span } from '../code/tokens.js';
 import { inTemp } from '../temp-names.js';
-import { placeKey, type StandIns } from './stand-ins.js';
+import type { StandIns } from './stand-ins.js';
 
 interface Edit extends Span {
   text: string;

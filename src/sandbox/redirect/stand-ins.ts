@@ -1,4 +1,3 @@
-import type { TableName } from '../../postgres/sql/quote.js';
 import type { Code } from '../code/code.js';
 import type { CodeReader } from '../reach/reached.js';
 
@@ -22,10 +21,6 @@ export interface StandIns extends CodeReader {
   types: Map<string, string>;
   /** The function that gives the copy of a sequence. */
   sequenceOf: string;
-}
-
-export function placeKey({ schema, name }: TableName): string {
-  return JSON.stringify([schema, name]);
 }
 
 /** Whether the code names any table, view or sequence that has a stand-in. */

@@ -1,5 +1,4 @@
 import { type ExpressionOrFactory, type RawBuilder, type SqlBool, sql } from 'kysely';
-import { DatamigError } from '../../errors/datamig-error.js';
 import { describeType } from '../../schema/codecs/codec.js';
 import type {
   ColumnName,
@@ -13,6 +12,7 @@ import type {
 } from '../../schema/row-types.js';
 import type { BoundColumn, BoundTable } from '../bound-table.js';
 import type { Scope } from '../callback/scope.js';
+import { badArgument } from './bad-argument.js';
 import { ColumnArrays, columnOf } from './column-arrays.js';
 import { insertRows } from './insert-rows.js';
 import { findRows, streamRows } from './read-rows.js';
@@ -134,10 +134,6 @@ export function tableHandle(scope: Scope, table: BoundTable): TableHandle<Column
     stream: ({ lock = true }: ReadOptions = {}) => streamRows(scope, table, lock),
   };
   return handle as TableHandle<Columns>;
-}
-
-function badArgument(table: BoundTable, reason: string, hint: string): DatamigError {
-  return new DatamigError('INVALID_VALUE', reason, { hint, table: table.label });
 }
 
 function listOf(table: BoundTable, value: unknown): readonly unknown[] {

@@ -1,7 +1,7 @@
 import { expressionBuilder, isExpression } from 'kysely';
-import { DatamigError } from '../../errors/datamig-error.js';
 import type { BoundColumn, BoundTable } from '../bound-table.js';
 import { compileInline } from '../kysely/compile-inline.js';
+import { badArgument } from './bad-argument.js';
 import { columnOf } from './column-arrays.js';
 import type { Conflict } from './conflict.js';
 
@@ -12,7 +12,7 @@ export function conflictOf(table: BoundTable, options: object): Conflict {
     [names].flat().map((name) => columnOf(table, String(name)));
   const key = columnsOf(on);
   if (key.length === 0 || (replace === undefined) === (replaceAllExcept === undefined)) {
-    throw badOption(
+    throw badArgument(
       table,
       'upsert() needs `on`, and either `replace` or `replaceAllExcept`',
       "Write upsert(rows, { on: ['email'], replace: ['name'] }). " +
@@ -20,7 +20,7 @@ export function conflictOf(table: BoundTable, options: object): Conflict {
     );
   }
   if (typeof skipUnchanged !== 'boolean') {
-    throw badOption(table, 'skipUnchanged must be true or false', 'Write skipUnchanged: true.');
+    throw badArgument(table, 'skipUnchanged must be true or false', 'Write skipUnchanged: true.');
   }
   const conflict = { on: key, where: predicateOf(table, where), skipUnchanged };
   if (replace !== undefined) return { ...conflict, replace: columnsOf(replace) };
@@ -37,13 +37,9 @@ function predicateOf(table: BoundTable, where: unknown): string | undefined {
   const condition: unknown = typeof where === 'function' ? where(expressionBuilder()) : where;
   // The line break ends a trailing comment.
   if (isExpression(condition)) return `(${compileInline(condition)}\n)`;
-  throw badOption(
+  throw badArgument(
     table,
     'The `where` of upsert() is not a condition',
     "Write where: (eb) => eb('deleted_at', 'is', null), or where: sql`deleted_at is null`.",
   );
-}
-
-function badOption(table: BoundTable, reason: string, hint: string): DatamigError {
-  return new DatamigError('INVALID_VALUE', reason, { hint, table: table.label });
 }
