@@ -19,9 +19,11 @@ export default defineConfig({
     hookTimeout: 60_000,
     // Tests often wait, so there are more workers than cores, which a percentage cannot ask for.
     // The upper limit keeps them within the shared server's connections.
-    maxWorkers: Math.min(availableParallelism() + 1, 12),
+    maxWorkers: Math.min(availableParallelism() * 2, 12),
     sequence: { sequencer: SlowFirst },
     isolate: false,
+    // A worker's garbage is short-lived, and no core is free for more threads to collect it on.
+    execArgv: ['--min-semi-space-size=32', '--max-semi-space-size=32', '--single-threaded-gc'],
     expect: { requireAssertions: true, poll: { timeout: 20_000 } },
   },
 });

@@ -1,28 +1,13 @@
 // Installs the committed package as users would, outside the checkout, and takes it from init to
 // up.
 import { deepStrictEqual, match, ok } from 'node:assert';
-import { spawnSync } from 'node:child_process';
 import { existsSync, mkdirSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import pg from 'pg';
 import { startEmbeddedServer } from '../src/embedded/embedded-server.js';
-
-function run(cwd: string, command: string, env: Record<string, string> = {}): string {
-  // npm run hands its own project down through npm_* variables.
-  const inherited = Object.entries(process.env).filter(
-    ([name]) => !/^npm_(package|lifecycle|config_local_prefix)/.test(name),
-  );
-  const { status, stdout, stderr } = spawnSync(command, {
-    cwd,
-    shell: true,
-    encoding: 'utf8',
-    env: { ...Object.fromEntries(inherited), ...env },
-  });
-  ok(status === 0, `${command} exited with ${status}\n${stdout}\n${stderr}`);
-  return stdout;
-}
+import { run } from './run-command.js';
 
 const scratch = mkdtempSync(join(tmpdir(), 'datamig-package-'));
 const server = await startEmbeddedServer();
@@ -42,6 +27,7 @@ try {
     'bin',
     'dist',
     'docs',
+    'entry',
     'package.json',
     'templates',
   ]);

@@ -18,7 +18,8 @@ export { defineMigration, type Migration } from './migration/define-migration.js
 export type { Step } from './migration/steps.js';
 export { type Table, table } from './migration/table.js';
 export { type Config, defineConfig } from './options/config-type.js';
-export { type JsonValue, jsonNull } from './schema/codecs/json-codec.js';
+export type { JsonValue } from './schema/codecs/json-codec.js';
+export { jsonNull } from './schema/codecs/json-null.js';
 export { JsonNumber } from './schema/codecs/json-number.js';
 export { col } from './schema/col.js';
 export type { Column } from './schema/column.js';

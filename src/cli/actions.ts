@@ -4,10 +4,10 @@ import type { OptionsByCommand } from '../options/public-options.js';
 import type { CommandResult, RunResult } from '../results/results.js';
 import type { CliCommandName } from './program.js';
 import type { Reporter } from './reporter.js';
+import { runnable } from './runnable.js';
 import { showLeftPending } from './show-left-pending.js';
 import { type MigratingCommand, summaryOf, titleOf } from './show-results.js';
-import { showCheck, showStatus, showUndoSize } from './show-status.js';
-import { count, printable, showPath } from './terminal.js';
+import { count, printable } from './terminal.js';
 
 type CliActions = {
   [Name in CliCommandName]: (
@@ -24,18 +24,15 @@ const actions: CliActions = {
   async init(options, reporter) {
     const { init } = await import('../commands/init.js');
     const result = await init(options);
-    const files = [...listFiles('created', result.created), ...listFiles('kept', result.kept)];
-    reporter.result([...files, 'Next: datamig new <name> --table <table>'].join('\n'));
+    const { showInit } = await import('./show-scaffold.js');
+    reporter.result(showInit(reporter.out, result));
     return result;
   },
   async new(options, reporter) {
     const { newMigration } = await import('../commands/new-migration.js');
     const result = await newMigration(options);
-    const [, testPath = ''] = result.created;
-    let test = printable(showPath(testPath));
-    if (/\s/.test(test)) test = `'${test}'`;
-    const advice = `Run its test with:\n  ${result.testCommand} ${test}`;
-    reporter.result([...listFiles('created', result.created), advice].join('\n'));
+    const { showNew } = await import('./show-scaffold.js');
+    reporter.result(showNew(reporter.out, result));
     return result;
   },
   async up(options, reporter) {
@@ -48,6 +45,7 @@ const actions: CliActions = {
   },
   async status({ watch, ...options }: OptionsByCommand['status'] & { watch?: boolean }, reporter) {
     const { status } = await import('../commands/status.js');
+    const { showStatus } = await import('./show-status.js');
     const read = watch ? (await import('./watch/watch.js')).watch : status;
     const result = await read(options, reporter);
     reporter.result(showStatus(reporter.out, result));
@@ -55,6 +53,7 @@ const actions: CliActions = {
   },
   async check(options, reporter) {
     const { check } = await import('../commands/check.js');
+    const { showCheck } = await import('./show-status.js');
     const result = await check(options);
     reporter.result(showCheck(reporter.out, result));
     return result;
@@ -77,12 +76,13 @@ const actions: CliActions = {
   async resume(options, reporter) {
     const { resume } = await import('../commands/pause.js');
     const result = await resume(options);
-    const advice = 'Run datamig up to go on; a job queue goes on by itself.';
+    const advice = runnable('Run datamig up to go on; a job queue goes on by itself.');
     reporter.result(reporter.out.paragraph(`${nameOf(result)} is not paused now. ${advice}`));
     return result;
   },
   async prune(options, reporter) {
     const { prune } = await import('../commands/prune.js');
+    const { showUndoSize } = await import('./show-status.js');
     const result = await prune(options);
     const lines = result.pruned.map((each) => `pruned ${titleOf(each)}: ${showUndoSize(each)}`);
     reporter.result(lines.join('\n') || 'Nothing to prune.');
@@ -103,10 +103,6 @@ function nameOf({ migrations }: RunResult): string {
   return printable(migrations[0]?.name ?? '');
 }
 
-function listFiles(what: string, paths: readonly string[]): string[] {
-  return paths.map((path) => `${what} ${printable(showPath(path))}`);
-}
-
 async function migrate(
   name: MigratingCommand,
   command: (options: OptionsByCommand['down']) => Promise<RunResult>,
@@ -122,13 +118,13 @@ async function migrate(
     append = (result, error) => appendMarkdown(path, markdownReport(result, error?.toJSON(), name));
   }
   await reporter.prepareForRun(options.diff !== undefined);
-  const result = await command(options).catch((thrown: unknown) => {
+  const result = await command(options).catch(async (thrown: unknown) => {
     const error = asDatamigError(thrown);
-    reporter.sumUp(error.result ?? {});
+    await reporter.sumUp(error.result ?? {});
     append?.({ ok: false, dryRun: true, warnings: [], migrations: [], ...error.result }, error);
     throw error;
   });
-  reporter.sumUp(result);
+  await reporter.sumUp(result);
   append?.(result);
   const summary = reporter.out.paragraph(summaryOf(result, name));
   reporter.result([summary, ...showLeftPending(reporter.out, result)].join('\n'));

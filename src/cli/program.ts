@@ -3,6 +3,7 @@ import { Command } from 'commander';
 import type { CommandName } from '../options/option-spec.js';
 import { packageFile } from '../scaffold/package-file.js';
 import { flagsOf } from './flags.js';
+import { runnable } from './runnable.js';
 
 export type CliCommandName = Exclude<CommandName, 'runSlice' | 'runMigration'>;
 
@@ -59,7 +60,11 @@ const commands: readonly CommandHelp[] = [
     name: 'mark',
     argument: '[names...]',
     description: 'change the ledger only',
-    examples: ['mark --all --as applied', 'mark backfill_names --as pending'],
+    examples: [
+      'mark --all --as applied',
+      'mark --to trim_names',
+      'mark backfill_names --as pending',
+    ],
   },
   {
     name: 'pause',
@@ -82,7 +87,8 @@ const commands: readonly CommandHelp[] = [
 ];
 
 function showExamples(examples: readonly string[]): string {
-  return ['\nExample:', ...examples.map((example) => `  datamig ${example}`)].join('\n');
+  const lines = examples.map((example) => runnable(`  datamig ${example}`, []));
+  return ['\nExample:', ...lines].join('\n');
 }
 
 /** The commands and their flags. It only parses, and tells `chosen` what was typed. */
@@ -96,13 +102,13 @@ export function createProgram(chosen: (invocation: Invocation) => void): Command
     .version(manifest.version)
     .exitOverride()
     .configureOutput({ outputError: () => undefined })
-    .addHelpText('after', showExamples(firstSteps));
+    .addHelpText('after', () => showExamples(firstSteps));
 
   for (const { name, argument, description, examples } of commands) {
     const command = program
       .command(name)
       .description(description)
-      .addHelpText('after', showExamples(examples));
+      .addHelpText('after', () => showExamples(examples));
     if (argument) command.argument(argument);
     for (const flag of flagsOf(name)) command.addOption(flag);
     command.optionsGroup('All commands:').helpOption('-h, --help', 'show this help');

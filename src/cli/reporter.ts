@@ -6,7 +6,7 @@ import type { RowChange } from '../sandbox/diff/diff.js';
 import type { TableReport } from '../sandbox/sandbox.js';
 import { JsonLog } from './json-log.js';
 import { PlainView, type ProgressView } from './progress-view.js';
-import { showDigest } from './show-digest.js';
+import { runnable } from './runnable.js';
 import { kindOfWait, showError, showMigration, showProgress, titleOf } from './show-results.js';
 import { TargetsProgress } from './targets-progress.js';
 import { count, printable, Terminal } from './terminal.js';
@@ -113,11 +113,7 @@ export class Reporter {
         break;
       case 'warning':
         if (this.#targets.isRepeated(event.code)) break;
-        this.note(
-          err.paragraph(
-            `${err.style('yellow', `warning ${event.code}:`)} ${printable(event.message)}`,
-          ),
-        );
+        this.#onWarning(event);
         break;
       case 'log':
       case 'retry':
@@ -148,7 +144,7 @@ export class Reporter {
   };
 
   /** Prints what was held back of a command over many targets. */
-  sumUp({ migrations = [], warnings = [] }: Partial<RunResult>): void {
+  async sumUp({ migrations = [], warnings = [] }: Partial<RunResult>): Promise<void> {
     this.#view.clear();
     if (!this.#targets.areMany) return;
     for (const code of new Set(warnings.map((warning) => warning.code))) {
@@ -156,6 +152,7 @@ export class Reporter {
       const all = count(warnings.filter((warning) => warning.code === code).length);
       this.note(`${this.err.style('yellow', `warning ${code}:`)} ${all} in all; --json lists them`);
     }
+    const { showDigest } = await import('./show-digest.js');
     this.result(showDigest(this.out, migrations).join('\n'));
   }
 
@@ -169,6 +166,11 @@ export class Reporter {
   #show(title: string, detail: string, isUrgent = false): void {
     if (this.#targets.isInUse) this.#view.show('Targets', this.#targets.text, isUrgent);
     else this.#view.show(title, detail, isUrgent);
+  }
+
+  #onWarning({ code, message }: Extract<DatamigEvent, { type: 'warning' }>): void {
+    const label = this.err.style('yellow', `warning ${code}:`);
+    this.note(this.err.paragraph(`${label} ${printable(runnable(message))}`));
   }
 
   #onFinish(result: MigrationResult): void {

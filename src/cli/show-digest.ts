@@ -2,6 +2,7 @@ import cliTruncate from 'cli-truncate';
 import { listSome } from '../results/list-some.js';
 import type { MigrationResult } from '../results/results.js';
 import { digest, needsAttention, type TargetGroup } from './digest.js';
+import { runnableHint } from './runnable.js';
 import { showCounts, statusStyles } from './show-results.js';
 import { count, printable, type Terminal } from './terminal.js';
 
@@ -49,7 +50,7 @@ function showGroup(out: Terminal, group: TargetGroup, withHint = false): string[
     const message = error.message.replace(`${name}, `, '').replace(/\s*\n\s*/g, ' ');
     const room = out.width - 8;
     details.push(cliTruncate(printable(`${error.code}: ${message}`), 3 * room));
-    if (withHint) details.push(cliTruncate(printable(error.hint), 2 * room));
+    if (withHint) details.push(cliTruncate(printable(runnableHint(error)), 2 * room));
   }
   return [out.paragraph(head), ...details.map((line) => out.paragraph(line, 2))];
 }

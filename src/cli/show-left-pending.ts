@@ -1,4 +1,5 @@
 import type { RunResult } from '../results/results.js';
+import { runnable } from './runnable.js';
 import { count, printable, type Terminal } from './terminal.js';
 
 /** One line for each migration that `up` has left pending, however many targets it is left on. */
@@ -16,5 +17,6 @@ export function showLeftPending(out: Terminal, { leftPending = [] }: RunResult):
     return out.paragraph(`${out.style('yellow', 'left pending')} ${printable(name)} ${why}`);
   });
   if (lines.length === 0) return [];
-  return [...lines, `Run ${names.size === 1 ? 'it' : 'them'} with datamig up --background.`];
+  const advice = `Run ${names.size === 1 ? 'it' : 'them'} with datamig up --background.`;
+  return [...lines, runnable(advice)];
 }

@@ -6,6 +6,7 @@ import { exactLimit } from '../postgres/catalog/estimate-rows.js';
 import type { MigrationResult, MigrationStatus, RunResult } from '../results/results.js';
 import { listCauses } from '../runner/bad-rows/report.js';
 import type { TableReport } from '../sandbox/sandbox.js';
+import { runnable, runnableHint } from './runnable.js';
 import { count, printable, type Style, showPath, type Terminal } from './terminal.js';
 
 export const statusStyles: Record<MigrationStatus, Style> = {
@@ -116,7 +117,7 @@ export function summaryOf(
   const reached = migrations.filter(({ status }) => status !== 'pending');
   const isLeftOver =
     reached.length < migrations.length || reached.some(({ status }) => status === 'partial');
-  if (!dryRun && isLeftOver) return 'Stopped by --limit. Run datamig up to go on.';
+  if (!dryRun && isLeftOver) return runnable('Stopped by --limit. Run datamig up to go on.');
   const names = new Set(reached.map(({ name }) => name));
   const targets = new Set(reached.map(({ target }) => target));
   let what = count(names.size, 'migration');
@@ -144,13 +145,14 @@ function showFootprint(migrations: readonly MigrationResult[]): string {
   return `, ${showRoughSize(wal)} of WAL, ${showRoughSize(growth)} of table growth`;
 }
 
-export function showError(out: Terminal, { code, message, hint, source }: ErrorReport): string {
+export function showError(out: Terminal, error: ErrorReport): string {
+  const { code, message, source } = error;
   const text = (value: string): string =>
     printable(value, '\n').replaceAll(`${process.cwd()}/`, '');
   return [
     out.paragraph(`${out.style('red', `error ${code}:`)} ${text(message)}`),
     source && `  at ${printable(showPath(source))}`,
-    out.paragraph(text(hint), 2),
+    out.paragraph(text(runnableHint(error)), 2),
   ]
     .filter(Boolean)
     .join('\n');

@@ -8,10 +8,11 @@ import { survey } from '../history/survey.js';
 import { isUnfinished, type Origin } from '../ledger/record.js';
 import { stillRunning } from '../ledger/refusals.js';
 import { readUndoRecords } from '../ledger/undo-records.js';
+import { compareNames } from '../migration/files/find-migrations.js';
 import { pickName } from '../migration/files/pick-name.js';
 import { checkOptions } from '../options/check-options.js';
 import type { MarkOptions } from '../options/public-options.js';
-import { resolveOptions } from '../options/resolve-options.js';
+import { type ResolvedOptions, resolveOptions } from '../options/resolve-options.js';
 import { housekeeping } from '../postgres/connection/settings.js';
 import { resultOf } from '../results/outcome.js';
 import type { OwnFields, RunResult } from '../results/results.js';
@@ -21,7 +22,9 @@ import type { Workspace } from '../workspace/workspace.js';
 /** The server's lock table has room for only so many advisory locks in one transaction. */
 const mostLocks = 1000;
 
-const fateOfRows = {
+type State = 'applied' | 'pending';
+
+const fateOfRows: Record<State, string> = {
   pending: 'the next up will go over them again',
   applied: 'the rest will not be migrated',
 };
@@ -35,24 +38,16 @@ const fateOfRows = {
  */
 export async function mark(options: MarkOptions): Promise<RunResult> {
   const checked = checkOptions('mark', options);
-  const { names, all } = resolveOptions(checked);
-  const hasNames = names.length > 0;
-  if (hasNames === all) {
-    throw usage(
-      'Give the names of migrations, or --all',
-      'For example: datamig mark --all --as applied.',
-    );
-  }
-  const { as } = options;
+  const as = stateToRecord(resolveOptions(checked));
   const blank: OwnFields<RunResult> = { dryRun: false, migrations: [] };
   return withWorkspace(checked, blank, async (workspace) => {
     const folder = openFolder(workspace);
     refuse(folder.problems);
-    const chosen = await chooseEntries(workspace, folder);
+    const chosen = await chooseEntries(workspace, folder, as);
     const stored = await workspace.database.read((db) =>
       readUndoRecords(db, workspace.ledger.tables),
     );
-    await writeMarks(workspace, folder, chosen);
+    await writeMarks(workspace, folder, chosen, as);
     for (const entry of chosen.filter((each) => undoRecordOf(stored, each))) {
       if (as === 'applied' && isApplied(entry)) continue;
       const message = `What undo had stored for ${entry.name} is deleted with its record.`;
@@ -71,27 +66,49 @@ export async function mark(options: MarkOptions): Promise<RunResult> {
   });
 }
 
-async function chooseEntries(workspace: Workspace, folder: Folder): Promise<Entry[]> {
-  const { names, all, as } = workspace.options;
+/** Throws unless the options say which migrations to mark, and as what. */
+function stateToRecord({ names, all, to, as }: ResolvedOptions): State {
+  const ways = [names.length > 0, all, to !== undefined].filter(Boolean);
+  if (ways.length !== 1) {
+    throw usage(
+      'Give the names of migrations, or --all, or --to',
+      'For example: datamig mark --all --as applied.',
+    );
+  }
+  if (as !== undefined) return as;
+  if (to !== undefined) return 'applied';
+  throw usage('--as is required', 'Give --as applied or --as pending.');
+}
+
+async function chooseEntries(workspace: Workspace, folder: Folder, as: State): Promise<Entry[]> {
+  const { names, all, to } = workspace.options;
   const onlyName = names.length === 1 ? names[0] : undefined;
   const entries = (await survey(workspace, folder, onlyName)).byTarget.flat();
   if (all) return entries.filter(({ file }) => file || as === 'pending');
   const known = [...new Set(entries.map(({ name }) => name))];
+  if (to !== undefined) {
+    const last = pickName(to, known);
+    const upToLast = entries.filter(({ name }) => compareNames(name, last) <= 0);
+    if (as === 'pending') return upToLast;
+    // To mark an applied one again would accept an edit of a file that nobody has named.
+    return upToLast.filter((entry) => entry.file && !isApplied(entry));
+  }
   const picked = new Set(names.map((name) => pickName(name, known)));
   return entries.filter(({ name }) => picked.has(name));
 }
 
 async function writeMarks(
-  { database, ledger, stop, options }: Workspace,
+  { database, ledger, stop }: Workspace,
   folder: Folder,
   chosen: readonly Entry[],
+  as: State,
 ): Promise<void> {
   await database.run({ ...housekeeping, timeout: 0, signal: stop }, async (transaction) => {
     await ledger.install(transaction);
     for (const entry of chosen) {
       const { name, target, record } = entry;
       if (record?.isRunning) throw stillRunning(record);
-      const origin = options.as === 'applied' ? originOf(folder, entry) : undefined;
+      const origin = as === 'applied' ? originOf(folder, entry) : undefined;
       if (!record && !origin) continue;
       const mayBeRunning =
         chosen.length <= mostLocks || (record !== undefined && isUnfinished(record));

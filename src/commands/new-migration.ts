@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
 import { DatamigError } from '../errors/datamig-error.js';
 import { usage } from '../errors/usage.js';
 import { findMigrations, versionOf } from '../migration/files/find-migrations.js';
@@ -9,9 +9,11 @@ import { resolveOptions } from '../options/resolve-options.js';
 import type { CommandResult, OwnFields } from '../results/results.js';
 import { detectFlavour } from '../scaffold/flavour.js';
 import { type Freezing, freezeTables } from '../scaffold/freeze-tables.js';
-import { type FrozenTable, migrationValues } from '../scaffold/migration-source.js';
+import { guardBuild } from '../scaffold/guard-build.js';
+import { extraImports, type FrozenTable, migrationValues } from '../scaffold/migration-source.js';
 import { capitalise, literal } from '../scaffold/source-text.js';
 import { render } from '../scaffold/template.js';
+import { testSetupOf } from '../scaffold/test-setup.js';
 import { writeNew } from '../scaffold/write-new.js';
 import { CutShort, withWorkspace } from '../workspace/with-workspace.js';
 import type { Workspace } from '../workspace/workspace.js';
@@ -22,6 +24,12 @@ export interface NewResult extends CommandResult {
   created: string[];
   /** What runs a test file in this project, less the file. */
   testCommand: string;
+  /** The whole command that runs the new test, as it is to be typed in `cwd`. */
+  runTest: string;
+  /** The config that the test command needs, if this call had to write it. */
+  createdConfig?: string | undefined;
+  /** What the project still needs, which is left to you. */
+  todo: string[];
 }
 
 /** From this many rows, one transaction would hold its locks for seconds. */
@@ -47,12 +55,20 @@ export async function newMigration(options: NewOptions): Promise<NewResult> {
   const { tablesToFreeze, columns } = resolveOptions(checked);
   if (columns && tablesToFreeze.length === 0) throw usage('--columns needs --table');
 
-  const blank: OwnFields<NewResult> = { name: '', created: [], testCommand: '' };
+  const blank: OwnFields<NewResult> = {
+    name: '',
+    created: [],
+    testCommand: '',
+    runTest: '',
+    todo: [],
+  };
   return withWorkspace(checked, blank, async (workspace) => {
     const { project, dir, templatesDir } = workspace;
     const { frozen, mostRows } = await freezeChosen(workspace);
     const flavour = detectFlavour(project.packageRoot, workspace.options);
-    const { extension, testRunner, testCommand } = flavour;
+    const { extension, testRunner } = flavour;
+    const cwd = resolve(workspace.options.cwd);
+    const tests = testSetupOf(flavour, { cwd, packageRoot: project.packageRoot, dir });
     const now = new Date().toISOString();
     const name = `${nextVersion(dir, now)}_${words.join('_')}`;
     const values = {
@@ -65,15 +81,28 @@ export async function newMigration(options: NewOptions): Promise<NewResult> {
       migrationPath: literal(`./${name}${flavour.importExtension}`),
     };
     // Both are rendered first, so that a fault in a template leaves no file behind.
-    const migration = render('migration', values, flavour, templatesDir);
+    const migration = render('migration', values, flavour, templatesDir, extraImports(frozen));
     const test = render(`test.${testRunner}`, values, flavour, templatesDir);
-    const created: string[] = [];
+    const path = join(dir, `${name}${extension}`);
+    const testPath = join(dir, `${name}.test${extension}`);
+    const result: OwnFields<NewResult> = {
+      name,
+      created: [],
+      testCommand: tests.command,
+      runTest: tests.commandFor(testPath),
+      // Where the folder exists, init or an earlier call has looked at the build.
+      todo: existsSync(dir)
+        ? []
+        : guardBuild([{ path: dir, sample: path, mayExclude: false }], cwd).todo,
+    };
     try {
-      created.push(create(join(dir, `${name}${extension}`), migration));
-      created.push(create(join(dir, `${name}.test${extension}`), test));
-      return { name, created, testCommand };
+      result.created.push(create(path, migration));
+      result.created.push(create(testPath, test));
+      const { config } = tests;
+      if (config && writeNew(config.path, config.text)) result.createdConfig = config.path;
+      return result;
     } catch (error) {
-      return new CutShort(error, { name, created, testCommand });
+      return new CutShort(error, result);
     }
   });
 }

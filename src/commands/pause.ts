@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { Folder } from '../history/folder.js';
+import { listMigrations } from '../history/folder.js';
 import type { LedgerRecord } from '../ledger/record.js';
 import { pickName } from '../migration/files/pick-name.js';
 import { checkOptions } from '../options/check-options.js';
@@ -8,6 +8,7 @@ import { housekeeping } from '../postgres/connection/settings.js';
 import { resultOf } from '../results/outcome.js';
 import type { MigrationResult, OwnFields, RunResult } from '../results/results.js';
 import { withWorkspace } from '../workspace/with-workspace.js';
+import type { Workspace } from '../workspace/workspace.js';
 
 /**
  * Stops a migration after its current batch, on every target and machine, and keeps it from
@@ -35,10 +36,11 @@ async function setPaused(command: 'pause' | 'resume', options: PauseOptions): Pr
   const checked = checkOptions(command, options);
   const isPaused = command === 'pause';
   const blank: OwnFields<RunResult> = { dryRun: false, migrations: [] };
-  return withWorkspace(checked, blank, ({ database, ledger, dir, stop, warn }) =>
-    database.run({ ...housekeeping, signal: stop }, async (transaction) => {
+  return withWorkspace(checked, blank, (workspace) => {
+    const { database, ledger, stop, warn } = workspace;
+    return database.run({ ...housekeeping, signal: stop }, async (transaction) => {
       const { records, paused } = await ledger.read(transaction);
-      const known = new Set([...records.map(({ name }) => name), ...paused, ...namesIn(dir)]);
+      const known = new Set([...records.map(({ name }) => name), ...paused, ...namesIn(workspace)]);
       const name = pickName(options.name, [...known]);
       await ledger.install(transaction);
       await ledger.setPaused(transaction, name, isPaused);
@@ -53,8 +55,8 @@ async function setPaused(command: 'pause' | 'resume', options: PauseOptions): Pr
         });
       }
       return { migrations };
-    }),
-  );
+    });
+  });
 }
 
 function resultsOf(
@@ -74,7 +76,7 @@ function resultsOf(
 }
 
 /** The machine that pauses a run need not have the files. */
-function namesIn(dir: string): string[] {
-  if (!existsSync(dir)) return [];
-  return new Folder(dir).files.map(({ name }) => name);
+function namesIn(workspace: Workspace): string[] {
+  if (!workspace.options.migrations && !existsSync(workspace.dir)) return [];
+  return listMigrations(workspace).files.map(({ name }) => name);
 }

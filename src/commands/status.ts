@@ -4,12 +4,15 @@ import { type Folder, openFolder } from '../history/folder.js';
 import { historyProblems } from '../history/problems.js';
 import { readSchedules } from '../history/schedule.js';
 import { type Survey, survey } from '../history/survey.js';
+import type { Ledger } from '../ledger/ledger.js';
 import { isUnfinished, type LedgerRecord } from '../ledger/record.js';
 import { findParams, readParams, showParams } from '../ledger/recorded-params.js';
 import { readUndoSizes } from '../ledger/undo-records.js';
 import { pickName } from '../migration/files/pick-name.js';
 import { checkOptions } from '../options/check-options.js';
 import type { StatusOptions } from '../options/public-options.js';
+import type { Queryable } from '../postgres/sql/query.js';
+import { together } from '../postgres/sql/together.js';
 import { withBadRows } from '../results/bad-row-details.js';
 import { resultOf } from '../results/outcome.js';
 import { finishedDetails, unfinishedDetails } from '../results/record-details.js';
@@ -57,24 +60,28 @@ export async function readStatus(
   const names = [...new Set(listed.map(({ name }) => name))];
   const only = workspace.options.name && pickName(workspace.options.name, names);
   const isWanted = (name: string | undefined): boolean => !only || name === only;
+  const { ledger } = workspace;
   const migrations: MigrationState[] = [];
   try {
-    const params = await workspace.database.read((db) => readParams(db, workspace.ledger.tables));
-    const sizes = await workspace.database.read((db) => readUndoSizes(db, workspace.ledger.tables));
-    for (const each of listed.filter(({ name }) => isWanted(name))) {
-      const state = await stateOf(workspace, each, surveyed.paused.has(each.name));
-      const size = sizes.find(({ name, target }) => name === each.name && target === each.target);
-      if (size) state.undo = { rows: size.rows, bytes: size.bytes };
-      const recorded = each.record && findParams(params, each, each.record.direction);
-      if (recorded) state.params = showParams(recorded);
-      migrations.push(state);
-    }
+    const detailed = await workspace.database.read(async (db) => {
+      const [params, sizes] = await together([
+        readParams(db, ledger.tables),
+        readUndoSizes(db, ledger.tables),
+      ]);
+      for (const each of listed.filter(({ name }) => isWanted(name))) {
+        const state = await stateOf(db, ledger, each, surveyed.paused.has(each.name));
+        const size = sizes.find(({ name, target }) => name === each.name && target === each.target);
+        if (size) state.undo = { rows: size.rows, bytes: size.bytes };
+        const recorded = each.record && findParams(params, each, each.record.direction);
+        if (recorded) state.params = showParams(recorded);
+        migrations.push(state);
+      }
+      return withBadRows(db, ledger.tables, migrations);
+    });
     const ofHistory = surveyed.byTarget.flatMap((entries) => historyProblems(folder, entries));
     const problems = [...folder.problems, ...ofHistory]
       .filter(({ place }) => isWanted(place.migration))
       .map((problem) => problem.toJSON());
-    const { database, ledger } = workspace;
-    const detailed = await database.read((db) => withBadRows(db, ledger.tables, migrations));
     return { migrations: detailed, problems };
   } catch (error) {
     return new CutShort(error, { migrations });
@@ -112,8 +119,9 @@ async function onOtherTargets(
   const others = records.filter(({ target }) => !shown.has(target));
   const targets = [...new Set(others.map(({ target }) => target))];
   if (targets.length > 0) {
+    const example = targets[0] || 'the default target';
     const message =
-      `The ledger also has ${targets.length} other target(s), such as ${targets[0]}. ` +
+      `The ledger also has ${targets.length} other target(s), such as ${example}. ` +
       'Give --schema or --table to list them in full.';
     warn({ code: 'OTHER_TARGETS', message });
   }
@@ -128,7 +136,8 @@ async function onOtherTargets(
 }
 
 async function stateOf(
-  { database, ledger }: Workspace,
+  db: Queryable,
+  ledger: Ledger,
   listed: Listed,
   isPaused: boolean,
 ): Promise<MigrationState> {
@@ -138,6 +147,6 @@ async function stateOf(
   if (schedule?.waitsFor.length) result.waitsFor = schedule.waitsFor;
   if (!record) return result;
   if (!isUnfinished(record)) return { ...result, ...finishedDetails(record) };
-  const checkpoints = await database.read((db) => ledger.checkpoints(db, record));
+  const checkpoints = await ledger.checkpoints(db, record);
   return { ...result, ...unfinishedDetails(record, checkpoints) };
 }

@@ -7,6 +7,7 @@ import { finalState } from '../ledger/record.js';
 import { paused } from '../ledger/refusals.js';
 import { stopAtLimit } from '../ledger/stop-run.js';
 import { housekeeping } from '../postgres/connection/settings.js';
+import { together } from '../postgres/sql/together.js';
 import type { MigrationOutcome } from '../results/outcome.js';
 import { bindPlan } from '../runner/bind-plan.js';
 import { withRetries } from '../runner/retry.js';
@@ -125,10 +126,14 @@ function beginRun(
   // Where a table has yet to be created, no other record can be for the same tables.
   const tables = typeof binding === 'function' ? new Map() : binding.tables;
   return database.run({ ...housekeeping, signal: cancel }, async (transaction) => {
-    await commitDurably(transaction);
-    await ledger.install(transaction, featuresOf(plan, options));
-    if (follows) await ledger.assertFinished(transaction, follows);
-    await assertOwnTables(transaction, ledger.tables, id, plan.direction, tables);
+    await together([
+      commitDurably(transaction),
+      ledger.install(transaction, featuresOf(plan, options)),
+    ]);
+    await together([
+      follows && ledger.assertFinished(transaction, follows),
+      assertOwnTables(transaction, ledger.tables, id, plan.direction, tables),
+    ]);
     await warnIfUndoDropped(workspace, transaction, due);
     const wish = { stores: options.undo, restores: plan.restores, params: plan.params };
     const counts = noCounts(tables);

@@ -18,22 +18,24 @@ import { undoRecordOf } from './undo-plan.js';
 /** What `down` should revert, target by target. Throws if a file is gone or was edited. */
 export async function chooseDown(workspace: Workspace, folder: Folder): Promise<Choice> {
   refuse(folder.problems);
-  const surveyed = await survey(workspace, folder);
-  // Schedules matter here only for half-finished migrations, and loading files takes time.
-  if (surveyed.byTarget.flat().some(isUnderWay)) await readSchedules(folder, surveyed);
+  // Another `down` deletes what is stored once it has finished. If that were read last, a migration
+  // could seem to be under way with no undo.
   const stored = await workspace.database.read((db) =>
     readUndoRecords(db, workspace.ledger.tables),
   );
+  const surveyed = await survey(workspace, folder);
+  // Schedules matter here only for half-finished migrations, and loading files takes time.
+  if (surveyed.byTarget.flat().some(isUnderWay)) await readSchedules(folder, surveyed);
   const chosen = chooseEntries(surveyed, workspace.options, stored);
   if (!workspace.options.allowOutOfOrder) refuse(stillAwaited(surveyed.byTarget.flat(), chosen));
-  const missing = chosen.filter((entry) => !hasFile(entry)).map(fileGone);
+  const missing = chosen.filter((entry) => !hasFile(entry)).map((entry) => fileGone(folder, entry));
   refuse([...missing, ...editedFiles(folder, chosen)]);
   return { direction: 'down', entries: chosen.filter(hasFile), paused: surveyed.paused, stored };
 }
 
-function fileGone({ name, target }: Entry): DatamigError {
+function fileGone({ isImported }: Folder, { name, target }: Entry): DatamigError {
   return new DatamigError('MISSING_FILE', 'Its file is gone, so it cannot be reverted', {
-    hint: 'Restore the file.',
+    hint: isImported ? 'Pass it in migrations.' : 'Restore the file.',
     migration: name,
     target: target.id,
   });

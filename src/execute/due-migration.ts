@@ -78,7 +78,7 @@ export async function loadDue(
     const options = workspace.optionsFor(loaded.migration);
     try {
       const { migration } = loaded;
-      const plan = await planWithUndo(workspace, {
+      const planned = await planWithUndo(workspace, {
         migration,
         direction,
         entry,
@@ -86,6 +86,7 @@ export async function loadDue(
         stored,
         dueParams,
       });
+      const plan = { ...planned, isImported: folder.isImported };
       const isPaused = paused.has(name) && !plan.restores;
       assertFollowsTarget(loaded.migration, target);
       allDue.push({ id, loaded, target, record, plan, options, isPaused, follows });
@@ -114,11 +115,8 @@ export function locate(
   { loaded, target }: Pick<DueMigration, 'loaded' | 'target'>,
   error: unknown,
 ): DatamigError {
-  return asDatamigError(error).at({
-    migration: loaded.name,
-    target: target.id,
-    source: sourceOf(error, loaded.path),
-  });
+  const source = loaded.language === 'imported' ? undefined : sourceOf(error, loaded.path);
+  return asDatamigError(error).at({ migration: loaded.name, target: target.id, source });
 }
 
 /** The outcome of a due migration that an error has ended. */

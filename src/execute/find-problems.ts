@@ -122,9 +122,10 @@ async function checkFile(
   folder: Folder,
   file: MigrationFile,
 ): Promise<DatamigError[]> {
-  const imports = await problemsOf(async () =>
-    findApplicationImports(file, readSource(file), warn),
-  );
+  const imports = await problemsOf(async () => {
+    if (folder.isImported) return [];
+    return findApplicationImports(file, readSource(file), warn);
+  });
   const loading = await problemsOf(async () => {
     const loaded = await folder.load(file);
     try {

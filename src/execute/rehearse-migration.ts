@@ -7,6 +7,7 @@ import { readPicks } from '../ledger/picks.js';
 import { scannedKeys } from '../migration/plan.js';
 import type { Transaction } from '../postgres/connection/transaction.js';
 import { showTable } from '../postgres/sql/quote.js';
+import { together } from '../postgres/sql/together.js';
 import type { MigrationOutcome } from '../results/outcome.js';
 import { BadRowsError } from '../runner/bad-rows/bad-rows-error.js';
 import { bindingOf } from '../runner/bind-plan.js';
@@ -38,20 +39,21 @@ export interface Rehearsal {
 export async function rehearseMigration(
   workspace: Workspace,
   due: DueMigration,
-  { transaction, sandbox, together, checkpoints, maxBatchSize }: Rehearsal,
+  { transaction, sandbox, together: group, checkpoints, maxBatchSize }: Rehearsal,
 ): Promise<Extract<MigrationOutcome, { kind: 'rehearsed' }>> {
   const { id, plan, options } = due;
   const stage = await sandbox.stage(plan);
-  if (sandbox.mirrorsDatabase) {
-    await assertOwnTables(transaction, workspace.ledger.tables, id, plan.direction, stage.tables);
-  }
-  const report = await watchStage(transaction, plan, stage, {
-    diff: options.diff,
-    sensitive: (label) => sensitiveColumns(together, label),
-  });
-  const footprintOf = sandbox.mirrorsDatabase
-    ? await watchFootprint(transaction, stage)
-    : undefined;
+  const { mirrorsDatabase } = sandbox;
+  const ledger = workspace.ledger.tables;
+  const [, report, footprintOf, readPositions] = await together([
+    mirrorsDatabase && assertOwnTables(transaction, ledger, id, plan.direction, stage.tables),
+    watchStage(transaction, plan, stage, {
+      diff: options.diff,
+      sensitive: (label) => sensitiveColumns(group, label),
+    }),
+    mirrorsDatabase ? watchFootprint(transaction, stage) : undefined,
+    sequencePositions(transaction),
+  ]);
   announceStart(workspace, due);
   if (checkpoints.length > 0) {
     const message =
@@ -62,7 +64,7 @@ export async function rehearseMigration(
 
   const earlier = await earlierBadRows(workspace, transaction, due, checkpoints);
   const undo = await rehearsedUndo(workspace, transaction, due, { sandbox, stage });
-  const positions = await sequencePositions(transaction);
+  const positions = await readPositions();
   const started = performance.now();
   const { kind, totals, batches } = await runToEnd({
     ...commonRun(workspace, due),
@@ -88,8 +90,9 @@ export async function rehearseMigration(
   useRealNames(sandbox, badRows);
   const durationMs = Math.round(performance.now() - started);
 
-  for (const warning of await stage.review(totals.counts)) workspace.warn(warning);
-  const movedSequence = positions !== (await sequencePositions(transaction));
+  const [warnings, positionsAfter] = await together([stage.review(totals.counts), readPositions()]);
+  for (const warning of warnings) workspace.warn(warning);
+  const movedSequence = positions !== positionsAfter;
   if (kind === 'completed') warnIfIdle(workspace, due, totals, movedSequence);
   else workspace.emit({ type: 'log', ...id, message: 'It stops at --limit, with work left.' });
   const scales = [...scannedKeys(plan)].map((tableKey) => stage.tables.get(tableKey)?.scale ?? 1);
@@ -109,7 +112,7 @@ export async function rehearseMigration(
     badRows,
     conflicts,
     durationMs,
-    tables: withoutSecrets(tables, together),
+    tables: withoutSecrets(tables, group),
     estimatedMs: Math.max(estimatedMs, timeForWal(due, footprint?.estimatedWalBytes ?? 0)),
     footprint,
   };
@@ -126,8 +129,8 @@ function notedPicksOf(
 }
 
 /** A column that one migration calls sensitive is so for all that are rehearsed with it. */
-function sensitiveColumns(together: readonly DueMigration[], label: string): Set<string> {
-  const sensitive = together
+function sensitiveColumns(group: readonly DueMigration[], label: string): Set<string> {
+  const sensitive = group
     .flatMap(({ plan }) => Object.values(plan.tables))
     .filter(({ name }) => `.${label}`.endsWith(`.${showTable(name)}`))
     .flatMap((table) => Object.entries(table.schema.columns))

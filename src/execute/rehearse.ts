@@ -1,13 +1,14 @@
 import { asDatamigError, DatamigError } from '../errors/datamig-error.js';
 import { suggest } from '../input/suggest.js';
 import { featuresOf } from '../ledger/features.js';
+import { together } from '../postgres/sql/together.js';
 import { isSkipped } from '../sandbox/copy/skipped-triggers.js';
 import type { TriggerHost } from '../sandbox/copy/triggers.js';
 import { assertSandboxPossible } from '../sandbox/guard/guard.js';
 import type { Workspace } from '../workspace/workspace.js';
 import { ddlFilesOf } from './ahead-options.js';
 import { type DueMigration, stoppedBy } from './due-migration.js';
-import { warnOfBarriers } from './real-run-barriers.js';
+import { findBarriers } from './real-run-barriers.js';
 import { type DueGroup, rehearseGroup } from './rehearse-group.js';
 import type { Scoreboard } from './scoreboard.js';
 import { sideBySide } from './side-by-side.js';
@@ -68,9 +69,16 @@ async function checkBeforeCopying(
   }
   const names = allDue.flatMap(({ id, plan }) => [id.name, ...Object.keys(plan.tables)]);
   const features = allDue.flatMap(({ plan, options }) => featuresOf(plan, options));
-  await database.read((db) => ledger.assertCanRecord(db, names, features), { signal: stop });
-  await database.read(assertSandboxPossible, { signal: stop });
-  await database.read((db) => warnOfBarriers(workspace, db));
+  const [, , barriers] = await database.read(
+    (db) =>
+      together([
+        ledger.assertCanRecord(db, names, features),
+        assertSandboxPossible(db),
+        findBarriers(db, ledger),
+      ]),
+    { signal: stop },
+  );
+  if (barriers) warn(barriers);
 }
 
 /** Copies take the bare names of their tables, so each schema needs a transaction of its own. */

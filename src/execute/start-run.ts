@@ -1,3 +1,4 @@
+import { isEdited } from '../ledger/record.js';
 import type { Run } from '../runner/run.js';
 import type { Workspace } from '../workspace/workspace.js';
 import type { DueMigration } from './due-migration.js';
@@ -26,6 +27,16 @@ export function announceStart(
 ): void {
   workspace.emit({ type: 'start', ...id });
   if (plan.restores || !record?.partial || record.checksum === loaded.checksum) return;
+  const involvesImport = record.language === 'imported' || loaded.language === 'imported';
+  if (involvesImport && !isEdited(record, loaded)) {
+    workspace.warn({
+      code: 'OTHER_BUILD',
+      message:
+        `${id.name} was half finished by another build, whose code cannot be compared with this. ` +
+        'If it has changed since, rows that it has passed keep what the old code wrote.',
+    });
+    return;
+  }
   workspace.warn({
     code: 'EDITED_HALFWAY',
     message:

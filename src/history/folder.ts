@@ -1,3 +1,4 @@
+import { usage } from '../errors/usage.js';
 import type { Origin } from '../ledger/record.js';
 import {
   checksumOf,
@@ -6,26 +7,28 @@ import {
   type MigrationFolder,
   readSource,
 } from '../migration/files/find-migrations.js';
+import { listImported } from '../migration/files/imported-migrations.js';
 import type { LoadedMigration } from '../migration/files/load-migration.js';
 import { pickName } from '../migration/files/pick-name.js';
 import type { Workspace } from '../workspace/workspace.js';
 
 /**
- * A folder of migrations. Each file is read and loaded at most once, however many targets there
- * are.
+ * A folder of migrations, or the imported ones that stand in its place. Each file is read and
+ * loaded at most once, however many targets there are.
  */
 export class Folder implements MigrationFolder {
   readonly files;
   readonly problems;
   readonly warnings;
+  readonly isImported: boolean;
   readonly #origins = new Map<MigrationFile, Origin>();
   readonly #loaded = new Map<MigrationFile, Promise<LoadedMigration>>();
 
-  constructor(dir: string) {
-    const { files, problems, warnings } = findMigrations(dir);
+  constructor({ files, problems, warnings, isImported = false }: MigrationFolder) {
     this.files = files;
     this.problems = problems;
     this.warnings = warnings;
+    this.isImported = isImported;
   }
 
   pick(name: string): MigrationFile {
@@ -35,6 +38,7 @@ export class Folder implements MigrationFolder {
   }
 
   origin(file: MigrationFile): Origin {
+    if (isLoaded(file)) return { checksum: file.checksum, language: file.language };
     let origin = this.#origins.get(file);
     if (!origin) {
       origin = { checksum: checksumOf(readSource(file)), language: file.language };
@@ -44,10 +48,15 @@ export class Folder implements MigrationFolder {
   }
 
   load(file: MigrationFile): Promise<LoadedMigration> {
+    if (isLoaded(file)) return Promise.resolve(file);
     const loading = this.#loaded.get(file) ?? loadFile(file);
     this.#loaded.set(file, loading);
     return loading;
   }
+}
+
+function isLoaded(file: MigrationFile): file is LoadedMigration {
+  return 'migration' in file;
 }
 
 /** The loader is imported on demand, since some commands load no migration. */
@@ -56,8 +65,14 @@ async function loadFile(file: MigrationFile): Promise<LoadedMigration> {
   return loadMigration(file);
 }
 
-export function openFolder({ dir, warn }: Workspace): Folder {
-  const folder = new Folder(dir);
-  for (const warning of folder.warnings) warn(warning);
+export function listMigrations({ dir, options }: Workspace): MigrationFolder {
+  if (!options.migrations) return findMigrations(dir);
+  if (options.given.has('dir')) throw usage('Give dir or migrations, not both');
+  return listImported(options.migrations);
+}
+
+export function openFolder(workspace: Workspace): Folder {
+  const folder = new Folder(listMigrations(workspace));
+  for (const warning of folder.warnings) workspace.warn(warning);
   return folder;
 }

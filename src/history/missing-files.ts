@@ -23,17 +23,24 @@ export function missingFiles(
     // Under a new name, the migration would be applied a second time.
     const renamed = pendingOf(entries).find((other) => mayBeRenamed(folder, entry, other));
     if (renamed) blocking.push(seemsRenamed(entry, renamed));
-    else if (isApplied(entry)) harmless.push(fileIsGone(entry, 'applied'));
-    else blocking.push(fileIsGone(entry, 'half finished'));
+    else if (isApplied(entry)) harmless.push(fileIsGone(folder, entry, 'applied'));
+    else blocking.push(fileIsGone(folder, entry, 'half finished'));
   }
   return { blocking, harmless };
 }
 
-function fileIsGone(entry: Entry, state: string): DatamigError {
-  return new DatamigError('MISSING_FILE', `It is ${state}, but its file is gone`, {
+/** How to say that a migration is missing, and what to do about that. */
+function absenceFrom({ isImported }: Folder): { fact: string; remedy: string } {
+  if (isImported) return { fact: 'it is not in migrations', remedy: 'Pass it too' };
+  return { fact: 'its file is gone', remedy: 'Restore the file' };
+}
+
+function fileIsGone(folder: Folder, entry: Entry, state: string): DatamigError {
+  const { fact, remedy } = absenceFrom(folder);
+  return new DatamigError('MISSING_FILE', `It is ${state}, but ${fact}`, {
     migration: entry.name,
     target: entry.target.id,
-    hint: `Restore the file, or forget it with ${markCommand(entry, 'pending')}.`,
+    hint: `${remedy}, or forget it with ${markCommand(entry, 'pending')}.`,
   });
 }
 
@@ -62,6 +69,7 @@ function mayBeRenamed(folder: Folder, gone: Entry, { name, file }: EntryWithFile
   if (versionOf(name) === versionOf(gone.name)) return true;
   if (wordsOf(name) !== '' && wordsOf(name) === wordsOf(gone.name)) return true;
   if (folder.origin(file).checksum === gone.record.checksum) return true;
+  if (folder.isImported) return false;
   const checksums = checksumsByFile.get(file) ?? earlierChecksums(readSource(file));
   checksumsByFile.set(file, checksums);
   return checksums.has(gone.record.checksum);

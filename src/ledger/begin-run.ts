@@ -1,6 +1,7 @@
 import type { Params } from '../migration/params/params.js';
 import type { Direction } from '../migration/plan.js';
 import { type Queryable, select } from '../postgres/sql/query.js';
+import { together } from '../postgres/sql/together.js';
 import type { Counts } from '../tables/counts/counts.js';
 import { authorshipColumns, authorshipValues } from './authorship.js';
 import { beginWithParams } from './begin-with-params.js';
@@ -50,12 +51,11 @@ export async function beginRun(
 ): Promise<string | undefined> {
   const { id, origin, direction, counts } = start;
   const authorship = await authorshipValues(db, id, origin);
-  if (direction === 'up') {
-    const insert = insertRecordSql(tables, 'create', { ...authorshipColumns, direction: `'up'` });
-    const query = db.query(`${insert} on conflict (name, target) do nothing`, authorship);
-    await usingLedger(tables, query);
-  }
-  const record = await lockRecord(db, tables, start);
+  const [, seen] = await together([
+    direction === 'up' && createRecord(db, tables, authorship),
+    readRecord(db, tables, id),
+  ]);
+  const record = await lockRecord(db, tables, start, seen);
   if (!record || record.state === finalState(direction)) return undefined;
 
   const where = 'name = $1 and target = $2';
@@ -82,27 +82,42 @@ export async function beginRun(
   return begun?.runId;
 }
 
+async function createRecord(
+  db: Queryable,
+  tables: LedgerTables,
+  authorship: readonly string[],
+): Promise<void> {
+  const insert = insertRecordSql(tables, 'create', { ...authorshipColumns, direction: `'up'` });
+  await usingLedger(
+    tables,
+    db.query(`${insert} on conflict (name, target) do nothing`, authorship),
+  );
+}
+
 function turnsRecordBack(record: LedgerRecord, { restores }: UndoWish): boolean {
   return restores === true && isUnfinished(record) && record.direction === 'up';
 }
 
-/** Locks the record's row, and reads it as it is then. */
+/** Locks the record's row, and reads it as it is then. `seen` is how it was just before. */
 async function lockRecord(
   db: Queryable,
   tables: LedgerTables,
   start: RunStart,
+  seen: LedgerRecord | undefined,
 ): Promise<LedgerRecord | undefined> {
   const { id, origin } = start;
   // A runner that finishes takes the advisory lock first and the row's lock second. If the advisory
   // lock will be needed here, it is taken in that order too, so that the two cannot deadlock.
-  const seen = await readRecord(db, tables, id);
   if (seen && isUnfinished(seen) && !seen.isRunning) {
     const isEdited = seen.checksum !== origin.checksum;
     if (isEdited || turnsRecordBack(seen, start)) await takeOver(db, tables, id);
   }
   const lock = `select from ${tables.records} where name = $1 and target = $2 for no key update`;
-  await usingLedger(tables, db.query(lock, [id.name, id.target]));
-  return readRecord(db, tables, id);
+  const [, record] = await together([
+    usingLedger(tables, db.query(lock, [id.name, id.target])),
+    readRecord(db, tables, id),
+  ]);
+  return record;
 }
 
 /** Refuses a run that cannot be joined, and takes over one whose file has been edited. */
@@ -116,7 +131,7 @@ async function prepareToJoin(
   if (record.checksum === origin.checksum) return;
   // Two versions of a file must not take turns, as they would on the machines of a rolling deploy.
   if (record.isRunning) throw stillRunning(id);
-  // The record may have changed since `lockRecord` first looked, so the lock may not be held yet.
+  // The record may have changed since it was first read, so the lock may not be held yet.
   await takeOver(db, tables, id);
   await dropUnstartedSteps(db, tables, record.runId);
 }

@@ -1,5 +1,5 @@
 import { type Queryable, select, selectOne } from '../postgres/sql/query.js';
-import type { Checkpoint } from './journal.js';
+import type { Checkpoint, Wanted } from './journal.js';
 import type { LedgerTables } from './ledger-tables.js';
 
 const columns = 'step, range, shape, cursor, upto, done, estimate, scanned, matched, counts';
@@ -24,14 +24,16 @@ export async function claimCheckpoint(
   db: Queryable,
   { checkpoints }: LedgerTables,
   runId: string,
-  { step, range }: { step: number; range: number | undefined },
+  step: number,
+  { range, except = [] }: Wanted,
 ): Promise<Checkpoint | undefined> {
   const [checkpoint] = await select<Checkpoint>(
     db,
     `select ${columns} from ${checkpoints}
-     where run = $1 and step = $2 and range = coalesce($3, range) and not done
+     where run = $1 and step = $2 and range = coalesce($3, range) and range <> all($4::int[])
+       and not done
      order by saved_at, range limit 1 for update skip locked`,
-    [runId, step, range ?? null],
+    [runId, step, range ?? null, except],
   );
   return checkpoint;
 }

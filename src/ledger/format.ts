@@ -115,13 +115,28 @@ export async function hasTable(
   return found.length > 0;
 }
 
-/** The format of the ledger in the database, or 0 where there is none. Refuses a newer one. */
-export async function readFormat(db: Queryable, tables: LedgerTables): Promise<number> {
-  if (!(await hasTable(db, tables, 'format'))) return 0;
-  const { version } = await usingLedger(
-    tables,
-    selectOne<{ version: number }>(db, `select max(version) as version from ${tables.format}`),
-  );
+/** Whether the database has a ledger. Refuses one of a newer format. */
+export async function hasLedger(db: Queryable, tables: LedgerTables): Promise<boolean> {
+  return (await readFormat(db, tables)) !== 'no ledger';
+}
+
+/** A dump of the schema alone, or a tool that empties every table, leaves the format unrecorded. */
+async function readFormat(
+  db: Queryable,
+  tables: LedgerTables,
+): Promise<number | 'no ledger' | 'unrecorded'> {
+  if (!(await hasTable(db, tables, 'format'))) return 'no ledger';
+  return readVersion(db, tables);
+}
+
+/** The format of a ledger that exists. Refuses a newer one. */
+export async function readVersion(
+  db: Queryable,
+  tables: LedgerTables,
+): Promise<number | 'unrecorded'> {
+  const query = `select max(version) as version from ${tables.format}`;
+  const { version } = await usingLedger(tables, selectOne<{ version: number | null }>(db, query));
+  if (version === null) return 'unrecorded';
   if (version <= formatVersion) return version;
   throw new DatamigError(
     'LEDGER_UNUSABLE',
@@ -139,10 +154,23 @@ export async function missingStatements(
   features: readonly Feature[],
 ): Promise<string[]> {
   const statements: string[] = [];
-  if ((await readFormat(db, tables)) === 0) statements.push(...baseStatements(tables));
+  const format = await readFormat(db, tables);
+  if (format === 'no ledger') statements.push(...baseStatements(tables));
+  if (format === 'unrecorded') {
+    const version = formatFor(await featuresPresent(db, tables));
+    statements.push(`insert into ${tables.format} values (${version})`);
+  }
   for (const feature of new Set(features)) {
     if (await hasTable(db, tables, feature)) continue;
     statements.push(...featureStatements[feature](tables));
   }
   return statements;
+}
+
+async function featuresPresent(db: Queryable, tables: LedgerTables): Promise<Feature[]> {
+  const present: Feature[] = [];
+  for (const feature of Object.keys(featureStatements) as Feature[]) {
+    if (await hasTable(db, tables, feature)) present.push(feature);
+  }
+  return present;
 }

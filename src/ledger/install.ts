@@ -2,7 +2,7 @@ import type { Transaction } from '../postgres/connection/transaction.js';
 import { type Queryable, select } from '../postgres/sql/query.js';
 import { quoteName } from '../postgres/sql/quote.js';
 import type { Feature } from './features.js';
-import { formatFor, missingStatements, readFormat } from './format.js';
+import { formatFor, hasLedger, missingStatements } from './format.js';
 import type { LedgerTables } from './ledger-tables.js';
 import { assertNoSubscriberStops } from './subscribers.js';
 import { usingLedger } from './using-ledger.js';
@@ -34,7 +34,8 @@ export async function installLedger(
   if (missing.length === 0) return;
   if (!allowPublished) await assertNoSubscriberStops(transaction, schema, missing);
 
-  const statements = [...missing, `update ${tables.format} set version = ${formatFor(features)}`];
+  const raise = `update ${tables.format} set version = greatest(version, ${formatFor(features)})`;
+  const statements = [...missing, raise];
   // CREATE SCHEMA IF NOT EXISTS needs the privilege to create schemas even where the schema exists.
   // A role with a ready-made schema may lack that privilege.
   const found = await select(transaction, 'select from pg_namespace where nspname = $1', [schema]);
@@ -44,7 +45,7 @@ export async function installLedger(
 
 /** Whether this role could write to the ledger, or make it where there is none. */
 export async function canWriteLedger(db: Queryable, tables: LedgerTables): Promise<boolean> {
-  if ((await readFormat(db, tables)) > 0) {
+  if (await hasLedger(db, tables)) {
     const { rows } = await db.query(`select has_table_privilege($1, 'update')`, [tables.records]);
     return rows[0]?.[0] === 't';
   }

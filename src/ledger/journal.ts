@@ -9,6 +9,10 @@ export interface StepShape {
   digest: string;
   /** How many steps had that digest. Steps that one function made can have the same one. */
   alike: number;
+  /** The gists of all the migration's steps, by which another build can find this one. */
+  gists?: string[] | undefined;
+  /** Set where the migration was imported, and not read from its file. */
+  imported?: true | undefined;
   /** The scanned table and its key columns with their types; absent for `once`. */
   table?: string | undefined;
   key?: string[] | undefined;
@@ -48,6 +52,12 @@ export interface Checkpoint {
 /** `busy` means that another runner is in the way for now, and `finished` that the run is over. */
 export type Hold = 'held' | 'busy' | 'finished';
 
+/** Narrows a claim to one range, or keeps it from some. */
+export interface Wanted {
+  range?: number | undefined;
+  except?: readonly number[];
+}
+
 /** The runner's view of the ledger, which is the progress of one run. */
 export interface Journal {
   /**
@@ -58,7 +68,7 @@ export interface Journal {
   hold(transaction: Transaction, mode: LockMode): Promise<Hold>;
   checkpoints(transaction: Transaction): Promise<Checkpoint[]>;
   /** Locks an unfinished range of the step that nobody else has. */
-  claim(transaction: Transaction, step: number, range?: number): Promise<Checkpoint | undefined>;
+  claim(transaction: Transaction, step: number, wanted?: Wanted): Promise<Checkpoint | undefined>;
   /** Gives the rows that the step has scanned in all its ranges. */
   save(transaction: Transaction, checkpoint: Checkpoint): Promise<number>;
   /** Puts keys into a step's list of picks, from a place on. They replace what stood there. */

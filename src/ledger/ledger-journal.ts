@@ -14,7 +14,7 @@ import {
 import { claimCheckpoint, readCheckpoints, saveCheckpoint } from './checkpoints.js';
 import { commitDurably } from './commit-durably.js';
 import { hasTable } from './format.js';
-import type { Checkpoint, Hold, Journal } from './journal.js';
+import type { Checkpoint, Hold, Journal, Wanted } from './journal.js';
 import type { Ledger } from './ledger.js';
 import type { LedgerTables } from './ledger-tables.js';
 import { readPicks, savePicks } from './picks.js';
@@ -52,15 +52,16 @@ export class LedgerJournal implements Journal {
     const { name, checksum, direction } = this.#membership;
     const { records, pauses } = this.#tables;
     const pauseHolds = this.#membership.restores ? 'paused_at > started_at' : 'true';
-    const isHeld = await tryRecordLock(db, this.#tables, this.#membership, mode);
+    const locking = tryRecordLock(db, this.#tables, this.#membership, mode);
     // The record is read by a later statement, which sees all that the last holder committed.
-    const [record] = await select<{ state: RecordState; checksum: string; paused: boolean }>(
+    const reading = select<{ state: RecordState; checksum: string; paused: boolean }>(
       db,
       `select state, checksum,
          exists (select from ${pauses} where name = r.name and ${pauseHolds}) as paused
        from ${records} r where run = $1`,
       [this.#runId],
     );
+    const [isHeld, [record]] = await Promise.all([locking, reading]);
     if (!record) {
       throw ledgerChanged('Its record was changed by another command, or was lost in a failover');
     }
@@ -76,8 +77,8 @@ export class LedgerJournal implements Journal {
     return readCheckpoints(db, this.#tables, this.#runId);
   }
 
-  claim(db: Queryable, step: number, range?: number): Promise<Checkpoint | undefined> {
-    return claimCheckpoint(db, this.#tables, this.#runId, { step, range });
+  claim(db: Queryable, step: number, wanted: Wanted = {}): Promise<Checkpoint | undefined> {
+    return claimCheckpoint(db, this.#tables, this.#runId, step, wanted);
   }
 
   save(db: Queryable, checkpoint: Checkpoint): Promise<number> {

@@ -3,12 +3,13 @@ import type { Params } from '../migration/params/params.js';
 import type { Direction } from '../migration/plan.js';
 import type { Transaction } from '../postgres/connection/transaction.js';
 import { type Queryable, select } from '../postgres/sql/query.js';
+import { together } from '../postgres/sql/together.js';
 import type { Counts } from '../tables/counts/counts.js';
 import { whoIsRunning } from './authorship.js';
 import { beginRun, type UndoWish } from './begin-run.js';
 import { readCheckpoints } from './checkpoints.js';
 import type { Feature } from './features.js';
-import { readFormat } from './format.js';
+import { hasTable, readVersion } from './format.js';
 import { assertUnpublished, canWriteLedger, installLedger } from './install.js';
 import type { Checkpoint } from './journal.js';
 import { type LedgerTables, ledgerTables } from './ledger-tables.js';
@@ -62,6 +63,8 @@ export class Ledger {
     features: readonly Feature[],
   ): Promise<void> {
     if (!this.allowPublished) await assertUnpublished(db, this.tables, features);
+    // The server refuses a character that its encoding lacks, and every encoding has ASCII.
+    if (names.every((name) => /^[ -~]*$/.test(name))) return;
     await usingLedger(this.tables, db.query('select $1::text[]', [names]));
   }
 
@@ -71,15 +74,14 @@ export class Ledger {
 
   /** Reads all records, or those with the given ids, in the order in which they were finished. */
   async read(db: Queryable, ids?: readonly RecordId[]): Promise<LedgerContents> {
-    if ((await readFormat(db, this.tables)) === 0) return { records: [], paused: new Set() };
-    const pauses = await usingLedger(
-      this.tables,
-      select<{ name: string }>(db, `select name from ${this.tables.pauses}`),
-    );
-    return {
-      records: await readRecords(db, this.tables, ids),
-      paused: new Set(pauses.map(({ name }) => name)),
-    };
+    if (!(await hasTable(db, this.tables, 'format'))) return { records: [], paused: new Set() };
+    const pausesSql = `select name from ${this.tables.pauses}`;
+    const [, pauses, records] = await together([
+      readVersion(db, this.tables),
+      usingLedger(this.tables, select<{ name: string }>(db, pausesSql)),
+      readRecords(db, this.tables, ids),
+    ]);
+    return { records, paused: new Set(pauses.map(({ name }) => name)) };
   }
 
   checkpoints(db: Queryable, { runId }: LedgerRecord): Promise<Checkpoint[]> {

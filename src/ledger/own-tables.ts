@@ -3,7 +3,7 @@ import type { Direction } from '../migration/plan.js';
 import { type Queryable, select } from '../postgres/sql/query.js';
 import type { LabelledTable } from '../tables/bound-table.js';
 import type { Counts } from '../tables/counts/counts.js';
-import { readFormat } from './format.js';
+import { hasTable } from './format.js';
 import type { LedgerTables } from './ledger-tables.js';
 import type { RecordId } from './record.js';
 import { usingLedger } from './using-ledger.js';
@@ -30,7 +30,7 @@ export async function assertOwnTables(
   direction: Direction,
   tables: ReadonlyMap<string, LabelledTable>,
 ): Promise<void> {
-  if (tables.size === 0 || (await readFormat(db, ledger)) === 0) return;
+  if (tables.size === 0 || !(await hasTable(db, ledger, 'format'))) return;
   const labels = Object.fromEntries(
     [...tables].map(([tableKey, { label }]) => [tableKey, { table: label }]),
   );

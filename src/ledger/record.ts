@@ -1,5 +1,6 @@
 import type { ErrorReport } from '../errors/datamig-error.js';
 import type { MigrationFile } from '../migration/files/find-migrations.js';
+import { differByEdit } from '../migration/files/imported-checksum.js';
 import type { Direction } from '../migration/plan.js';
 import type { Counts } from '../tables/counts/counts.js';
 
@@ -74,7 +75,12 @@ export function finalState(direction: Direction): 'applied' | 'reverted' {
   return direction === 'up' ? 'applied' : 'reverted';
 }
 
-/** Whether the file has changed. Compiled JavaScript cannot be compared with its TypeScript. */
+/**
+ * Whether the migration is known to have changed. Compiled JavaScript cannot be compared with its
+ * TypeScript, nor an imported migration with a file.
+ */
 export function isEdited(record: Origin, file: Origin): boolean {
-  return record.language === file.language && record.checksum !== file.checksum;
+  if (record.language !== file.language) return false;
+  if (file.language === 'imported') return differByEdit(record.checksum, file.checksum);
+  return record.checksum !== file.checksum;
 }

@@ -3,6 +3,7 @@ import { describeType } from '../schema/codecs/codec.js';
 import type { AnyRowSchema } from '../schema/row.js';
 import { undeclaredTable } from '../tables/undeclared-table.js';
 import { invalidStep } from './invalid-step.js';
+import { mapOptionsOf } from './map-options.js';
 import { onceOptionsOf } from './once-options.js';
 import { assertOrderStays, type SettledOptions, scanOptionsOf } from './scan-options.js';
 import { columnsFilterOf, filterOf, valuesOf } from './step-expressions.js';
@@ -54,7 +55,8 @@ export function buildSteps(
         unused.delete(filters);
         return scan(table, options, [...filters, columnsFilterOf(comparison)]);
       },
-      map: (callback: never) => end({ kind: 'map', callback }),
+      map: (callback: never, given?: unknown) =>
+        end({ kind: 'map', callback, ...mapOptionsOf(given) }),
       eachBatch: (callback: never) => end({ kind: 'eachBatch', callback }),
       eachRange: (callback: never) => end({ kind: 'eachRange', callback }),
       set: (values: unknown) =>

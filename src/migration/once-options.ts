@@ -1,6 +1,7 @@
 import { aBoolean, anObject, checkFields } from '../input/check-fields.js';
 import { describeType } from '../schema/codecs/codec.js';
 import { invalidStep } from './invalid-step.js';
+import { assertCallsFitMode } from './map-options.js';
 import type { OnceOptions, Step } from './steps.js';
 
 /** Checks the second argument of `once()`. A default is left out, so it is not in the digest. */
@@ -30,6 +31,7 @@ export function stepWithoutTransaction(steps: readonly Step[]): number | undefin
 }
 
 export function assertStepsFitMode(steps: readonly Step[], mode: string | undefined): void {
+  assertCallsFitMode(steps, mode);
   const number = stepWithoutTransaction(steps);
   if (number === undefined || mode === 'per-batch') return;
   throw invalidStep(

@@ -41,6 +41,8 @@ export interface Plan {
   verify: OnceStep['callback'] | undefined;
   /** Set on a `down` that puts back what undo has stored. */
   restores?: true | undefined;
+  /** Whether the application has imported the migration. A bundler may have rewritten it then. */
+  isImported?: boolean | undefined;
   transaction: 'single' | 'per-batch';
   timeout: number;
   lockTimeout: number;

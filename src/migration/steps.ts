@@ -23,11 +23,19 @@ import type { Tables } from './table.js';
 
 /** What a scan does with the rows that it picks. */
 export type StepAction =
-  | { kind: 'map'; callback: (row: Row, context: Context) => unknown }
+  | ({ kind: 'map'; callback: (row: Row, context: Context) => unknown } & MapOptions)
   | { kind: 'eachBatch'; callback: (rows: Row[], context: Context) => unknown }
   | { kind: 'eachRange'; callback: (range: Expression<SqlBool>, context: Context) => unknown }
   | { kind: 'set'; values: ReadonlyMap<string, OperationNode> }
   | { kind: 'delete' };
+
+export interface MapOptions {
+  /**
+   * Makes this many calls at once, with no row locked and no transaction open. A row that has
+   * changed by the time of the write is called for again. It needs a `per-batch` migration.
+   */
+  concurrency?: number | undefined;
+}
 
 export interface ScanOptions<Name extends string = string> {
   /**
@@ -50,6 +58,8 @@ export type ScanStep = StepAction &
     filters: readonly OperationNode[];
     by?: readonly string[] | undefined;
   };
+
+export type MapStep = Extract<ScanStep, { kind: 'map' }>;
 
 export interface OnceOptions {
   /** With `false`, dry runs and tests skip the step and say so. It is for DDL. */
@@ -104,6 +114,22 @@ export interface Scan<
     operator: ComparisonOperatorExpression,
     right: ReferenceExpression<KyselyTables<T>, Key>,
   ): Scan<T, Key, P>;
+  /**
+   * For a callback that waits for a service. Its context has no `db` and no `tables`.
+   *
+   * @example
+   * over('articles').map(
+   *   async ({ body }, { signal }) => ({ summary: await summarize(body, signal) }),
+   *   { concurrency: 20 });
+   */
+  map<Result extends Awaitable<Patch<ColumnsOf<T, Key>> | Unchanged>>(
+    callback: ((
+      row: Selected<ColumnsOf<T, Key>>,
+      context: Omit<Context<T, P>, 'db' | 'tables'>,
+    ) => Result) &
+      OnlyColumns<Awaited<Result>, ColumnsOf<T, Key>>,
+    options: MapOptions,
+  ): Step;
   /**
    * Updates each row with the patch that `callback` returns. Rows and columns that did not change
    * are not written.

@@ -78,7 +78,7 @@ export interface Config extends Pace {
   /** A folder whose files replace the templates of the same names. */
   templates?: string | undefined;
   /** For `new`. By default, what package.json shows. */
-  testRunner?: 'vitest' | 'jest' | 'node' | undefined;
+  testRunner?: 'vitest' | 'jest' | 'node' | 'bun' | undefined;
   /** For `new`. By default, what the project uses. */
   language?: 'ts' | 'js' | undefined;
   dryRun?:

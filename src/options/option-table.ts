@@ -7,6 +7,7 @@ import {
   between,
   type Check,
 } from '../input/check-fields.js';
+import { type ImportedMigrations, someMigrations } from '../migration/files/imported-migrations.js';
 import { type CustomSettings, someSettings } from '../postgres/connection/custom-settings.js';
 import type { Pace } from './config-type.js';
 import * as kinds from './kinds.js';
@@ -69,13 +70,14 @@ export const optionTable = {
   names: { kind: kinds.list, commands: ['mark'], default: [] },
   to: {
     kind: kinds.text,
-    commands: migrating,
+    commands: [...migrating, 'mark'],
     flag: '--to <name>',
     help: 'stop after this migration',
     notWith: 'name',
     except: {
       down: { help: 'revert all that are later than this one' },
       runSlice: { notWith: undefined },
+      mark: { help: 'this migration and all before it', notWith: 'all' },
     },
   },
   allowOutOfOrder: {
@@ -111,7 +113,7 @@ export const optionTable = {
     help: 'narrow their tables to these and the key',
   },
   testRunner: {
-    kind: kinds.choice('vitest', 'jest', 'node'),
+    kind: kinds.choice('vitest', 'jest', 'node', 'bun'),
     commands: ['new'],
     config: true,
     flag: '--test-runner <name>',
@@ -141,9 +143,8 @@ export const optionTable = {
   as: {
     kind: kinds.choice('applied', 'pending'),
     commands: ['mark'],
-    isRequired: true,
     flag: '--as <state>',
-    help: 'what to record',
+    help: 'what to record; with --to, applied by default',
   },
   all: {
     kind: kinds.toggle,
@@ -483,6 +484,14 @@ export const optionTable = {
     flag: '--database-url <url>',
     help: 'default: the config, DATABASE_URL or PG*',
   },
+  envFile: {
+    kind: kinds.list,
+    commands: all,
+    default: [],
+    group: groups.all,
+    flag: '--env-file <file>',
+    help: 'read this in place of .env (repeats)',
+  },
   config: {
     kind: kinds.asGiven<CommandOptions['config']>(aPathOrConfig),
     commands: all,
@@ -509,6 +518,10 @@ export const optionTable = {
 
   // These are in the library only.
   cwd: { kind: kinds.text, commands: all, default: '.' },
+  migrations: {
+    kind: kinds.asGiven<ImportedMigrations>(someMigrations),
+    commands: [...migrating, 'status', 'check', 'mark', 'pause', 'resume'],
+  },
   onEvent: {
     kind: kinds.asGiven<CommandOptions['onEvent']>(aFunction),
     commands: [...all, 'runMigration'],

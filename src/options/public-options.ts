@@ -1,5 +1,6 @@
 import type { WarningCode } from '../errors/warning.js';
 import type { Duration } from '../input/duration.js';
+import type { ImportedMigrations } from '../migration/files/imported-migrations.js';
 import type { Direction } from '../migration/plan.js';
 import type { Tables } from '../migration/table.js';
 import type { Client } from '../postgres/connection/borrow-client.js';
@@ -12,6 +13,8 @@ import type { Config, Pace } from './config-type.js';
 /** What every command takes. */
 export interface CommandOptions {
   databaseUrl?: string | undefined;
+  /** Files to read in place of `.env`. A later one wins over an earlier one. */
+  envFile?: string | string[] | undefined;
   /** A config, or the path of one. By default it is searched for. */
   config?: string | Config | undefined;
   /** The folder of migrations. */
@@ -25,6 +28,18 @@ export interface CommandOptions {
   signal?: AbortSignal | undefined;
   /** Ends it at once, rolling the current batch back. */
   cancelSignal?: AbortSignal | undefined;
+}
+
+/** What the commands take that work with the migrations themselves. */
+export interface FolderOptions extends CommandOptions {
+  /**
+   * Imported migrations by the names of their files, in place of the folder. It is for a bundled
+   * application, which has no files to read.
+   *
+   * @example
+   * await up({ migrations: { '20261220093000_trim_names': trimNames } });
+   */
+  migrations?: ImportedMigrations | undefined;
 }
 
 /**
@@ -47,7 +62,7 @@ export interface ParamOptions {
 }
 
 /** What `up`, `down` and `runSlice` all take. */
-export interface MigrateOptions extends CommandOptions, ParamOptions, TargetOptions, Pace {
+export interface MigrateOptions extends FolderOptions, ParamOptions, TargetOptions, Pace {
   /** Only this migration: its whole name, its version, or the words after the version. */
   name?: string | undefined;
   /** For `up`, the last migration to apply. For `down`, the last one to keep. */
@@ -124,7 +139,7 @@ export interface SliceOptions extends MigrateOptions, Pick<UpOptions, 'undo'> {
   workers?: number | undefined;
 }
 
-export interface StatusOptions extends CommandOptions, TargetOptions {
+export interface StatusOptions extends FolderOptions, TargetOptions {
   /** Only this migration. */
   name?: string | undefined;
   /**
@@ -135,20 +150,23 @@ export interface StatusOptions extends CommandOptions, TargetOptions {
 }
 
 export interface CheckOptions
-  extends CommandOptions,
+  extends FolderOptions,
     AheadOfSchemaOptions,
     ParamOptions,
     WarningOptions,
     Pick<TargetOptions, 'schema'> {}
 
-export interface MarkOptions extends CommandOptions, TargetOptions {
+export interface MarkOptions extends FolderOptions, TargetOptions {
   names?: string[] | undefined;
   /** Every migration, in place of `names`. */
   all?: boolean | undefined;
-  as: 'applied' | 'pending';
+  /** This migration and all before it, in place of `names`. */
+  to?: string | undefined;
+  /** It is required, except with `to`, where the default is `'applied'`. */
+  as?: 'applied' | 'pending' | undefined;
 }
 
-export interface PauseOptions extends CommandOptions {
+export interface PauseOptions extends FolderOptions {
   name: string;
 }
 

@@ -1,8 +1,10 @@
-import { cosmiconfig, defaultLoaders, getDefaultSearchPlaces, type Loader } from 'cosmiconfig';
+import { defaultLoaders, getDefaultSearchPlaces, type Loader } from 'cosmiconfig';
 import { DatamigError } from '../errors/datamig-error.js';
 import { readText } from '../input/read-text.js';
 import { importDefault, loadFailure, sourceOf } from '../migration/files/import-module.js';
 import { defineConfig } from '../options/config-type.js';
+import { openExplorer } from './open-explorer.js';
+import { parseJsonFile } from './parse-json-file.js';
 
 /** cosmiconfig hands its loaders UTF-8, whatever the file is, so each reads the file again. */
 function loader(parse: (path: string, text: string) => unknown): Loader {
@@ -30,12 +32,21 @@ const yaml = loader((path, text) => {
     throw new Error(`${reason} on line ${(mark?.line ?? 0) + 1}`);
   }
 });
-const script = loader((path, text) => importDefault(path, text, { defineConfig }));
+const script = loader(async (path, text) => {
+  try {
+    return await importDefault(path, text, { defineConfig });
+  } catch (error) {
+    if (!/^Cannot find (module|package)/.test(loadFailure(error))) throw error;
+    // The tsconfig comes second, so that it cannot break a config that has no need of it. In a
+    // production image, the file that it extends is often not installed.
+    return importDefault(path, text, { defineConfig }, { tsconfigPaths: true });
+  }
+});
 const byExtension = {
   ...Object.fromEntries(
     ['.js', '.mjs', '.cjs', '.ts', '.mts', '.cts'].map((extension) => [extension, script]),
   ),
-  '.json': loader((_, text) => JSON.parse(text)),
+  '.json': loader((_, text) => parseJsonFile(text)),
   '.yaml': yaml,
   '.yml': yaml,
 };
@@ -60,7 +71,7 @@ export async function findConfig(
     'datamig.config.json',
   ];
   try {
-    const explorer = cosmiconfig('datamig', {
+    const explorer = await openExplorer({
       loaders,
       searchPlaces,
       searchStrategy: top === cwd ? 'none' : 'project',
@@ -71,14 +82,7 @@ export async function findConfig(
     return await explorer.search(cwd);
   } catch (cause) {
     if (cause instanceof DatamigError) throw cause;
-    // cosmiconfig reads the working folder's package.json for settings of its own, without our
-    // loaders.
     const why = loadFailure(cause);
-    if (why.includes('package.json')) {
-      const reason = 'Cannot load the config: package.json is not plain JSON';
-      const hint = 'Correct its syntax, and save it as UTF-8 with no byte-order mark.';
-      throw new DatamigError('INVALID_CONFIG', reason, { hint });
-    }
     const hint = 'A config is a .ts, .js, .json or .yaml file.';
     throw new DatamigError('INVALID_CONFIG', `Cannot load the config: ${why}`, { hint });
   }

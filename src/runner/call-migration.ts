@@ -5,6 +5,7 @@ import { hideParams, paramValues } from '../migration/params/params.js';
 import { RealTransactions } from '../postgres/connection/database.js';
 import { isServerError } from '../postgres/connection/server-error.js';
 import type { Transaction } from '../postgres/connection/transaction.js';
+import type { Secrets } from '../secrets/secrets.js';
 import { Scope } from '../tables/callback/scope.js';
 import { createDb } from '../tables/kysely/create-db.js';
 import type { Batch } from '../tables/rows/batch.js';
@@ -44,8 +45,7 @@ export async function callMigration<T>(
       db ??= createDb(scope);
       return db as Context['db'];
     },
-    log: (...parts) =>
-      control.emit({ type: 'log', message: scope.secrets.redact(format(...parts)) }),
+    log: logOf(control, scope.secrets),
     afterCommit: (effect) => deferEffect({ control, mode }, scope, effect),
     signal: transaction.signal,
     params: paramValues(bound.plan.params),
@@ -60,6 +60,10 @@ export async function callMigration<T>(
   } catch (error) {
     throw blame(scope, error, {});
   }
+}
+
+export function logOf({ emit }: CallContext['control'], secrets: Secrets): Context['log'] {
+  return (...parts) => emit({ type: 'log', message: secrets.redact(format(...parts)) });
 }
 
 function deferEffect(
@@ -87,7 +91,7 @@ function isQuery(value: unknown): boolean {
 }
 
 /** Describes what a callback threw. The server's errors are left to the transaction to explain. */
-export function blame({ secrets }: Scope, error: unknown, place: Place): unknown {
+export function blame({ secrets }: Pick<Scope, 'secrets'>, error: unknown, place: Place): unknown {
   if (isServerError(error)) return error;
   if (error instanceof DatamigError) return error.at(place);
   const message = secrets.redact(messageOf(error));

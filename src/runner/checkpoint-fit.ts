@@ -4,18 +4,21 @@ import { restoringShape } from '../ledger/undo-records.js';
 import { hasSensitiveParam } from '../migration/params/params.js';
 import type { Plan } from '../migration/plan.js';
 import { orderOf } from '../migration/scan-options.js';
-import { digestOf } from '../migration/step-digest.js';
+import { digestOf, gistOf } from '../migration/step-digest.js';
 import type { BoundTables } from '../tables/bound-table.js';
 import { scanKeyOf } from '../tables/rows/key-list.js';
 import { inScanOrder } from '../tables/scan-order.js';
+import { hasSameGist, moveAcrossBuilds } from './fit-across-builds.js';
 
 export function shapesOf(plan: Plan, tables: BoundTables): StepShape[] {
   if (plan.restores) return [restoringShape];
   const hidesValues = hasSensitiveParam(plan.params);
   const digested = plan.steps.map((step) => ({ step, digest: digestOf(step, hidesValues) }));
+  const gists = plan.steps.map((step) => gistOf(step, hidesValues));
   return digested.map(({ step, digest }) => {
     const alike = digested.filter((other) => other.digest === digest).length;
-    const shape: StepShape = { digest, alike };
+    const shape: StepShape = { digest, alike, gists };
+    if (plan.isImported) shape.imported = true;
     if (step.kind === 'once') return shape;
     const table = tables.get(step.table);
     if (table) {
@@ -47,7 +50,8 @@ export function assertFit(checkpoints: readonly Checkpoint[], shapes: readonly S
     throw new DatamigError('CHECKPOINT_MISMATCH', reason, {
       hint:
         'Put the steps that have begun back in place; new ones can go after them, with callbacks ' +
-        'of their own. To start over instead, run datamig mark <name> --as pending.',
+        'of their own, or into a new migration. ' +
+        'To start over instead, run datamig mark <name> --as pending.',
     });
   }
 }
@@ -69,11 +73,14 @@ function changeOf(
     if (!wasThere) return `has become step ${movedTo}`;
   }
   if (!now) return 'is gone';
+  const move = moveAcrossBuilds(step, shape, now);
+  if (move !== undefined) return move;
   if (isSameStep && now.alike !== shape.alike) {
     return 'cannot be told from a step that was added or removed';
   }
   // A later step may have built a unique index, which changes what this one would scan by.
-  if (isSameStep && done && now.table === shape.table && now.pick === shape.pick) return undefined;
+  const isUnedited = isSameStep || hasSameGist(step, shape, now);
+  if (isUnedited && done && now.table === shape.table && now.pick === shape.pick) return undefined;
   if (describe(now) === describe(shape)) return undefined;
   return `was ${describe(shape)} and is now ${describe(now)}`;
 }

@@ -1,10 +1,11 @@
 import { DatamigError, hasCode, messageOf } from '../errors/datamig-error.js';
-import type { Transaction, Watcher } from '../postgres/connection/transaction.js';
+import type { Watcher } from '../postgres/connection/statement-queue.js';
+import type { Transaction } from '../postgres/connection/transaction.js';
 import type { Result } from '../postgres/sql/query.js';
 import { loadParser } from '../postgres/sql/sql-parser.js';
 import { type RunControl, warn } from './control.js';
 import { withRetries } from './retry.js';
-import type { Transact } from './turns.js';
+import type { Transact, TransactOptions } from './turns.js';
 
 /** What a migration has passed to `ctx.afterCommit`. */
 export type Effect = () => Promise<unknown>;
@@ -58,7 +59,10 @@ export function effectsOf(transaction: Transaction | undefined): readonly Effect
 
 /** Tries each transaction until it commits, and then calls the effects of that attempt alone. */
 export function withRetriesAndEffects(control: RunControl, once: Transact): Transact {
-  return async <T>(work: (transaction: Transaction) => Promise<T>): Promise<T> => {
+  return async <T>(
+    work: (transaction: Transaction) => Promise<T>,
+    options?: TransactOptions,
+  ): Promise<T> => {
     let committing: Transaction | undefined;
     const attempt = async (): Promise<T> => {
       committing = undefined;
@@ -73,7 +77,7 @@ export function withRetriesAndEffects(control: RunControl, once: Transact): Tran
         throw error;
       }
     };
-    const value = await withRetries(control, attempt);
+    const value = await withRetries(control, attempt, options);
     const effects = effectsOf(committing);
     if (effects.length > 0) await callEffects(effects, control.cancel);
     return value;

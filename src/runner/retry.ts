@@ -6,6 +6,7 @@ import { sqlState } from '../postgres/sql/sql-state.js';
 import { isRaised } from '../secrets/server-message.js';
 import type { RunControl } from './control.js';
 import { sleep } from './sleep.js';
+import type { TransactOptions } from './turns.js';
 
 const usualRetries = 8;
 
@@ -38,10 +39,11 @@ function reasonToRetry(error: DatamigError): string {
 export async function withRetries<T>(
   { retries, transactions, stop, emit }: RunControl,
   attempt: () => Promise<T>,
+  { outlastsStop }: TransactOptions = {},
 ): Promise<T> {
   const failuresByKind = { outage: 0, other: 0 };
+  if (!outlastsStop) stop?.throwIfAborted();
   for (;;) {
-    stop?.throwIfAborted();
     try {
       return await attempt();
     } catch (error) {
@@ -57,6 +59,7 @@ export async function withRetries<T>(
       const next = `retry ${failures + 1} of ${most} in ${showDuration(delay)}`;
       emit({ type: 'retry', message: `${reasonToRetry(error)}; ${next}` });
       await sleep(delay, stop);
+      stop?.throwIfAborted();
     }
   }
 }

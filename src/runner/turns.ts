@@ -4,7 +4,15 @@ import type { RunControl } from './control.js';
 import { sleep } from './sleep.js';
 
 /** Does some work in a transaction. In a `single` migration it is the same one each time. */
-export type Transact = <T>(work: (transaction: Transaction) => Promise<T>) => Promise<T>;
+export type Transact = <T>(
+  work: (transaction: Transaction) => Promise<T>,
+  options?: TransactOptions,
+) => Promise<T>;
+
+export interface TransactOptions {
+  /** Whether it is tried once even if the run has been asked to stop. */
+  outlastsStop?: boolean;
+}
 
 /** A runner can be kept from its turn, because the run is finished or its own slice is over. */
 export type Turn<T> = { kind: 'taken'; value: T } | { kind: 'finished' } | { kind: 'yielded' };

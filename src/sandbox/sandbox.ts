@@ -3,6 +3,7 @@ import type { Warning } from '../errors/warning.js';
 import { hasSensitiveColumn, type Plan } from '../migration/plan.js';
 import type { Transactions } from '../postgres/connection/transaction.js';
 import type { Queryable } from '../postgres/sql/query.js';
+import { together } from '../postgres/sql/together.js';
 import type { LabelledTable } from '../tables/bound-table.js';
 import { type Counts, mayHaveChanged, type TableCounts } from '../tables/counts/counts.js';
 import type { ChangeTracker } from './diff/change-tracker.js';
@@ -57,34 +58,36 @@ export async function watchStage(
   { tables, others, correct }: Stage,
   { diff, sensitive }: Reporting,
 ): Promise<(counts: Counts) => Promise<Record<string, TableReport>>> {
-  const watched = new Map<string, Tracked & { before: string | undefined }>();
-  for (const [key, table] of [...tables, ...others.map((other) => [other.label, other] as const)]) {
-    watched.set(key, { ...table, before: await table.tracker?.takeBaseline(db) });
+  const watched = new Map([...tables, ...others.map((other) => [other.label, other] as const)]);
+  // Two table keys can name one table, and then share its tracker.
+  const trackers = [...new Set([...watched.values()].map(({ tracker }) => tracker))];
+  const baselines = await together(trackers.map((tracker) => tracker?.takeBaseline(db)));
+
+  async function reportOn(key: string, written: TableCounts): Promise<TableReport> {
+    const report: TableReport = { ...written, columns: {} };
+    const { tracker, live, label } = watched.get(key) ?? {};
+    const before = baselines[trackers.indexOf(tracker)];
+    const { inserted, updated, deleted, inexact } = written;
+    if (!before || !live || !label || !mayHaveChanged(written)) return report;
+    const columns = Object.entries(tables.has(key) ? (plan.tables[key]?.schema.columns ?? {}) : {});
+    const comparison = {
+      before,
+      after: live,
+      declared: columns.map(([name]) => name),
+      declaredKey: columns.filter(([, { spec }]) => spec.primaryKey).map(([name]) => name),
+      sensitive: sensitive(label),
+      wary: sensitive(label).size > 0 || (columns.length === 0 && hasSensitiveColumn(plan)),
+    };
+    // The server counts a row that moves to another partition as deleted and inserted.
+    if (inexact || updated > 0 || (inserted > 0 && deleted > 0))
+      report.columns = await countColumns(db, comparison);
+    if (diff !== undefined) report.rows = await listChanges(db, comparison, diff);
+    return report;
   }
+
   return async (counts) => {
-    const reports: [string, TableReport][] = [];
-    for (const [key, written] of Object.entries((await correct?.(counts)) ?? counts)) {
-      const report: TableReport = { ...written, columns: {} };
-      reports.push([key, report]);
-      const { before, live, label } = watched.get(key) ?? {};
-      const { inserted, updated, deleted, inexact } = written;
-      if (!before || !live || !label || !mayHaveChanged(written)) continue;
-      const columns = Object.entries(
-        tables.has(key) ? (plan.tables[key]?.schema.columns ?? {}) : {},
-      );
-      const comparison = {
-        before,
-        after: live,
-        declared: columns.map(([name]) => name),
-        declaredKey: columns.filter(([, { spec }]) => spec.primaryKey).map(([name]) => name),
-        sensitive: sensitive(label),
-        wary: sensitive(label).size > 0 || (columns.length === 0 && hasSensitiveColumn(plan)),
-      };
-      // The server counts a row that moves to another partition as deleted and inserted.
-      if (inexact || updated > 0 || (inserted > 0 && deleted > 0))
-        report.columns = await countColumns(db, comparison);
-      if (diff !== undefined) report.rows = await listChanges(db, comparison, diff);
-    }
-    return Object.fromEntries(reports);
+    const corrected = Object.entries((await correct?.(counts)) ?? counts);
+    const reporting = corrected.map(async ([key, written]) => [key, await reportOn(key, written)]);
+    return Object.fromEntries(await together(reporting));
   };
 }

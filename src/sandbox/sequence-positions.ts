@@ -1,8 +1,8 @@
 import { type Queryable, select } from '../postgres/sql/query.js';
 import { inTemp } from './temp-names.js';
 
-/** A text that changes when one of the sandbox's sequences moves. */
-export async function sequencePositions(db: Queryable): Promise<string> {
+/** Gives a function that reads a text which changes when one of the sandbox's sequences moves. */
+export async function sequencePositions(db: Queryable): Promise<() => Promise<string>> {
   const sequences = await select<{ name: string }>(
     db,
     `select relname as name from pg_class
@@ -10,8 +10,10 @@ export async function sequencePositions(db: Queryable): Promise<string> {
        and has_table_privilege(oid, 'select')
      order by oid`,
   );
-  if (sequences.length === 0) return '';
   const reads = sequences.map(({ name }) => `select last_value, is_called from ${inTemp(name)}`);
-  const { rows } = await db.query(reads.join(' union all '));
-  return rows.join(' ');
+  return async () => {
+    if (reads.length === 0) return '';
+    const { rows } = await db.query(reads.join(' union all '));
+    return rows.join(' ');
+  };
 }

@@ -1,93 +1,74 @@
-import { existsSync } from 'node:fs';
-import { join } from 'node:path';
-import { readText } from '../input/read-text.js';
+import { type PackageManager, packageManagerOf } from '../input/package-manager.js';
+import { dependsOn, hasFile, type Package, packagesOf } from '../input/packages.js';
 
-export type TestRunner = 'vitest' | 'jest' | 'node';
+export type TestRunner = 'vitest' | 'jest' | 'node' | 'bun';
 
 /** How files should be written so that the project's own tools run them as they are. */
 export interface Flavour {
+  /** The project's package, and then the root of its workspace. */
+  packages: Package[];
+  packageManager: PackageManager;
   testRunner: TestRunner;
+  language: 'ts' | 'js';
   extension: '.ts' | '.js' | '.mjs';
+  /** Whether the package's `.js` files are ES modules. */
+  isModule: boolean;
   commonJs: boolean;
   /** What ends the path in an import of another file. */
   importExtension: string;
-  /** The command that runs a test file, less the file. */
-  testCommand: string;
-}
-
-interface Manifest {
-  type?: string;
-  scripts?: Record<string, string>;
-  dependencies?: object;
-  devDependencies?: object;
+  /** Whether tests take `test` and `expect` as globals, for want of types to import them with. */
+  hasJestGlobals: boolean;
 }
 
 export function detectFlavour(
   root: string,
   wishes: { testRunner?: TestRunner | undefined; language?: 'ts' | 'js' | undefined },
 ): Flavour {
-  const path = join(root, 'package.json');
-  let manifest: Manifest | undefined;
-  if (existsSync(path)) manifest = JSON.parse(readText(path));
-  const testRunner = wishes.testRunner ?? testRunnerOf(manifest);
-  let isTypeScript = usesTypeScript(root, manifest, testRunner);
-  if (wishes.language) isTypeScript = wishes.language === 'ts';
-  const isModule = manifest?.type === 'module';
+  const packages = packagesOf(root);
+  const packageManager = packageManagerOf(packages);
+  const testRunner = wishes.testRunner ?? testRunnerOf(packages);
+  const language = wishes.language ?? (usesTypeScript(packages, testRunner) ? 'ts' : 'js');
+  const isModule = packages[0]?.manifest.type === 'module';
   // Jest runs CommonJS unless the package says otherwise, and does not take .js to mean .ts.
   const isClassicJest = testRunner === 'jest' && !isModule;
   let extension: Flavour['extension'] = '.mjs';
-  if (isTypeScript) extension = '.ts';
+  if (language === 'ts') extension = '.ts';
   else if (isModule || isClassicJest) extension = '.js';
+  // Jest supplies @jest/globals at run time, but only npm is sure to put its types within reach.
+  const lacksJestTypes = packageManager !== 'npm' && !dependsOn(packages, '@jest/globals');
   return {
+    packages,
+    packageManager,
     testRunner,
+    language,
     extension,
-    commonJs: isClassicJest && !isTypeScript,
+    isModule,
+    commonJs: isClassicJest && language === 'js',
     importExtension: isClassicJest ? '' : extension.replace('.ts', '.js'),
-    testCommand: testCommandOf(manifest, testRunner, isTypeScript),
+    hasJestGlobals: lacksJestTypes && dependsOn(packages, '@types/jest'),
   };
 }
 
-function dependsOn(manifest: Manifest | undefined, ...anyOf: string[]): boolean {
-  const dependencies = { ...manifest?.dependencies, ...manifest?.devDependencies };
-  return anyOf.some((name) => name in dependencies);
+/**
+ * The one that the `test` script names, or else the one that is installed. The package's own choice
+ * comes before its workspace's.
+ */
+function testRunnerOf(packages: readonly Package[]): TestRunner {
+  for (const each of packages) {
+    const script = String(each.manifest.scripts?.test ?? '');
+    const [, scripted] = /\b(vitest|jest|bun(?= test\b))\b/.exec(script) ?? [];
+    if (scripted === 'vitest' || scripted === 'jest' || scripted === 'bun') return scripted;
+    if (/--test(\s|$)/.test(script)) return 'node';
+    if (dependsOn([each], 'vitest')) return 'vitest';
+    if (dependsOn([each], 'jest')) return 'jest';
+  }
+  return packageManagerOf(packages) === 'bun' ? 'bun' : 'node';
 }
 
-/** The one that the `test` script names, or else the one that is installed. */
-function testRunnerOf(manifest: Manifest | undefined): TestRunner {
-  const [scripted] = /\b(vitest|jest)\b|--test\b/.exec(manifest?.scripts?.test ?? '') ?? [];
-  if (scripted === 'vitest' || scripted === 'jest') return scripted;
-  if (scripted === '--test') return 'node';
-  if (dependsOn(manifest, 'vitest')) return 'vitest';
-  if (dependsOn(manifest, 'jest')) return 'jest';
-  return 'node';
-}
-
-function usesTypeScript(
-  root: string,
-  manifest: Manifest | undefined,
-  testRunner: TestRunner,
-): boolean {
+function usesTypeScript(packages: readonly Package[], testRunner: TestRunner): boolean {
   if (testRunner === 'jest') {
-    return dependsOn(manifest, 'ts-jest', '@swc/jest', '@babel/preset-typescript', 'next');
+    return dependsOn(packages, 'ts-jest', '@swc/jest', '@babel/preset-typescript', 'next');
   }
-  if (testRunner === 'vitest' || !manifest) return true;
-  return dependsOn(manifest, 'typescript', 'tsx') || existsSync(join(root, 'tsconfig.json'));
-}
-
-function testCommandOf(
-  manifest: Manifest | undefined,
-  testRunner: TestRunner,
-  isTypeScript: boolean,
-): string {
-  switch (testRunner) {
-    case 'vitest':
-      return 'npx vitest run';
-    case 'jest':
-      if (manifest?.type === 'module') return 'NODE_OPTIONS=--experimental-vm-modules npx jest';
-      return 'npx jest';
-    case 'node':
-      if (!isTypeScript) return 'node --test';
-      if (dependsOn(manifest, 'tsx')) return 'node --import tsx --test';
-      return 'npx jiti';
-  }
+  if (testRunner === 'vitest' || testRunner === 'bun' || packages.length === 0) return true;
+  return dependsOn(packages, 'typescript', 'tsx') || hasFile(packages, 'tsconfig.json');
 }

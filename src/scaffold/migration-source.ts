@@ -1,20 +1,10 @@
 import { showTable, type TableName } from '../postgres/sql/quote.js';
-import type { ColumnCall } from '../tables/infer-columns.js';
-import { capitalise, identifierFor, lineComment, literal, propertyName } from './source-text.js';
+import { type FrozenRow, rowSource } from './row-source.js';
+import { capitalise, identifierFor, literal } from './source-text.js';
 
-export interface FrozenColumn {
-  name: string;
-  calls: readonly ColumnCall[];
-  /** What the declaration does not show, such as the domain behind its type. */
-  note?: string | undefined;
-}
-
-export interface FrozenTable {
+export interface FrozenTable extends FrozenRow {
   name: TableName;
-  columns: readonly FrozenColumn[];
 }
-
-const lineWidth = 100;
 
 /**
  * The values for the placeholders of the migration and test templates that come from the tables.
@@ -23,11 +13,12 @@ export function migrationValues(tables: readonly FrozenTable[]): Record<string, 
   const tableKeys: string[] = [];
   const rowSchemas: string[] = [];
   const declarations: string[] = [];
-  for (const { name, columns } of tables) {
+  for (const table of tables) {
+    const { name } = table;
     const tableKey = identifierFor(name.name, tableKeys);
     const variable = `${capitalise(tableKey)}Row`;
     tableKeys.push(tableKey);
-    rowSchemas.push(`const ${variable} = row({\n${columns.map(columnSource).join('\n')}\n});`);
+    rowSchemas.push(rowSource(variable, table));
     declarations.push(`    ${tableKey}: table(${nameSource(name)}, ${variable}),`);
   }
   // The example step is for the first table.
@@ -43,36 +34,17 @@ export function migrationValues(tables: readonly FrozenTable[]): Record<string, 
   };
 }
 
+/** What the row schemas use of datamig that a template may not import. */
+export function extraImports(tables: readonly FrozenTable[]): string[] {
+  const hasStamp = tables.some(({ columns }) => columns.some(({ stamp }) => stamp));
+  return hasStamp ? ['timestamps'] : [];
+}
+
 function nameSource(name: TableName): string {
   const plain = [name.schema, name.name].filter((part) => part !== undefined);
   if (!plain.some((part) => /[."]/.test(part))) return literal(showTable(name).replaceAll('"', ''));
   if (name.schema === undefined) return literal({ name: name.name });
   return literal(name);
-}
-
-function columnSource({ name, calls, note }: FrozenColumn): string {
-  const head = `  ${propertyName(name)}: col`;
-  let source = `${head}${calls.map(callSource).join('')},`;
-  if (source.length > lineWidth) source = `${head}\n${calls.map(brokenCall).join('\n')},`;
-  if (!note) return source;
-  return `  ${lineComment(note)}\n${source}`;
-}
-
-function callSource([method, ...args]: ColumnCall): string {
-  return `.${method}(${args.map(literal).join(', ')})`;
-}
-
-/** A call on a line of its own, or on several if it is too long for one. */
-function brokenCall(call: ColumnCall): string {
-  const line = `    ${callSource(call)}`;
-  if (`${line},`.length <= lineWidth) return line;
-  const [method, ...args] = call;
-  const last = args.at(-1);
-  const lines = (items: readonly unknown[]): string =>
-    items.map((item) => `      ${literal(item)},\n`).join('');
-  if (!Array.isArray(last)) return `    .${method}(\n${lines(args)}    )`;
-  const leading = args.slice(0, -1).map((arg) => `${literal(arg)}, `);
-  return `    .${method}(${leading.join('')}[\n${lines(last)}    ])`;
 }
 
 function mapSource(tableKey: string): string {

@@ -14,13 +14,14 @@ function invalid(reason: string): DatamigError {
 
 /**
  * Fills in a template: the project's own of that name, or else ours. Templates are ES modules with
- * no type annotations.
+ * no type annotations. `imports` are names of datamig that the values use.
  */
 export function render(
   name: string,
   values: Record<string, string>,
   flavour: Flavour,
   ownFolder: string | undefined,
+  imports: readonly string[] = [],
 ): string {
   const path = templatePath(name, ownFolder);
   let template: string;
@@ -29,6 +30,8 @@ export function render(
   } catch (error) {
     throw invalid(`Cannot read ${path}: ${messageOf(error)}`);
   }
+  for (const name of imports) template = withImport(template, name);
+  if (flavour.hasJestGlobals) template = template.replace(/^import .*'@jest\/globals';\n/m, '');
   if (flavour.commonJs) template = toCommonJs(template);
   // One pass, so that a value which looks like a placeholder stays as it is.
   return template.replace(/\{\{ *(\w+) *\}\}/g, (_, key: string) => {
@@ -38,6 +41,15 @@ export function render(
       `${path} uses {{${key}}}, which has no value.${suggest(key, Object.keys(values))}`,
     );
   });
+}
+
+/** A project's own template cannot know which names a table will need. */
+function withImport(template: string, name: string): string {
+  const [statement, list = ''] = /^import \{([^}]*)\} from ['"]datamig['"]/m.exec(template) ?? [];
+  if (!statement) return `import { ${name} } from 'datamig';\n${template}`;
+  if (list.split(',').some((imported) => imported.trim() === name)) return template;
+  const longer = statement.replace(/,?(\s*\})/, `, ${name}$1`);
+  return template.replace(statement, () => longer);
 }
 
 function toCommonJs(template: string): string {

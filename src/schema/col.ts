@@ -1,5 +1,6 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
-import type { JsonValue, jsonNull } from './codecs/json-codec.js';
+import type { JsonValue } from './codecs/json-codec.js';
+import type { jsonNull } from './codecs/json-null.js';
 import { Column, misuse } from './column.js';
 import type { ColumnSpec } from './column-spec.js';
 import { type Kind, kinds } from './kinds.js';

@@ -3,6 +3,7 @@ import { DatamigError } from '../errors/datamig-error.js';
 import { arrayCodec, nestsArrays } from './codecs/array-codec.js';
 import type { ColumnSpec, Limit } from './column-spec.js';
 import { kinds } from './kinds.js';
+import { withReceiver } from './with-receiver.js';
 
 type ArrayOf<T> = (NonNullable<T> | null)[] | Extract<T, null>;
 type ReadonlyArrayOf<T> = readonly (NonNullable<T> | null)[] | Extract<T, null>;
@@ -68,7 +69,7 @@ export class Column<
 
   /** Calls `make` for each inserted row that leaves the column out. */
   autogenerate(make: () => Write): Column<Read, Write, true, Key> {
-    return new Column({ ...this.spec, autogenerate: make });
+    return new Column({ ...this.spec, autogenerate: withReceiver(make) });
   }
 
   /** Gives it a unique constraint in tables that are made from the row schema. */

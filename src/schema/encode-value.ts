@@ -22,14 +22,39 @@ export function encoderFor(spec: ColumnSpec): Encoder {
     if (typeof given === 'object') value = fromJsonNumber(spec, given);
     if (clamp) value = clampValue(spec, value);
     const text = codec.encode(value);
-    if (ruled) {
-      const broken = brokenRules(spec, value);
-      if (broken.length > 0) throw new InvalidValue(broken.join(', and '));
-    }
+    if (ruled) assertRules(spec, value);
     const loss = findLoss?.(text);
     if (loss) throw new InvalidValue(loss);
     return text;
   };
+}
+
+function assertRules(spec: ColumnSpec, value: unknown): void {
+  const broken = brokenRules(spec, value);
+  if (broken.length > 0) throw new InvalidValue(broken.join(', and '));
+}
+
+/** Like an {@link Encoder}, but it gives undefined if the cell would stay as it is `stored`. */
+export function encodeChange(
+  { spec, encode }: { spec: ColumnSpec; encode: Encoder },
+  value: unknown,
+  stored: string | null,
+): string | null | undefined {
+  if (value === null || stored === null || !isDocument(spec, stored)) {
+    if (isUnchanged(spec, value, stored)) return undefined;
+    return encode(value);
+  }
+  // A document is costly to parse and to write, so one text serves the comparison and the write.
+  const text = spec.codec.encode(value);
+  if (text === stored || spec.isStoredAs?.(text, stored)) return undefined;
+  if (hasRules(spec)) assertRules(spec, value);
+  return text;
+}
+
+/** Whether the cell holds a JSON object or array. */
+function isDocument({ kind, array }: ColumnSpec, stored: string): boolean {
+  if (array || (kind !== 'jsonb' && kind !== 'json')) return false;
+  return stored.startsWith('{') || stored.startsWith('[');
 }
 
 /** A number out of a JSON document may go to a numeric column, whichever form it was read in. */

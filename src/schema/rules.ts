@@ -2,6 +2,7 @@ import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { elementsOf, nestsArrays } from './codecs/array-codec.js';
 import { InvalidValue } from './codecs/codec.js';
 import { compareDecimals, fitsScale } from './codecs/decimal.js';
+import { parseNatively } from './codecs/escaped-keys.js';
 import { jsonbCodec } from './codecs/json-codec.js';
 import { timeOrdinal } from './codecs/time-codecs.js';
 import type { ColumnSpec } from './column-spec.js';
@@ -15,9 +16,15 @@ export function hasRules(spec: ColumnSpec): boolean {
 
 function compare(spec: ColumnSpec, value: unknown, limit: unknown): number {
   const { measure } = kinds[spec.kind];
-  if (measure === 'length') return [...String(value)].length - Number(limit);
+  if (measure === 'length') return characterCount(String(value)) - Number(limit);
   if (measure === 'time') return compareDecimals(timeOrdinal(value), timeOrdinal(limit));
   return compareDecimals(String(value), String(limit));
+}
+
+/** The server counts a surrogate pair as one character. */
+function characterCount(text: string): number {
+  const pairs = text.match(/[\u{10000}-\u{10ffff}]/gu);
+  return text.length - (pairs?.length ?? 0);
 }
 
 function isSame(spec: ColumnSpec, value: unknown, allowed: unknown): boolean {
@@ -82,7 +89,7 @@ function show(limit: unknown): string {
 // Only the verdict is used. A validator's output may have lost digits, or keys that it does not
 // know.
 function jsonIssues(spec: ColumnSpec, schema: StandardSchemaV1, value: unknown): string[] {
-  const result = schema['~standard'].validate(JSON.parse(jsonbCodec.encode(value)));
+  const result = schema['~standard'].validate(parseNatively(jsonbCodec.encode(value)));
   if ('then' in result) {
     throw new InvalidValue('has an async JSON schema; only synchronous ones are supported');
   }

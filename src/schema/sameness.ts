@@ -108,14 +108,18 @@ function sameInterval(type: string): Sameness {
   };
 }
 
+const space = ' '.charCodeAt(0);
+const exponent = /\d[eE][+-]?\d+(?:[\s,\]}]|$)/;
+
 /** `jsonb` forgets the order of keys, and keeps a number as `numeric` does. */
 function isSameJsonb(text: string, stored: string): boolean {
-  // Most changes alter the length, which spares the parsing. Only an exponent makes an equal value
-  // shorter.
-  if (lengthWithoutSpaces(text) !== lengthWithoutSpaces(stored) && !/\de[+-]\d/i.test(text)) {
-    return false;
-  }
-  const pending: [unknown, unknown][] = [[parseJson(text), parseJson(stored)]];
+  if (endsWithNewKey(text, stored)) return false;
+  // Nearly every change alters the sum, which spares the parsing. Only a number with an exponent is
+  // stored in other characters than it is given in.
+  if (byteSum(text) !== byteSum(stored) && !exponent.test(text)) return false;
+  const document = parseJson(stored);
+  if (text === kinds.jsonb.codec.encode(document)) return true;
+  const pending: [unknown, unknown][] = [[parseJson(text), document]];
   for (const [given, held] of pending) {
     if (given === held) continue;
     const givenDigits = numberText(given);
@@ -137,10 +141,20 @@ function isSameJsonb(text: string, stored: string): boolean {
   return true;
 }
 
-function lengthWithoutSpaces(text: string): number {
-  let length = text.length;
-  for (let at = text.indexOf(' '); at >= 0; at = text.indexOf(' ', at + 1)) length -= 1;
-  return length;
+/** Most migrations of a document add or rename a key, and JavaScript puts a new key last. */
+function endsWithNewKey(text: string, stored: string): boolean {
+  const end = text.lastIndexOf('":');
+  const key = text.slice(text.lastIndexOf('"', end - 1), end + 2);
+  // The quotes may also have been those of two strings, with a comma or a bracket between them.
+  return /^"\w+":$/.test(key) && !stored.includes(key);
+}
+
+/** A checksum to which neither spaces nor the order of the characters make a difference. */
+function byteSum(text: string): number {
+  const bytes = Buffer.from(text);
+  let sum = 0;
+  for (let at = 0; at < bytes.length; at += 1) sum = (sum + (bytes[at] as number) - space) | 0;
+  return sum;
 }
 
 function isObject(value: unknown): value is Record<string, unknown> {

@@ -57,7 +57,10 @@ export async function assertNoDrift(
     {
       hint:
         'Run the schema migration that this one depends on first, or correct its row schemas. ' +
-        'To check or rehearse ahead of it, add --with-ddl with its SQL, or --add-missing.',
+        'To check or rehearse ahead of it, add --with-ddl with its SQL, or --add-missing. ' +
+        'If a later schema migration has dropped or changed what it needs, it is too late to ' +
+        'run it. Where no rows need it, as in a fresh database, skip it with ' +
+        'datamig mark <name> --as applied, or all up to it with datamig mark --to <name>.',
     },
   );
 }

@@ -8,7 +8,7 @@ import { BorrowedConnection, Database } from '../postgres/connection/database.js
 import { NestedTransactions } from '../postgres/connection/nested-transactions.js';
 import type { Transaction } from '../postgres/connection/transaction.js';
 import { connectionConfig } from '../project/connection-config.js';
-import { loadProject } from '../project/load-config.js';
+import { loadProject } from '../project/load-project.js';
 
 /** Which database a test uses. By default it is the configured one, or else an embedded server. */
 export interface TestOptions {
@@ -36,7 +36,9 @@ export async function inTestTransaction<T>(
       );
     });
   }
-  const { config } = databaseUrl ? { config: {} } : await loadProject(resolve(), undefined);
+  const { config } = databaseUrl
+    ? { config: {} }
+    : await loadProject(resolve(), { mayEmbed: true });
   const database = new Database(
     connectionConfig(databaseUrl, config) ?? { connectionString: (await embeddedServer()).url },
   );

@@ -2,7 +2,7 @@ import { resolve } from 'node:path';
 import { asDatamigError } from '../errors/datamig-error.js';
 import type { CheckedOptions } from '../options/check-options.js';
 import { resolveOptions } from '../options/resolve-options.js';
-import { loadProject } from '../project/load-config.js';
+import { loadProject } from '../project/load-project.js';
 import type { CommandResult } from '../results/results.js';
 import { Workspace } from './workspace.js';
 
@@ -30,8 +30,10 @@ export async function withWorkspace<Result extends object>(
   let workspace: Workspace | undefined;
   let done: Partial<Result> = {};
   try {
-    const { cwd, config } = resolveOptions(checked);
-    workspace = new Workspace(await loadProject(resolve(cwd), config), checked);
+    const { cwd, config, envFile, databaseUrl, synthetic } = resolveOptions(checked);
+    const mayEmbed = synthetic !== undefined;
+    const project = await loadProject(resolve(cwd), { config, envFile, databaseUrl, mayEmbed });
+    workspace = new Workspace(project, checked);
     const returned = await work(workspace);
     if (returned instanceof CutShort) {
       done = returned.done;

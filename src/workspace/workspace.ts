@@ -7,7 +7,7 @@ import { type ResolvedOptions, resolveOptions } from '../options/resolve-options
 import { Database } from '../postgres/connection/database.js';
 import type { ConnectionConfig } from '../postgres/url/resolve-connection.js';
 import { connectionConfig, noDatabase } from '../project/connection-config.js';
-import type { Project } from '../project/load-config.js';
+import type { Project } from '../project/load-project.js';
 import type { CommandResult, DatamigEvent } from '../results/results.js';
 import { BackendMemory } from '../tables/counts/backend-memory.js';
 import { followSignals } from './follow-signals.js';
@@ -73,6 +73,7 @@ export class Workspace {
     this.#database = database;
     this.onClose(() => database.close());
     this.emit({ type: 'connect', database: database.address });
+    for (const warning of this.project.warnings) this.warn(warning);
     return database;
   }
 

@@ -1,4 +1,5 @@
 import { spawnSync } from 'node:child_process';
+import { shortLived } from '../support/node-flags.js';
 import { bin, start } from '../support/project.js';
 
 // util-linux's script gives a command a terminal.
@@ -7,7 +8,8 @@ export const hasScript = spawnSync('script', ['-qec', 'true', '/dev/null']).stat
 /** Runs the command line on a terminal of 80 columns. With `stdoutTo`, only stderr is on it. */
 export function onTerminal(cwd: string, url: string, args: string, stdoutTo = '') {
   const redirect = stdoutTo && `> ${stdoutTo}`;
-  const command = `stty cols 80 rows 24; exec '${process.execPath}' '${bin}' ${args} ${redirect}`;
+  const node = `'${process.execPath}' ${shortLived.join(' ')}`;
+  const command = `stty cols 80 rows 24; exec ${node} '${bin}' ${args} ${redirect}`;
   return start('script', ['-qefc', command, '/dev/null'], cwd, {
     DATABASE_URL: url,
     TERM: 'xterm',

@@ -9,7 +9,8 @@ import { project } from '../support/project.js';
 import { passed, tools, typeCheck } from '../support/tools.js';
 
 const read = (path: string) => readFileSync(path, 'utf8');
-const pages = ['README.md', ...readdirSync('docs').map((name) => `docs/${name}`)];
+const manualPages = readdirSync('docs').filter((name) => name.endsWith('.md'));
+const pages = ['README.md', ...manualPages.map((name) => `docs/${name}`)];
 
 /** The code blocks of a page that start with a file's name, by that name. */
 function filesOf(page: string) {
@@ -20,13 +21,17 @@ function filesOf(page: string) {
   );
 }
 
-test('the code of the tutorial and the recipes compiles, and passes its tests', async () => {
-  const files = { ...filesOf('docs/tutorial.md'), ...filesOf('docs/recipes.md') };
+test('the code of the tutorial, the recipes and the guide compiles, and passes its tests', async () => {
+  const files = {
+    ...filesOf('docs/tutorial.md'),
+    ...filesOf('docs/recipes.md'),
+    ...filesOf('docs/schema-tools.md'),
+  };
   const made = project(await database(), files);
   made.write('package.json', '{ "type": "module" }');
   made.install('vitest', 'csv-parse', '@types/node');
 
-  expect(Object.keys(files)).toHaveLength(25);
+  expect(Object.keys(files)).toHaveLength(26);
   expect(await typeCheck(made)).toMatchObject(passed);
   expect(await made.node(tools.vitest)).toMatchObject({
     code: 0,
@@ -85,6 +90,12 @@ test('every error and warning code is listed, and no other', () => {
     new Set(raised),
   );
   expect(new Set(warningCodes)).toEqual(new Set(raised));
+});
+
+test('the README lists every page', () => {
+  const [, manual = ''] = read('README.md').split('## Manual');
+  const unlisted = pages.slice(1).filter((page) => !manual.includes(`](${page})`));
+  expect(unlisted).toEqual([]);
 });
 
 test('links between pages lead somewhere', () => {

@@ -91,6 +91,14 @@ describe('--schema', () => {
     expect(result.warnings).toMatchObject([{ code: 'OTHER_TARGETS' }]);
   });
 
+  test('status names the default target in words, where the URL chooses another', async () => {
+    const db = await database(setup);
+    const { options } = project(db, { '1_a': increment() });
+    await up(options);
+    const { warnings } = await status({ ...options, databaseUrl: `${db.url}?schema=t_2` });
+    expect(warnings[0]?.message).toContain('such as the default target.');
+  });
+
   test('a migration that would hit the same rows for every tenant is refused', async () => {
     const migration = increment({
       tables: { counters: table('public.counters', tables.counters.schema) },

@@ -28,6 +28,8 @@ export interface Case {
   batchSize: number | undefined;
   /** 0 stands for `runMigration`, which has no workers and no ledger. */
   workers: number;
+  /** For the maps of a `per-batch` migration. */
+  concurrency?: number;
 }
 
 const nameOf = (choices: object) => fc.constantFrom(...Object.keys(choices));
@@ -68,6 +70,29 @@ export function dependsOnBatches({ transaction }: Case, { filter, action, pick }
 
 export function generateCase(seed: number) {
   const [chosen]: Case[] = fc.sample(fc.noBias(anyCase), { seed, numRuns: 1 });
+  if (chosen.transaction === 'per-batch' && seed % 3 === 0) chosen.concurrency = 4;
+  return withOneRightResult(chosen);
+}
+
+const maps = Object.keys(actions).filter((name) => name.startsWith('map'));
+const ownRowFilters = Object.keys(filters).filter((name) => !filters[name].readsTable);
+
+/** A case whose scans are all maps that compute with no lock: ahead, or with `concurrency`. */
+export function generateMapCase(seed: number) {
+  const [chosen]: Case[] = fc.sample(fc.noBias(anyCase), { seed, numRuns: 1 });
+  chosen.transaction = 'per-batch';
+  if (seed % 2 === 0) chosen.concurrency = 4;
+  for (const [index, step] of chosen.steps.entries()) {
+    if ('once' in step) continue;
+    step.action = maps[(index + Math.floor(seed / 2)) % maps.length];
+    if (chosen.concurrency) continue;
+    step.filter = ownRowFilters[(index + Math.floor(seed / 2)) % ownRowFilters.length];
+    step.pick = undefined;
+  }
+  return withOneRightResult(chosen);
+}
+
+function withOneRightResult(chosen: Case) {
   for (const step of chosen.steps) {
     if ('once' in step) continue;
     if (chosen.transaction === 'single') step.pick = undefined;
@@ -80,11 +105,15 @@ export function generateCase(seed: number) {
   return chosen;
 }
 
+/** The `place` of the first row that a migration inserts, which is above that of any other. */
+export const firstInserted = 300;
+
 export function onceStatement(shape: Shape, kind: 'update' | 'insert') {
-  return kind === 'update' ? 'update items set n = 20 - n % 20' : insertRows(shape, 300, 305);
+  if (kind === 'update') return 'update items set n = 20 - n % 20';
+  return insertRows(shape, firstInserted, firstInserted + 5);
 }
 
-export function migrationOf({ shape, steps, transaction, batchSize }: Case) {
+export function migrationOf({ shape, steps, transaction, batchSize, concurrency }: Case) {
   return defineMigration({
     tables: declareTables(shape),
     transaction,
@@ -95,7 +124,7 @@ export function migrationOf({ shape, steps, transaction, batchSize }: Case) {
           return once(({ db }) => sql.raw(onceStatement(shape, step.once)).execute(db));
         }
         const scan = over('items', { pick: step.pick, by: step.by });
-        return buildScan(scan, step.filter, step.action);
+        return buildScan(scan, step.filter, step.action, { concurrency });
       }),
   });
 }

@@ -12,12 +12,17 @@ import { createTables } from './tables.js';
  * Runs the cases of `count` seeds in a row, each through datamig and as plain SQL. It empties the
  * database.
  */
-export async function oracle(url: string, firstSeed: number, count: number) {
+export async function oracle(
+  url: string,
+  firstSeed: number,
+  count: number,
+  generate = generateCase,
+) {
   const client = await new pg.Client(url).connect();
   const report = { equal: 0, refused: 0, wrong: [] as string[] };
   try {
     for (let seed = firstSeed; seed < firstSeed + count; seed += 1) {
-      const chosen = generateCase(seed);
+      const chosen = generate(seed);
       const verdict = await judge(client, url, chosen);
       if (verdict === 'equal' || verdict === 'refused') report[verdict] += 1;
       else report.wrong.push(`Seed ${seed}: ${verdict.wrong}\n  ${JSON.stringify(chosen)}`);

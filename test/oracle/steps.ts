@@ -51,7 +51,8 @@ interface Action {
   plain: string;
   /** A second such statement, for the rows that the filter picked for the first. */
   afterwards?: string;
-  build: (scan) => unknown;
+  /** `options` are for a map. */
+  build: (scan, options) => unknown;
   readsTable?: boolean;
 }
 
@@ -61,20 +62,26 @@ const runningSum = '(select sum(n) % 1000 from items other where other.b = items
 const neighbour = 'coalesce((select n from items other where other.place = items.place - 1), 0)';
 
 export const actions: Record<string, Action> = {
-  map: { plain: update('n = n * 2 + 1'), build: (scan) => scan.map(({ n }) => ({ n: n * 2 + 1 })) },
+  map: {
+    plain: update('n = n * 2 + 1'),
+    build: (scan, options) => scan.map(({ n }) => ({ n: n * 2 + 1 }), options),
+  },
   'map of some rows': {
     plain: update('n = n + place', 'place % 3 = 0'),
-    build: (scan) =>
-      scan.map(async (item) => (item.place % 3 ? undefined : { ...item, n: item.n + item.place })),
+    build: (scan, options) =>
+      scan.map(
+        async (item) => (item.place % 3 ? undefined : { ...item, n: item.n + item.place }),
+        options,
+      ),
   },
   'map to null': {
     plain: update('tag = null', 'tag is not null'),
-    build: (scan) => scan.map(() => ({ tag: null })),
+    build: (scan, options) => scan.map(() => ({ tag: null }), options),
   },
   // This one moves a generated key, and the next leaves it as it is.
   'map of the name': {
     plain: update(`name = 'm' || name, n = n + 1`),
-    build: (scan) => scan.map(({ name, n }) => ({ name: `m${name}`, n: n + 1 })),
+    build: (scan, options) => scan.map(({ name, n }) => ({ name: `m${name}`, n: n + 1 }), options),
   },
   "set of the name's case": {
     plain: update('name = upper(name), n = n + 1'),
@@ -156,7 +163,7 @@ export const actions: Record<string, Action> = {
   delete: { plain: 'delete from items where', build: (scan) => scan.delete() },
 };
 
-export function buildScan(scan, filterName: string, actionName: string) {
+export function buildScan(scan, filterName: string, actionName: string, options?: object) {
   const { plain, build } = filters[filterName];
-  return actions[actionName].build(build ? build(scan) : scan.where(sql.raw(plain)));
+  return actions[actionName].build(build ? build(scan) : scan.where(sql.raw(plain)), options);
 }

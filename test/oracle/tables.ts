@@ -121,13 +121,21 @@ const partitioning = {
     create table items_1 partition of items default;`,
 };
 
+// On a server built without ICU both names stand for "C", so that every seed still makes a case.
+const collations = `do $$ begin
+    create collation case_blind (provider = icu, locale = '@colStrength=secondary',
+      deterministic = false);
+  exception when feature_not_supported then
+    create collation case_blind from "C";
+    create collation "und-x-icu" from "C";
+  end $$;`;
+
 export function createTables(shape: Shape) {
   const key = keys[shape.key];
   const foreignKey = `alter table items add unique (place),
     add foreign key (parent) references items (place) on delete ${shape.foreignKey};`;
   return `
-    create collation case_blind (provider = icu, locale = '@colStrength=secondary',
-      deterministic = false);
+    ${collations}
     create table visits (place int not null, n int not null);
     create table items (
       place int not null, a ${key.type}, b int not null, name text not null, n int not null,

@@ -1,6 +1,6 @@
 import { chmodSync } from 'node:fs';
 import { join } from 'node:path';
-import { status } from 'datamig';
+import { check, status } from 'datamig';
 import { describe, expect, test } from 'vitest';
 import { counters, incrementSource, tally } from '../support/counters.js';
 import { database } from '../support/database.js';
@@ -37,6 +37,7 @@ describe('config files', () => {
     ['.datamigrc.json', (url) => `\uFEFF{ "databaseUrl": "${url}" }`],
     ['.datamigrc.yaml', (url) => utf16(`# note\ndatabaseUrl: ${url}\n`)],
     ['package.json', (url) => `{ "datamig": { "databaseUrl": "${url}" } }`],
+    ['package.json', (url) => `\uFEFF{ "datamig": { "databaseUrl": "${url}" } }`],
     ['.env', (url) => `\uFEFFexport DATABASE_URL = "${url}" # note\r\n`],
     ['.env', (url) => utf16(`OTHER=1\nDATABASE_URL=${url}\n`)],
   ])('%s names the database (%#), also from a subfolder', async ([name, content]) => {
@@ -53,6 +54,56 @@ describe('config files', () => {
         stderr: expect.stringContaining(db.name),
       });
     }
+  });
+
+  test.for([
+    ['.datamigrc.json', '', 'it is empty', 'Write {} in it'],
+    ['.datamigrc.json', '\uFEFF\r\n', 'it is empty', 'Write {} in it'],
+    ['.datamigrc.yaml', '', 'it is empty', 'Write {} in it'],
+    ['datamig.config.js', '', 'it is empty', 'export default'],
+    ['package.json', '{ "datamig": "db" }', 'datamig key is not an object', 'Correct'],
+    ['.datamigrc.json', '{\r\n  // note\r\n  "dir": "a"\r\n}', 'line 2 has a comment', 'JSON'],
+    ['.datamigrc.json', '/* note */\n{}', 'line 1 has a comment', 'JSON'],
+    ['.datamigrc.json', '{\n  "dir": "a",\n}', 'line 2 has a trailing comma', 'JSON'],
+    ['.datamigrc.json', '{\n  "dir": "a"\n', 'ends too soon, on line 2', 'JSON'],
+    ['.datamigrc.json', "{\n\n  'dir': 'a' }", 'line 3 is not valid JSON', 'JSON'],
+  ])('%s as %j gets a message for its format', async ([name = '', text = '', reason, hint]) => {
+    const { write, cwd } = project(undefined);
+    write(name, text);
+    const error = await failure(status({ cwd }));
+    expect(error.message).toContain(reason);
+    expect(error.hint).toContain(hint);
+  });
+
+  test('the paths of tsconfig.json work in the config, and not in a migration', async () => {
+    const db = await database();
+    const { write, cwd } = project(undefined, {
+      '1_a': `import '@/lib/env';\n${incrementSource()}`,
+    });
+    write('tsconfig.json', '\uFEFF{ // note\n "extends": "./configs/base", }');
+    write(
+      'configs/base.json',
+      '{ "compilerOptions": { "baseUrl": "../src", /* note */ "paths": { "@/*": ["*"] } } }',
+    );
+    write('src/lib/env.ts', `export { url } from 'lib/url.js';`);
+    write('src/lib/url.ts', `export const url: string = '${db.url}';`);
+    write(
+      'datamig.config.ts',
+      `import { url } from '@/lib/env'; export default { databaseUrl: url };`,
+    );
+
+    const { database: address, problems } = await check({ cwd });
+
+    expect(address).toContain(db.name);
+    expect(problems.map(({ code }) => code).sort()).toEqual(['APPLICATION_IMPORT', 'INVALID_FILE']);
+  });
+
+  test('a tsconfig.json that does not load is no matter to a config without paths', async () => {
+    const db = await database();
+    const { write, cwd } = project(undefined);
+    write('tsconfig.json', '{ "extends": "@tsconfig/not-installed" }');
+    write('datamig.config.ts', `export default { databaseUrl: '${db.url}' };`);
+    expect((await status({ cwd })).database).toContain(db.name);
   });
 
   test('all problems are reported at once', async () => {
@@ -82,7 +133,7 @@ describe('config files', () => {
       `export default { databaseUrl: 'postgres://u:secret@h/d' oops }`,
       'Syntax error',
     ],
-    ['package.json', '\uFEFF{ "datamig": { "databaseUrl": "secret" } }', 'byte-order mark'],
+    ['package.json', '{\n"datamig": { "databaseUrl": secret } }', 'line 2 is not valid JSON'],
     ['datamig.config.ts', '', 'it is empty'],
     ['.env', 'DATABASE_URL=postgres://u:123#secret@h/d', 'starts a comment'],
     ['.env', 'DATABASE_URL=postgres://u:secret@$' + '{HOST}/d', 'not expanded'],

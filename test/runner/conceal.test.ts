@@ -89,9 +89,12 @@ test.for([
   expect(await outputOf(db, setting(`'b'`))).not.toContain('hunter');
 });
 
-const hasTranslations =
-  process.env.DATAMIG_TEST_BINARIES?.startsWith('/usr/lib/postgresql/') &&
-  existsSync('/usr/share/i18n/locales/de_DE');
+// The embedded server and conda-forge's are built without translations, so these tests take
+// Debian's, whichever server the others are on.
+const debianServer = [18, 17, 16, 15]
+  .map((version) => `/usr/lib/postgresql/${version}`)
+  .find((folder) => existsSync(join(folder, 'bin', 'initdb')));
+const hasTranslations = debianServer && existsSync('/usr/share/i18n/locales/de_DE');
 
 describe.skipIf(!hasTranslations)('a server that speaks', () => {
   const locales = ['de_DE', 'fr_FR', 'es_ES', 'ru_RU', 'ja_JP', 'zh_CN', 'ko_KR'];
@@ -105,7 +108,7 @@ describe.skipIf(!hasTranslations)('a server that speaks', () => {
     spawnSync('localedef', ['-i', 'C', '-f', 'UTF-8', join(folder, 'base')]);
     for (const locale of locales) spawnSync('ln', ['-s', 'base', join(folder, `${locale}.UTF-8`)]);
     vi.stubEnv('LOCPATH', folder);
-    server = await startServer().finally(() => vi.unstubAllEnvs());
+    server = await startServer({ binaries: debianServer }).finally(() => vi.unstubAllEnvs());
   });
   afterAll(async () => {
     await server?.stop();

@@ -1,4 +1,4 @@
-import { basename, join } from 'node:path';
+import { basename, join, resolve } from 'node:path';
 import { newMigration } from 'datamig';
 import { describe, expect, test } from 'vitest';
 import { counters } from '../support/counters.js';
@@ -23,6 +23,12 @@ describe('the generated test', () => {
       { type: 'module', devDependencies: { typescript: '*' } },
       '.ts',
       tools.jiti,
+    ],
+    [
+      'datamig-test',
+      { packageManager: 'pnpm@10.0.0', devDependencies: { typescript: '*' } },
+      '.ts',
+      [resolve('bin/datamig-test.js')],
     ],
   ] as const)(
     'passes under %s, and fails when the migration changes a row',

@@ -88,6 +88,8 @@ test('so does every type, and whatever names and comments hold', { timeout: 240_
       is E'*/ \\' " \` \${process.exit()} {{name}} \\\\ \\n\\u2028 ${'long '.repeat(30)}';
     create table "class" (note text);
     create table "toString" (a int not null, b int not null, unique (b, a));
+    create table kept (id int primary key, a int, b int, unique (a, b), unique (b, id),
+      created_at timestamp not null, "updatedAt" timestamptz, lock_version bigint not null);
     create view seen as select * from "class";`);
 
   const { files, formatted } = await scaffoldAll(db, [
@@ -96,6 +98,7 @@ test('so does every type, and whatever names and comments hold', { timeout: 240_
     'class',
     'toString',
     'seen',
+    'kept',
   ]);
 
   expect(formatted).toMatchObject({

@@ -5,7 +5,7 @@ import type pg from 'pg';
 
 /** With more rows, a runner meets more faults before its migration ends and another must start. */
 export const rows = Number(process.env.DATAMIG_SOAK_ROWS ?? 400);
-const steps = 4;
+const steps = 6;
 const edit = 1_000_000;
 const prime = 1_000_000_007;
 
@@ -48,6 +48,11 @@ export default defineMigration({
       await new Promise((resolve) => setTimeout(resolve, 1));
       return inClient(counter, 3);
     }),
+    over('counters').map((counter) => inClient(counter, 4)),
+    over('counters').map(async (counter) => {
+      await new Promise((resolve) => setTimeout(resolve, 2));
+      return inClient(counter, 5);
+    }, { concurrency: 5 }),
   ],
 });`;
 

@@ -7,6 +7,7 @@ import { setTimeout } from 'node:timers/promises';
 import { enqueueMigrations } from 'datamig/graphile-worker';
 import { Logger, makeWorkerUtils } from 'graphile-worker';
 import pg from 'pg';
+import { shortLived } from '../support/node-flags.js';
 import { startProxy } from '../support/proxy.js';
 import { startServer } from '../support/server.js';
 import { createCounters, migration, startApplication, stepsDone } from './counters.js';
@@ -74,7 +75,10 @@ export async function startRig(mode: Mode) {
       SOAK_QUEUE_URL: server.url,
       SOAK_DIR: dir,
     };
-    const child = spawn(process.execPath, args, { env, stdio: ['ignore', 'ignore', 'pipe'] });
+    const child = spawn(process.execPath, [...shortLived, ...args], {
+      env,
+      stdio: ['ignore', 'ignore', 'pipe'],
+    });
     const { rewinds } = rig;
     let stderr = '';
     child.stderr.on('data', (text) => {

@@ -1,6 +1,7 @@
 // npm run soak -- [--faults 600] [--cases 3000] [--seed 20261220] [--only <part>]
 import { ok } from 'node:assert';
 import { Command, InvalidArgumentError, Option } from 'commander';
+import { generateCase, generateMapCase } from '../oracle/cases.js';
 import { oracle } from '../oracle/oracle.js';
 import { startServer } from '../support/server.js';
 import { undoGenerated } from '../undo/generated.js';
@@ -18,20 +19,25 @@ const { faults, repeats, cases, seed, only, mode } = new Command('npm run soak -
   .option('--repeats <count>', 'how often a round has each quick fault', wholeNumber, 1)
   .option('--cases <count>', 'generated migrations to compare with plain SQL', wholeNumber, 3000)
   .option('--seed <number>', "the faults' seed, and that of the first case", wholeNumber, 20261220)
-  .addOption(new Option('--only <part>', 'run one part').choices(['faults', 'oracle', 'undo']))
+  .addOption(
+    new Option('--only <part>', 'run one part').choices(['faults', 'oracle', 'maps', 'undo']),
+  )
   .addOption(new Option('--mode <mode>', 'strike all faults in one mode').choices(allModes))
   .parse()
   .opts();
 
-if ((only ?? 'oracle') === 'oracle') {
+for (const [part, generate] of Object.entries({ oracle: generateCase, maps: generateMapCase })) {
+  if ((only ?? part) !== part) continue;
   const server = await startServer({ settings: { max_wal_size: '128MB' } });
-  const { equal, refused, wrong } = await oracle(server.url, seed, cases).finally(server.stop);
+  const { equal, refused, wrong } = await oracle(server.url, seed, cases, generate).finally(
+    server.stop,
+  );
   for (const line of wrong) console.log(line);
   console.log(
-    `oracle: of ${cases} cases from seed ${seed}, ${equal} equal plain SQL, ` +
+    `${part}: of ${cases} cases from seed ${seed}, ${equal} equal plain SQL, ` +
       `${refused} failed for a known reason, and ${wrong.length} went wrong.`,
   );
-  ok(wrong.length === 0, 'Run one case again with --only oracle --cases 1 --seed <its seed>');
+  ok(wrong.length === 0, `Run one case again with --only ${part} --cases 1 --seed <its seed>`);
   ok(cases < 50 || equal > cases * 0.7, 'Too many cases were refused');
 }
 

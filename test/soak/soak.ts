@@ -11,7 +11,7 @@ export { modes, undoMode } from './rig.js';
 const quickFaults = ['cut before COMMIT', 'cut after COMMIT', 'terminated backend'];
 
 /**
- * Runs migrations of four steps through seeded faults, while an application edits the rows. A new
+ * Runs migrations of six steps through seeded faults, while an application edits the rows. A new
  * migration is added whenever the last has finished. A fault that hits no runner is struck again,
  * and counts only when it does. The seed fixes the faults and their order; where each lands is up
  * to the scheduler.

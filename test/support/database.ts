@@ -1,10 +1,11 @@
 import { execFileSync, spawnSync } from 'node:child_process';
 import { createHash, randomUUID } from 'node:crypto';
 import pg from 'pg';
-import { expect, inject, onTestFinished } from 'vitest';
+import { expect, inject, onTestFinished, TestRunner } from 'vitest';
 import { withParts } from './server.js';
 
 export const serverVersion = inject('serverVersion');
+export const hasIcu = inject('hasIcu');
 export const hasPagila = Boolean(process.env.PAGILA_DIR);
 
 const uniqueName = () => `${inject('prefix')}_${randomUUID().slice(0, 8)}`;
@@ -19,7 +20,7 @@ if (process.env.DATAMIG_TEST_PG_DUMP && !hasPgDump)
   throw new Error('No pg_dump that can read this server is on the PATH');
 
 // Since PostgreSQL 15 a template is copied through the WAL by default, at three times the cost.
-const copyFiles = serverVersion >= 150_000 ? 'strategy file_copy' : '';
+export const copyFiles = serverVersion >= 150_000 ? 'strategy file_copy' : '';
 
 // Starting a backend costs as much as making a database, so the shared server's is kept.
 const sharedAdmin = new pg.Pool({ connectionString: inject('serverUrl'), allowExitOnIdle: true });
@@ -34,11 +35,15 @@ export type TestDatabase = Awaited<ReturnType<typeof database>>;
 
 /**
  * A database for one test, made with `setup`. The test fails if datamig leaves a connection to it.
+ * It is skipped if `setup` needs ICU and the server has none, as conda-forge's PostgreSQL 14.
  */
 export async function database(
   setup = '',
-  { pagila = false, serverUrl = inject('serverUrl') } = {},
+  { pagila = false, serverUrl = inject('serverUrl'), pgDump = true } = {},
 ) {
+  if (!hasIcu && /provider = icu|-x-icu/.test(setup)) {
+    TestRunner.getCurrentTest()?.context.skip('needs a server built with ICU');
+  }
   const name = uniqueName();
   const template = pagila ? `${inject('prefix')}_pagila` : 'template1';
   await asAdmin(serverUrl, `create database ${name} template ${template} ${copyFiles}`);
@@ -122,7 +127,7 @@ export async function database(
     },
     /**
      * Every object, row version and sequence position; and pg_dump's output, where there is a
-     * pg_dump for this server.
+     * pg_dump for this server and the `pgDump` option is on.
      */
     async dump() {
       const own = `nspname !~ '^pg_' and nspname <> 'information_schema'`;
@@ -149,7 +154,7 @@ export async function database(
             )),
           );
       }
-      if (!hasPgDump) return parts;
+      if (!hasPgDump || !pgDump) return parts;
       const text = execFileSync('pg_dump', [url], { encoding: 'utf8', maxBuffer: 2 ** 28 }).replace(
         /^\\(un)?restrict .*$/gm,
         '',

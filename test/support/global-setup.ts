@@ -8,6 +8,7 @@ declare module 'vitest' {
   interface ProvidedContext {
     serverUrl: string;
     serverVersion: number;
+    hasIcu: boolean;
     /** Starts the name of every database and role that this run makes. */
     prefix: string;
     /** The folder of the built package, inside a node_modules. */
@@ -15,21 +16,21 @@ declare module 'vitest' {
   }
 }
 
+const settings = { full_page_writes: 'off', jit: 'off', max_connections: '200' };
+
 export default async function setup(project: TestProject) {
   for (const name of Object.keys(process.env))
     if (/^(PG|DATABASE_URL$)/.test(name)) delete process.env[name];
   const given = process.env.DATAMIG_TEST_URL || undefined;
-  const server = given
-    ? undefined
-    : await startServer({ settings: { full_page_writes: 'off', max_connections: '200' } });
+  const server = given ? undefined : await startServer({ settings });
   // Node.js reads these certificates at every start, and our own servers need none of them.
   if (server) delete process.env.NODE_EXTRA_CA_CERTS;
   const url = server?.url ?? (given as string);
   const prefix = `datamig_test_${process.pid}`;
   const admin = await new pg.Client(url).connect();
-  const [{ version }] = (
-    await admin.query(`select current_setting('server_version_num')::int as version`)
-  ).rows;
+  const { rows } = await admin.query(`select current_setting('server_version_num')::int as version,
+    exists (select from pg_collation where collprovider = 'i') as "hasIcu"`);
+  const [{ version, hasIcu }] = rows;
   console.log(
     `Testing on PostgreSQL ${Math.floor(version / 10_000)} and Node.js ${process.versions.node}`,
   );
@@ -45,6 +46,7 @@ export default async function setup(project: TestProject) {
   project.provide('installedPackage', installed.folder);
   project.provide('serverUrl', url);
   project.provide('serverVersion', version);
+  project.provide('hasIcu', hasIcu);
   project.provide('prefix', prefix);
 
   return async () => {

@@ -5,13 +5,11 @@ import { tmpdir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
 import { DatamigError } from 'datamig';
 import { inject, onTestFinished } from 'vitest';
+import { shortLived } from './node-flags.js';
 
 export const bin = resolve('bin/datamig.js');
 export const imports =
   "import { col, defineMigration, row, sql, table, timestamps } from 'datamig';\n";
-
-// V8's optimizing compiler costs a process that lives for a second more than it saves.
-const shortLived = '--no-opt';
 
 const inline = new Map<string, object>();
 Object.assign(globalThis, { inlineMigrations: inline });
@@ -76,7 +74,7 @@ export function project(
   const launch = (args: string | string[], env: Record<string, string> = {}) =>
     start(
       process.execPath,
-      [shortLived, bin, ...(typeof args === 'string' ? args.split(' ') : args)],
+      [...shortLived, bin, ...(typeof args === 'string' ? args.split(' ') : args)],
       cwd,
       {
         ...(db && { DATABASE_URL: db.url }),
@@ -107,7 +105,7 @@ export function project(
       }
     },
     node: (args: string[], env?: Record<string, string>) =>
-      start(process.execPath, [shortLived, ...args], cwd, {
+      start(process.execPath, [...shortLived, ...args], cwd, {
         ...(db && { DATABASE_URL: db.url }),
         ...env,
       }).done,

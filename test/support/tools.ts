@@ -1,4 +1,5 @@
 import { resolve } from 'node:path';
+import { shortLived } from './node-flags.js';
 import type { project } from './project.js';
 
 type Project = ReturnType<typeof project>;
@@ -10,6 +11,7 @@ export const tools = {
     '--testTimeout=30000',
     '--no-isolate',
     '--no-color',
+    ...shortLived.map((flag) => `--execArgv=${flag}`),
   ],
   jest: [resolve('node_modules/jest/bin/jest.js'), '--testTimeout=30000'],
   jiti: [resolve('node_modules/jiti/lib/jiti-cli.mjs')],

@@ -68,6 +68,13 @@ const migration = defineMigration({
     over('users').set({ age: null, mood: 'ok' }),
     over('users').set((eb) => ({ age: eb('age', '+', 1), name: sql`upper(name)` })),
     over('links').map(() => ({ doc: jsonNull })),
+    over('users').map(async ({ name }, { dryRun }) => ({ name: dryRun ? name : '' }), {
+      concurrency: 5,
+    }),
+    // @ts-expect-error: its calls are made outside any transaction
+    over('users').map((_, { db }) => ({ name: String(db) }), { concurrency: 5 }),
+    // @ts-expect-error: the patch is checked here too
+    over('users').map(() => ({ nope: 1 }), { concurrency: 5 }),
     // @ts-expect-error no such table key
     over('user').delete(),
     // @ts-expect-error no such column

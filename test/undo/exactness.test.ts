@@ -1,5 +1,6 @@
 import { col, row, sql, table } from 'datamig';
 import { expect, test } from 'vitest';
+import { hasIcu } from '../support/database.js';
 import { expectRoundTrip, undoable } from './round-trip.js';
 
 const Item = row({ id: col.integer().primaryKey(), name: col.text().nullable() });
@@ -109,9 +110,10 @@ const exotic: [type: string, a: string, b: string][] = [
 
 test('values of every kind of type come back as the same text', async () => {
   const literal = (text: string) => `'${text}'`;
+  const blind = `(provider = icu, locale = 'und-u-ks-level2', deterministic = false)`;
   const setup = `create type pair as (n int, t text); create type mood as enum ('sad', 'glad');
     create domain small as int check (value < 9);
-    create collation blind (provider = icu, locale = 'und-u-ks-level2', deterministic = false);
+    create collation blind ${hasIcu ? blind : 'from "C"'};
     create table items (id int generated always as identity primary key, name text,
       twice int generated always as (id * 2) stored,
       ${exotic.map(([type], index) => `c${index} ${type}`)});

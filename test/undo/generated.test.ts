@@ -12,6 +12,12 @@ test('generated migrations are undone, wherever they stopped', { timeout: 240_00
   expect(ended.INTERRUPTED).toBeGreaterThan(0);
 });
 
+test('inserted rows that a trigger will not let go are left, and listed as skipped', async () => {
+  const report = await undoGenerated((await database()).url, 1082, 1);
+
+  expect(report).toEqual({ ended: { applied: 1 }, skipped: 2, wrong: [] });
+});
+
 const id = () => col.integer().primaryKey();
 const tables = {
   film: table('film', row({ film_id: id(), title: col.text(), length: col.smallint().nullable() })),

@@ -1,6 +1,7 @@
 import type { LiveTable } from '../../postgres/catalog/live-table.js';
 import { type Queryable, select, selectOne } from '../../postgres/sql/query.js';
 import { quoteTable } from '../../postgres/sql/quote.js';
+import { together } from '../../postgres/sql/together.js';
 import { type Sizes, sizesSql } from './stored-table.js';
 
 /** What a rehearsal did to the pages of a copy. */
@@ -28,11 +29,15 @@ const pagesToSample = 200;
 export async function measureCopy(
   db: Queryable,
   copy: LiveTable,
-  pageSize: number,
 ): Promise<() => Promise<CopyChange>> {
-  const readSizes = (): Promise<Sizes> =>
-    selectOne(db, `select ${sizesSql} from pg_class where oid = any ($1::oid[])`, [copy.family]);
-  const before = await readSizes();
+  const readSizes = (): Promise<Sizes & { pageSize: number }> =>
+    selectOne(
+      db,
+      `select ${sizesSql}, current_setting('block_size')::int as "pageSize"
+       from pg_class where oid = any ($1::oid[])`,
+      [copy.family],
+    );
+  const { pageSize, ...before } = await readSizes();
   const percent = Math.min((100 * pagesToSample * pageSize) / Math.max(before.heap, 1), 100);
   // The same seed picks the same pages, however many have been added since.
   const readPages = (): Promise<SampledPage[]> =>
@@ -46,8 +51,8 @@ export async function measureCopy(
   const rows = pages.reduce((sum, page) => sum + page.rows, 0);
 
   return async () => {
-    const after = await readSizes();
-    const marks = new Map((await readPages()).map(({ page, mark }) => [page, mark]));
+    const [after, pagesAfter] = await together([readSizes(), readPages()]);
+    const marks = new Map(pagesAfter.map(({ page, mark }) => [page, mark]));
     const touched = pages.filter(({ page, mark }) => marks.get(page) !== mark);
     return {
       before,

@@ -1,8 +1,9 @@
 import type { Queryable } from '../../postgres/sql/query.js';
 import { parseTable } from '../../postgres/sql/quote.js';
+import { together } from '../../postgres/sql/together.js';
 import type { Stage, TableReport } from '../../sandbox/sandbox.js';
 import { type Counts, totalOf } from '../../tables/counts/counts.js';
-import { type CopyChange, measureCopy } from './measure-copy.js';
+import { measureCopy } from './measure-copy.js';
 import { describeStorage, readWalSettings, type StoredTable } from './stored-table.js';
 import { workOf } from './table-work.js';
 import { footprintOf, type TableFootprint } from './wal-model.js';
@@ -30,36 +31,36 @@ export async function watchFootprint(
   db: Queryable,
   stage: Stage,
 ): Promise<(rehearsed: Rehearsed) => Promise<Footprint>> {
-  const settings = await readWalSettings(db);
-  const measures = new Map<string, () => Promise<CopyChange>>();
   // The copy of an undeclared table may be filled as the run goes, so its growth says nothing.
-  for (const { label, live } of stage.tables.values()) {
-    const storesRows = live.kind === 'r' || live.kind === 'p';
-    if (storesRows) measures.set(label, await measureCopy(db, live, settings.pageSize));
-  }
+  const measuring = [...stage.tables.values()]
+    .filter(({ live }) => live.kind === 'r' || live.kind === 'p')
+    .map(async ({ label, live }) => [label, await measureCopy(db, live)] as const);
+  const [measured, settings] = await together([together(measuring), readWalSettings(db)]);
+  const measures = new Map(measured);
   const staged = [...stage.tables.values(), ...stage.others];
 
   return async ({ tables, committed, isWhole, estimatedMs }) => {
     // Rows that are added to a table which was copied whole still come from a sample of another.
     const runScale = Math.max(1, ...[...stage.tables.values()].map(({ scale }) => scale));
-    const footprints: TableFootprint[] = [];
-    for (const [tableKey, report] of Object.entries(tables)) {
+    const estimating = Object.entries(tables).map(async ([tableKey, report]) => {
       const written = sinceCheckpoint(report, committed[tableKey]);
       const standIn = staged.find(({ label }) => label === report.table);
       const name = parseTable(report.table);
-      if (totalOf(written) === 0 || !name) continue;
+      if (totalOf(written) === 0 || !name) return [];
+      const [real, change] = await together([
+        describeStorage(db, name),
+        measures.get(report.table)?.(),
+      ]);
       // A table that the migration creates has only its copy to go by.
-      const stored =
-        (await describeStorage(db, name)) ??
-        (standIn && asLogged(await describeStorage(db, standIn.live)));
-      if (!stored) continue;
+      const stored = real ?? (standIn && asLogged(await describeStorage(db, standIn.live)));
+      if (!stored) return [];
       const scale = standIn?.scale ?? 1;
       const scales = { table: scale, changes: scale, inserts: runScale };
       if (!isWhole) Object.assign(scales, { changes: 1, inserts: 1 });
-      const change = await measures.get(report.table)?.();
       const work = workOf(written, stored, change, scales, settings.pageSize);
-      footprints.push(footprintOf(work, stored, settings));
-    }
+      return [footprintOf(work, stored, settings)];
+    });
+    const footprints = (await together(estimating)).flat();
     const total = (bytes: (each: TableFootprint) => number): number =>
       Math.round(footprints.reduce((sum, each) => sum + bytes(each), 0));
     const walWith = (checkpoints: number): number =>

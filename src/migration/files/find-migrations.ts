@@ -8,8 +8,9 @@ import { readText } from '../../input/read-text.js';
 export interface MigrationFile {
   /** The file name without its extension. */
   name: string;
+  /** For a migration that the application has imported, the key under which it was passed. */
   path: string;
-  language: 'typescript' | 'javascript';
+  language: 'typescript' | 'javascript' | 'imported';
 }
 
 export interface MigrationFolder {
@@ -17,10 +18,16 @@ export interface MigrationFolder {
   files: MigrationFile[];
   problems: DatamigError[];
   warnings: Warning[];
+  /** Set where the application has passed the migrations in. */
+  isImported?: boolean;
 }
 
 const modulePattern = /^([^.#_].*)\.([cm]?[jt]s)$/;
 const companionPattern = /\.(d|test|spec|test-d|bench)$/;
+
+export function isMigrationName(name: string): boolean {
+  return /^\d+([_-].+)?$/.test(name) && !companionPattern.test(name);
+}
 
 export function versionOf(name: string): bigint {
   return BigInt(/^\d+/.exec(name)?.[0] ?? 0);
@@ -47,7 +54,7 @@ export function findMigrations(dir: string): MigrationFolder {
       });
     }
     if (name === undefined || companionPattern.test(name)) continue;
-    if (/^\d+([_-].+)?$/.test(name)) {
+    if (isMigrationName(name)) {
       found.push({
         name: name.normalize(),
         path: join(dir, entry),
@@ -64,9 +71,17 @@ export function findMigrations(dir: string): MigrationFolder {
   const sources = new Set(
     found.filter(({ language }) => language === 'typescript').map(({ name }) => name),
   );
-  const files = found
-    .filter(({ name, language }) => language === 'typescript' || !sources.has(name))
-    .sort((a, b) => compareNames(a.name, b.name));
+  const files = found.filter(
+    ({ name, language }) => language === 'typescript' || !sources.has(name),
+  );
+  return { ...inOrder(files), warnings };
+}
+
+/** Sorts migrations by their versions, and finds those that share one. */
+export function inOrder<File extends MigrationFile>(
+  found: readonly File[],
+): { files: File[]; problems: DatamigError[] } {
+  const files = found.toSorted((a, b) => compareNames(a.name, b.name));
   const problems = files.flatMap((file, index) => {
     const before = files[index - 1];
     if (!before || versionOf(before.name) !== versionOf(file.name)) return [];
@@ -80,7 +95,7 @@ export function findMigrations(dir: string): MigrationFolder {
       },
     );
   });
-  return { files, problems, warnings };
+  return { files, problems };
 }
 
 function listFiles(dir: string): string[] {
@@ -94,7 +109,9 @@ function listFiles(dir: string): string[] {
       'INVALID_CONFIG',
       isMissing ? `There is no folder ${dir}` : messageOf(cause),
       {
-        hint: 'Name the folder of migrations with --dir, or make one with datamig init.',
+        hint:
+          'Name the folder of migrations with --dir, or make one with datamig init. ' +
+          'A bundled application passes them as up({ migrations }).',
         cause,
       },
     );

@@ -1,4 +1,5 @@
 import { messageOf } from '../../errors/datamig-error.js';
+import { loadJiti } from './load-jiti.js';
 
 /**
  * Runs a TypeScript or JavaScript file with no build step, and gives its default export. In it,
@@ -9,13 +10,15 @@ export async function importDefault(
   path: string,
   source: string,
   datamig: object,
+  { tsconfigPaths = false }: { tsconfigPaths?: boolean } = {},
 ): Promise<unknown> {
-  const { createJiti } = await import('jiti');
+  const createJiti = await loadJiti();
   const jiti = createJiti(path, {
     // The cache would keep a copy that all users can read, of a file that may hold a password.
     fsCache: false,
     moduleCache: false,
     interopDefault: true,
+    tsconfigPaths,
     virtualModules: { datamig: { ...datamig } },
   });
   let exported = await jiti.evalModule(source, {

@@ -5,10 +5,7 @@ import { suggest } from '../../input/suggest.js';
  * Finds a migration by its whole name, its version, its file name, or the words after the version.
  */
 export function pickName(given: string, names: readonly string[]): string {
-  const wanted = given
-    .replace(/^.*[\\/]/, '')
-    .replace(/\.[cm]?[jt]s$/, '')
-    .normalize();
+  const wanted = bareName(given);
   if (names.includes(wanted)) return wanted;
   const words = (name: string): string => name.replace(/^\d+[_-]/, '');
   const matches = names.filter(
@@ -21,6 +18,14 @@ export function pickName(given: string, names: readonly string[]): string {
   }
   if (matches.length > 1) throw unknownMigration(`${given} could be ${matches.join(' or ')}`);
   return match;
+}
+
+/** A name without the folder and the extension of its file. */
+export function bareName(path: string): string {
+  return path
+    .replace(/^.*[\\/]/, '')
+    .replace(/\.[cm]?[jt]s$/, '')
+    .normalize();
 }
 
 function unknownMigration(reason: string): DatamigError {

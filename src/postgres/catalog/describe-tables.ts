@@ -1,4 +1,4 @@
-import { type Queryable, select } from '../sql/query.js';
+import { type Queryable, select, selectOne } from '../sql/query.js';
 import { quoteTable, type TableName } from '../sql/quote.js';
 import { columnsOfTable, isCascadeTrigger, tablesByOid } from './catalog-sql.js';
 import type { LiveColumn, LiveTable } from './live-table.js';
@@ -37,13 +37,18 @@ export async function describeTables(
   db: Queryable,
   names: readonly TableName[],
 ): Promise<(LiveTable | undefined)[]> {
-  const found = await select<{ oid: string | null }>(
+  const { oids, tables } = await selectOne<{ oids: (string | null)[]; tables: LiveTable[] }>(
     db,
-    'select to_regclass(unnest($1::text[]))::oid as oid',
+    `with named(oid, position) as (
+       select to_regclass(name)::oid, position
+       from unnest($1::text[]) with ordinality as given(name, position)
+     ), wanted(oid, position) as (select oid, min(position) from named group by oid)
+     select array(select oid from named order by position) as oids,
+       array(select to_json(described) from (${tablesByOid}) as described) as tables`,
     [names.map(quoteTable)],
   );
-  const tables = await describeOids(db, [...new Set(found.flatMap(({ oid }) => oid ?? []))]);
-  return found.map(({ oid }) => tables.find((table) => table.oid === oid));
+  await addFields(db, tables);
+  return oids.map((oid) => tables.find((table) => table.oid === oid));
 }
 
 /** The other tables in which a foreign key's action can change rows when these tables change. */

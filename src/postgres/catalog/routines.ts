@@ -50,6 +50,16 @@ export function routinesCalled(
   );
 }
 
+/** The names in ASCII that some routine has which is not native. */
+export async function userRoutineNames(db: Queryable): Promise<string[]> {
+  const found = await select<{ name: string }>(
+    db,
+    `select distinct proname as name from pg_proc p, ${language}
+     where not native and proname ~ '^[ -~]+$'`,
+  );
+  return found.map(({ name }) => name);
+}
+
 /** The functions of the triggers that these writes may fire on a table or on its partitions. */
 export function routinesTriggered(
   db: Queryable,

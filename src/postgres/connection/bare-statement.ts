@@ -2,8 +2,9 @@ import { DatamigError } from '../../errors/datamig-error.js';
 import { showDuration } from '../../input/duration.js';
 import type { Result } from '../sql/query.js';
 import { quoteText } from '../sql/quote.js';
-import type { Connection, Request } from './connection.js';
+import type { Connection } from './connection.js';
 import type { FindBlockers } from './lock-watch.js';
+import type { Request } from './pipeline.js';
 import { isServerError } from './server-error.js';
 import { type Settings, serverLimits, settingsFor, type TransactionOptions } from './settings.js';
 import { Transaction } from './transaction.js';
@@ -76,7 +77,7 @@ export async function sendBare(
     begin = setSession(Object.fromEntries(rows.map(([name]) => [name, wanted[String(name)]])));
     end = setSession(Object.fromEntries(rows));
   }
-  const frame = { begin, commit: end, rollback: end, findBlockers };
+  const frame = { begin: [begin], commit: end, rollback: end, findBlockers };
   return new Transaction(connection, frame, { ...options, timeout: 0 }).run(async (db) => {
     try {
       return await db.query(tag + text, values, onRow);

@@ -1,21 +1,16 @@
-import pg from 'pg';
+import type pg from 'pg';
 import { DatamigError, messageOf } from '../../errors/datamig-error.js';
-import type { Result, TextRow } from '../sql/query.js';
+import type { Result } from '../sql/query.js';
 import { sqlClass, sqlState } from '../sql/sql-state.js';
 import { requestCancel, type Wire } from './cancel-request.js';
+import { type PipelineListener, type Request, sendPipeline } from './pipeline.js';
 import { isServerError, sqlStateOf } from './server-error.js';
 
-const asText = { getTypeParser: () => (text: string) => text };
-
-export interface Request {
-  text: string;
-  values?: readonly unknown[] | undefined;
-  onRow?: ((row: TextRow) => void) | undefined;
-  /**
-   * Several statements in one round trip. All else uses the extended protocol, which refuses a
-   * second statement.
-   */
-  script?: boolean;
+/** A request, and where its outcome goes. */
+export interface Call {
+  request: Request;
+  resolve(result: Result): void;
+  reject(error: unknown): void;
 }
 
 /**
@@ -54,48 +49,30 @@ export class Connection {
     return result;
   }
 
-  send({ text, values = [], onRow, script }: Request): Promise<Result> {
-    return new Promise((resolve, reject) => {
-      if (this.lost) return reject(this.lost);
-      const config = {
-        text,
-        values: [...values],
-        rowMode: 'array',
-        types: asText,
-        queryMode: script ? undefined : 'extended',
-      };
-      const query = new pg.Query(config);
-      const rows: TextRow[] = [];
-      let thrown: unknown;
-      query.on('row', (row: TextRow) => {
-        // An error here would reach pg's socket handler, and crash the process.
-        try {
-          if (!onRow) rows.push(row);
-          else if (!thrown) onRow(row);
-        } catch (error) {
-          thrown = error;
-        }
-      });
-      query.on('end', (results: pg.QueryResult | pg.QueryResult[]) => {
+  send(request: Request): Promise<Result> {
+    return new Promise((resolve, reject) => this.sendAll([{ request, resolve, reject }]));
+  }
+
+  /** Sends statements in one round trip. Those after one that fails get that one's error. */
+  sendAll(calls: readonly Call[]): void {
+    const rejectFrom = (index: number, error: unknown): void => {
+      for (const { reject } of calls.slice(index)) reject(error);
+    };
+    const listener: PipelineListener = {
+      succeeded: (index, result) => {
         this.#lastWords = undefined;
-        if (thrown) return reject(thrown);
-        const last = [results].flat().at(-1);
-        resolve({
-          rows,
-          fields: last?.fields ?? [],
-          command: last?.command ?? '',
-          count: last?.rowCount ?? 0,
-        });
-      });
-      query.on('error', (error) => {
-        if (!isServerError(error) || endsSession(error.code)) this.#lose(error);
-        // A pooler sends a connection exception just before it closes the socket. The server also
-        // uses that class for faults that leave the socket open, so the error is only noted here.
-        else if (error.code.startsWith(sqlClass.connectionException)) this.#lastWords = error;
-        reject(this.lost ?? error);
-      });
-      this.#client.query(query);
-    });
+        calls[index]?.resolve(result);
+      },
+      threw: (index, error) => calls[index]?.reject(error),
+      failed: (index, error) => rejectFrom(index, this.#noteFailure(error)),
+    };
+    try {
+      if (this.lost) throw this.lost;
+      const requests = calls.map(({ request }) => request);
+      sendPipeline(this.#client, requests, listener);
+    } catch (error) {
+      rejectFrom(0, error);
+    }
   }
 
   /**
@@ -115,6 +92,17 @@ export class Connection {
 
   get #wire(): Wire {
     return this.#client as pg.ClientBase & Wire;
+  }
+
+  #noteFailure(error: Error): Error {
+    if (!isServerError(error) || endsSession(error.code)) this.#lose(error);
+    // A pooler sends a connection exception just before it closes the socket. The server also uses
+    // that class for faults that leave the socket open, so the error is only noted here.
+    else if (error.code.startsWith(sqlClass.connectionException)) this.#lastWords = error;
+    // After its `query_timeout`, pg leaves the socket open. The client's owner would go on in our
+    // transaction then, and might commit half of its work.
+    if (!isServerError(error)) this.#wire.connection?.stream?.destroy();
+    return this.lost ?? error;
   }
 
   readonly #lose = (error: Error): void => {

@@ -15,6 +15,8 @@ import {
 import type { TransactionWork } from './transaction.js';
 import { type Frame, Transaction, type Transactions } from './transaction.js';
 
+const readOnly = 'repeatable read read only';
+
 /** Real transactions. A subclass says where their connections come from. */
 export abstract class RealTransactions implements Transactions {
   abstract readonly recovers: boolean;
@@ -54,12 +56,7 @@ export abstract class RealTransactions implements Transactions {
   }
 
   read<T>(work: TransactionWork<T>, options: Partial<TransactionOptions> = {}): Promise<T> {
-    return this.#transact(
-      'repeatable read read only',
-      'rollback',
-      { ...housekeeping, ...options },
-      work,
-    );
+    return this.#transact(readOnly, 'rollback', { ...housekeeping, ...options }, work);
   }
 
   /** For statements that cannot be in a transaction. */
@@ -81,8 +78,11 @@ export abstract class RealTransactions implements Transactions {
       `begin isolation level ${mode}`,
       `set local tcp_user_timeout = ${limit}`,
       setTransactionTimeout(limit),
-    ].join('; ');
-    const frame = { begin, commit, rollback: 'rollback', findBlockers: this.findBlockers };
+    ];
+    // A sandbox is built in the other kinds, and sends to the connection itself.
+    const sharesTrips = commit === 'commit' || mode === readOnly;
+    const { findBlockers } = this;
+    const frame = { begin, commit, rollback: 'rollback', sharesTrips, findBlockers };
     return this.withConnection((connection) => {
       const searchPath = options.searchPath ?? this.searchPath;
       const running = new Transaction(connection, frame, { ...options, searchPath }).run(work);

@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { queryAll } from '../sql/together.js';
 import type { Connection } from './connection.js';
 import { BorrowedConnection } from './database.js';
 import {
@@ -9,7 +10,8 @@ import {
   settingsFor,
   type TransactionOptions,
 } from './settings.js';
-import { Transaction, type Transactions } from './transaction.js';
+import { type Frame, Transaction, type Transactions, type TransactionWork } from './transaction.js';
+import { unwatched } from './unwatched.js';
 
 interface Nesting {
   /**
@@ -19,6 +21,11 @@ interface Nesting {
   savepoints: boolean;
   /** Statements that do what a COMMIT would besides committing. */
   checks: readonly string[];
+  /**
+   * Whether a transaction's start and end travel with its own statements. It needs `savepoints` to
+   * be off, and each of the checks to be a single statement.
+   */
+  sharesTrips?: boolean;
 }
 
 /**
@@ -30,30 +37,35 @@ export class NestedTransactions implements Transactions {
   readonly #checks: readonly string[];
   // The name cannot be guessed, so that a migration's own savepoints cannot shadow it.
   readonly #savepoint = `datamig_${randomUUID().replaceAll('-', '')}`;
+  readonly #sharesTrips: boolean;
   #started = false;
 
-  constructor(connection: Connection, { savepoints, checks }: Nesting) {
+  constructor(connection: Connection, { savepoints, checks, sharesTrips = false }: Nesting) {
     this.#connection = connection;
     this.recovers = savepoints;
     this.#checks = checks;
+    this.#sharesTrips = sharesTrips;
   }
 
   run<T>(options: TransactionOptions, work: (transaction: Transaction) => Promise<T>): Promise<T> {
-    const ending = [...this.#checks];
-    if (this.recovers) ending.push(`release ${this.#savepoint}`);
     // What follows may be for another migration, with other settings.
     const settings = setLocal({
       ...settingsFor({ ...options, custom: undefined }),
       ...serverLimits(undefined),
     });
-    return this.#transact([...ending, settings].join('; '), options, work);
+    if (this.#sharesTrips) {
+      return this.#transact({ commit: settings, sharesTrips: true }, options, this.#checked(work));
+    }
+    const ending = [...this.#checks];
+    if (this.recovers) ending.push(`release ${this.#savepoint}`);
+    return this.#transact({ commit: [...ending, settings].join('; ') }, options, work);
   }
 
   probe<T>(
     options: TransactionOptions,
     work: (transaction: Transaction) => Promise<T>,
   ): Promise<T> {
-    return this.#transact(this.#rollback, options, work);
+    return this.#transact({ commit: this.#rollback }, options, work);
   }
 
   /** Leaves the outer transaction at the level that it had. */
@@ -69,17 +81,30 @@ export class NestedTransactions implements Transactions {
     return `${rollback}; release ${this.#savepoint}`;
   }
 
+  #checked<T>(work: TransactionWork<T>): TransactionWork<T> {
+    const hasSavepoint = this.#started;
+    return async (transaction) => {
+      // A watcher sends straight to the connection, and must not fail there before the savepoint.
+      if (!hasSavepoint) await transaction.query('select');
+      const value = await work(transaction);
+      transaction.assertIntact();
+      // The commit follows in the same round trip, and fails with the error of any of these.
+      queryAll(unwatched(transaction), this.#checks).catch(() => undefined);
+      return value;
+    };
+  }
+
   #transact<T>(
-    commit: string,
+    ending: Pick<Frame, 'commit' | 'sharesTrips'>,
     options: TransactionOptions,
     work: (transaction: Transaction) => Promise<T>,
   ): Promise<T> {
     options.signal?.throwIfAborted();
-    const begin = this.recovers || !this.#started ? `savepoint ${this.#savepoint}` : '';
+    const begin = this.recovers || !this.#started ? [`savepoint ${this.#savepoint}`] : [];
     this.#started = true;
     return new Transaction(
       this.#connection,
-      { begin, commit, rollback: this.#rollback },
+      { begin, ...ending, rollback: this.#rollback },
       options,
     ).run(work);
   }

@@ -1,11 +1,12 @@
 import { DatamigError } from '../../errors/datamig-error.js';
 import type { Queryable, Result, TextRow } from '../sql/query.js';
 import { sqlClass, sqlState } from '../sql/sql-state.js';
-import type { Connection, Request } from './connection.js';
+import type { Connection } from './connection.js';
 import type { FindBlockers } from './lock-watch.js';
 import { LockWatch } from './lock-watch.js';
-import { explainServerError, isServerError, serverErrorOf, sqlStateOf } from './server-error.js';
+import { explainServerError, isServerError, serverErrorOf } from './server-error.js';
 import { serverLimits, setLocal, settingsFor, type TransactionOptions } from './settings.js';
+import { StatementQueue, type Watcher } from './statement-queue.js';
 import { lateQuery, lockTimedOut, timedOut } from './transaction-errors.js';
 
 export type TransactionWork<T> = (transaction: Transaction) => Promise<T>;
@@ -24,37 +25,36 @@ export interface Transactions {
  * open.
  */
 export interface Frame {
-  begin: string;
+  begin: readonly string[];
   commit: string;
   rollback: string;
+  /**
+   * Whether the work may start before `begin` is answered, and `commit` may travel with its last
+   * statements. Such work must not begin by sending straight to the connection.
+   */
+  sharesTrips?: boolean;
   findBlockers?: FindBlockers | undefined;
-}
-
-/**
- * Is called before and after each `query`, while that query holds the connection's turn. A watcher
- * must therefore send its own statements straight to the connection, or it would wait for ever.
- */
-export interface Watcher {
-  /** Gives the text to send in its place, which is also what the other hooks see. */
-  rewrite?(text: string): Promise<string>;
-  before?(text: string): Promise<void>;
-  after?(text: string, result: Result): Promise<void>;
-  failed?(error: unknown): void;
 }
 
 /** How long a cancelled statement may take to end before its socket is cut. */
 const cancelGrace = 2000;
 
-/** One transaction, with a wall-clock limit that also counts time spent in JavaScript. */
+/**
+ * One transaction, with a wall-clock limit that also counts time spent in JavaScript. Queries that
+ * are sent without waiting for each other share a round trip.
+ */
 export class Transaction implements Queryable {
   readonly connection: Connection;
   readonly watchers: Set<Watcher> = new Set();
   /** Whether temp tables stand in for the real ones. */
   isSandboxed = false;
+  /** The backend's process id, once the server has answered the BEGIN. */
+  processId: number | undefined;
   /** While set, it is handed each `query`, and may send other statements in its place. */
   interceptor: Queryable | undefined;
   readonly unintercepted: Queryable = {
-    query: (text, values, onRow) => this.#send({ text, values, onRow }),
+    query: (text, values, onRow) =>
+      this.#queue.add({ text, values, onRow, watchers: [...this.watchers] }),
   };
   readonly #frame: Frame;
   readonly #options: TransactionOptions;
@@ -62,10 +62,8 @@ export class Transaction implements Queryable {
   readonly #deadline: number;
   readonly #afterCommit: (() => void)[] = [];
   #armedAt = performance.now();
-  #runningSince: number | undefined;
   #cancelling: Promise<void> | undefined;
-  /** The error after which the server accepts nothing but a rollback. */
-  #failure: unknown;
+  readonly #queue: StatementQueue;
   readonly #lockWatch: LockWatch;
   #ended = false;
 
@@ -76,6 +74,10 @@ export class Transaction implements Queryable {
     this.#deadline =
       options.timeout > 0 ? performance.now() + options.timeout : Number.POSITIVE_INFINITY;
     this.#lockWatch = new LockWatch(options, frame.findBlockers);
+    this.#queue = new StatementQueue(connection, {
+      assertOpen: () => this.#assertOpen(),
+      preamble: () => this.#lowerLimits(),
+    });
   }
 
   /** Aborts when the transaction can no longer commit. */
@@ -85,7 +87,7 @@ export class Transaction implements Queryable {
 
   /** Whether the server would take another statement. */
   get isIntact(): boolean {
-    return !this.#failure && !this.signal.aborted;
+    return !this.#queue.failure && !this.signal.aborted;
   }
 
   get options(): TransactionOptions {
@@ -106,7 +108,22 @@ export class Transaction implements Queryable {
 
   /** Runs several of our own statements in one round trip. */
   async script(statements: readonly string[]): Promise<void> {
-    if (statements.length > 0) await this.#send({ text: statements.join(';\n'), script: true });
+    if (statements.length === 0) return;
+    await this.#queue.add({ text: statements.join(';\n'), script: true });
+  }
+
+  /** How many statements it has been given so far. */
+  get statementCount(): number {
+    return this.#queue.count;
+  }
+
+  get roundTrips(): number {
+    return this.#queue.trips;
+  }
+
+  /** Has `send` add queries to the end of the next round trip. `undefined` takes that back. */
+  beforeNextTrip(send: (() => void) | undefined): void {
+    this.#queue.beforeNextTrip(send);
   }
 
   afterCommit(action: () => void): void {
@@ -123,7 +140,7 @@ export class Transaction implements Queryable {
   readonly abort = (reason: unknown): void => {
     if (this.signal.aborted || this.#ended) return;
     this.#controller.abort(reason);
-    if (this.#runningSince !== undefined && !this.connection.lost) {
+    if (this.#queue.runningSince !== undefined && !this.connection.lost) {
       this.#cancelling = this.#cancel();
     }
   };
@@ -132,7 +149,7 @@ export class Transaction implements Queryable {
   assertIntact(): void {
     if (performance.now() >= this.#deadline) this.abort(this.#timedOut());
     this.signal.throwIfAborted();
-    if (this.#failure) throw this.#failure;
+    if (this.#queue.failure) throw this.#queue.failure;
   }
 
   async run<T>(work: (transaction: Transaction) => Promise<T>): Promise<T> {
@@ -148,19 +165,13 @@ export class Transaction implements Queryable {
     if (signal?.aborted) interrupt();
     this.connection.lossListeners.add(this.abort);
     try {
-      const working = this.#begin().then((pid) => {
-        this.#lockWatch.start(
-          pid,
-          () => this.#runningSince,
-          () => this.#ended,
-        );
-        return work(this);
-      });
+      const working = this.#begin().then(() => work(this));
       const value = await Promise.race([working, aborted]);
       this.assertIntact();
       // COMMIT is not raced against an abort: once it is sent, only the server's answer says
       // whether it took effect.
-      await this.script([this.#frame.commit]);
+      const { commit, sharesTrips } = this.#frame;
+      await this.#queue.add({ text: commit, script: !sharesTrips, needsNoFailure: true });
       this.#ended = true;
       await this.#cancelling;
       for (const action of this.#afterCommit) action();
@@ -184,67 +195,51 @@ export class Transaction implements Queryable {
     }
   }
 
-  async #begin(): Promise<string> {
+  async #begin(): Promise<void> {
+    const { begin, sharesTrips } = this.#frame;
     const settings = setLocal({
       ...settingsFor(this.#options),
       ...serverLimits(this.#options.timeout || undefined),
     });
-    const { rows } = await this.#send({
-      text: `${this.#frame.begin}; ${settings}, pg_backend_pid()`,
-      script: true,
-    });
-    this.signal.throwIfAborted();
-    return String(rows.at(-1)?.at(-1));
-  }
-
-  #send(request: Request): Promise<Result> {
-    return this.connection.inTurn(async () => {
-      if (performance.now() >= this.#deadline) this.abort(this.#timedOut());
+    const last = `${settings}, pg_backend_pid()`;
+    if (!sharesTrips) {
+      const { rows } = await this.#queue.add({ text: [...begin, last].join('; '), script: true });
       this.signal.throwIfAborted();
-      if (this.#ended) throw lateQuery();
-      this.#runningSince = performance.now();
-      try {
-        await this.#rearm();
-        const result = await this.#sendWatched(request);
-        this.#failure = undefined;
-        return result;
-      } catch (error) {
-        // "Current transaction is aborted" does not say why, so the error before it is kept.
-        const isConsequence = sqlStateOf(error) === sqlState.inFailedTransaction;
-        if (!isConsequence || !this.#failure) this.#failure = error;
-        throw this.#failure;
-      } finally {
-        this.#runningSince = undefined;
-      }
-    });
+      return this.#watchLocks(rows.at(-1));
+    }
+    this.signal.throwIfAborted();
+    const begun = begin.map((text) => this.#queue.add({ text }));
+    begun.push(this.#queue.add({ text: last, onRow: (row) => this.#watchLocks(row) }));
+    // After a BEGIN that failed, a statement would commit by itself, so none may follow.
+    for (const statement of begun) statement.catch(this.abort);
   }
 
-  async #sendWatched(request: Request): Promise<Result> {
-    if (request.script) return this.connection.send(request);
-    let { text } = request;
-    for (const watcher of this.watchers) text = (await watcher.rewrite?.(text)) ?? text;
-    for (const watcher of this.watchers) await watcher.before?.(text);
-    // A cancel that came while a watcher was at work has hit no statement.
+  /** The row ends with the backend's process id. */
+  #watchLocks(row: TextRow | undefined): void {
+    this.processId = Number(row?.at(-1));
+    this.#lockWatch.start(
+      String(this.processId),
+      () => this.#queue.runningSince,
+      () => this.#ended,
+    );
+  }
+
+  #assertOpen(): void {
+    if (performance.now() >= this.#deadline) this.abort(this.#timedOut());
     this.signal.throwIfAborted();
-    const result = await this.connection.send({ ...request, text }).catch((error: unknown) => {
-      for (const watcher of this.watchers) watcher.failed?.(error);
-      throw error;
-    });
-    for (const watcher of this.watchers) await watcher.after?.(text, result);
-    return result;
+    if (this.#ended) throw lateQuery();
   }
 
   /**
    * The server's limits start anew with each statement, so they are lowered as the deadline comes
-   * nearer.
+   * nearer. This gives the statement that does so, when it is due.
    */
-  async #rearm(): Promise<void> {
+  #lowerLimits(): string | undefined {
     const { timeout } = this.#options;
     const now = performance.now();
-    if (timeout === 0 || this.#failure || now - this.#armedAt < Math.max(timeout / 20, 50)) return;
+    if (timeout === 0 || now - this.#armedAt < Math.max(timeout / 20, 50)) return undefined;
     this.#armedAt = now;
-    await this.connection.send({ text: setLocal(serverLimits(this.#deadline - now)) });
-    this.signal.throwIfAborted();
+    return setLocal(serverLimits(this.#deadline - now));
   }
 
   async #cancel(): Promise<void> {

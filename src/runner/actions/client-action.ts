@@ -6,12 +6,10 @@ import { type BoundTable, columnList, showKey } from '../../tables/bound-table.j
 import type { Scope } from '../../tables/callback/scope.js';
 import { Batch } from '../../tables/rows/batch.js';
 import { hasKeyIn, keyArrays, scanKeyOf } from '../../tables/rows/key-list.js';
-import { rowLock, sizeOf } from '../../tables/rows/read-rows.js';
 import { callMigration, openScope } from '../call-migration.js';
-import type { BatchLimits, Overflow } from '../scan/batch-sizer.js';
-import { mayMoveKeys, nodesOf, type StepExpression } from '../scan/step-traits.js';
-import { inWindow, type Window } from '../scan/window.js';
-import type { ActionSetup, BatchAction, BatchDone } from './batch-action.js';
+import { mayMoveKeys } from '../scan/step-traits.js';
+import type { ActionSetup, BatchAction } from './batch-action.js';
+import { readWindow } from './read-window.js';
 
 /** Takes the rows of one batch as they arrive, and then calls the migration with them. */
 export interface RowConsumer {
@@ -45,9 +43,13 @@ export function clientAction(setup: ActionSetup, makeConsumer: MakeConsumer): Ba
     );
     const scope = openScope(context, transaction, batch);
     const consumer = makeConsumer(scope, table);
-    const read = await readLocked(transaction, setup, window, limits, (text) => {
-      for (const { index, texts } of allParts) texts.push(String(text[index]));
-      consumer.add(text);
+    const read = await readWindow(transaction, setup, window, {
+      way: 'locked',
+      limits,
+      onRow(text) {
+        for (const { index, texts } of allParts) texts.push(String(text[index]));
+        consumer.add(text);
+      },
     });
     if (read.kind === 'overflow' || read.matched === 0) return read;
     const hasHeirs = table.live.kind === 'r' && table.live.family.length > 1;
@@ -68,49 +70,6 @@ export function clientAction(setup: ActionSetup, makeConsumer: MakeConsumer): Ba
     };
     return { ...read, audit };
   };
-}
-
-/** Locks the window's matching rows and hands them over in key order, up to the limits. */
-async function readLocked(
-  db: Queryable,
-  setup: ActionSetup,
-  window: Window,
-  { rowLimit, byteLimit }: BatchLimits,
-  onRow: (text: TextRow) => void,
-): Promise<BatchDone | Overflow> {
-  const { table, key } = setup.space;
-  const alias = quoteName(table.tableKey);
-  const parameters = new Parameters();
-  const filters = nodesOf(filtersToAsk(setup, window));
-  const condition = inWindow(setup.context.bound.tables, table, window, filters, parameters);
-  let query = `select ${columnList(table.columns.values(), alias)} from ${table.sql} as ${alias}
-    where ${condition} order by ${columnList(key, alias)}`;
-  // A window of one key cannot get smaller, so it has no limits.
-  const isLimited = window.scanned > 1 && Number.isFinite(rowLimit);
-  if (isLimited) query += ` limit ${rowLimit + 1}`;
-  if (table.live.writable) query += ` ${rowLock} of ${alias}`;
-
-  let matched = 0;
-  let bytes = 0;
-  let overflows = false;
-  await db.query(query, parameters.values, (text) => {
-    if (isLimited && (matched >= rowLimit || bytes > byteLimit)) {
-      overflows = true;
-      return;
-    }
-    matched += 1;
-    bytes += sizeOf(text);
-    onRow(text);
-  });
-  if (overflows) return { kind: 'overflow', rowsThatFit: matched };
-  return { kind: 'done', matched, bytes };
-}
-
-export function filtersToAsk({ context, traits }: ActionSetup, window: Window): StepExpression[] {
-  if (!window.picks) return traits.filters;
-  // A single migration has locked the rows that it picked, so nobody else can have changed them.
-  if (context.bound.plan.transaction === 'single') return [];
-  return traits.recheckedFilters;
 }
 
 /** A table's unique index does not cover the tables that inherit from it. */

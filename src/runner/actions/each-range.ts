@@ -9,9 +9,9 @@ import { isHeldRow, isLockedRow, isToldByKey, lockWindow } from '../scan/lock-wi
 import { mayMoveKeys, nodesOf } from '../scan/step-traits.js';
 import { inWindow, type Window } from '../scan/window.js';
 import type { ActionSetup, BatchAction } from './batch-action.js';
-import { filtersToAsk } from './client-action.js';
 import { RangeBatch } from './range-batch.js';
 import { RangeStatements } from './range-statements.js';
+import { filtersToAsk } from './read-window.js';
 
 type RangeStep = Extract<ScanStep, { kind: 'eachRange' }>;
 

@@ -30,24 +30,28 @@ export interface ServerStatement {
 
 /** The action of a step that writes inside the server. Rows travel only for a rule to see them. */
 export function serverAction(setup: ActionSetup, statement: ServerStatement): BatchAction {
-  const { space } = setup;
-  const write = (db: Queryable, window: Window): Promise<BatchDone> =>
-    writeWindow(db, setup, statement, window);
+  const { space, context } = setup;
+  const { counter } = context.bound;
+  const write = (db: Queryable, window: Window, beforeWrite?: () => void): Promise<BatchDone> =>
+    writeWindow(db, setup, statement, window, beforeWrite);
   const startOf = async (db: Queryable, window: Window, size: number): Promise<Window> => {
     if (!window.picks) return space.window(db, window, size);
     return windowOfPicks(window.picks.slice(0, size), window.cursor, false);
   };
 
   return (transaction, window) =>
-    withSuspects(write(transaction, window), {
-      table: space.table.label,
-      count: window.scanned,
-      replay: async (db, size) => write(db, await startOf(db, window, size)),
-      identify: async (db, index) => {
-        const { upto } = await startOf(db, window, index + 1);
-        return showKey(space.key, upto);
+    withSuspects(
+      write(transaction, window, () => counter.expectLastWrite(transaction)),
+      {
+        table: space.table.label,
+        count: window.scanned,
+        replay: async (db, size) => write(db, await startOf(db, window, size)),
+        identify: async (db, index) => {
+          const { upto } = await startOf(db, window, index + 1);
+          return showKey(space.key, upto);
+        },
       },
-    });
+    );
 }
 
 async function writeWindow(
@@ -55,6 +59,7 @@ async function writeWindow(
   { context, space, traits }: ActionSetup,
   statement: ServerStatement,
   window: Window,
+  beforeWrite: (() => void) | undefined,
 ): Promise<BatchDone> {
   const { tables } = context.bound;
   const { table, key } = space;
@@ -92,6 +97,7 @@ async function writeWindow(
   }
 
   let bytes = 0;
+  beforeWrite?.();
   const { count } = await db.query(query, parameters.values, (row) => {
     bytes += sizeOf(row);
     enforceRules(table, ruled, key, row);

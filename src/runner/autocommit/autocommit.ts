@@ -1,5 +1,5 @@
 import { noStatement } from '../../postgres/connection/bare-statement.js';
-import type { Request } from '../../postgres/connection/connection.js';
+import type { Request } from '../../postgres/connection/pipeline.js';
 import { Transaction } from '../../postgres/connection/transaction.js';
 import type { Result, TextRow } from '../../postgres/sql/query.js';
 
@@ -16,7 +16,7 @@ export class Autocommit extends Transaction {
   constructor(guard: Transaction, send: Send) {
     // These statements go to the guard's connection. The first also closes the portal of the
     // guard's last query, whose snapshot CREATE INDEX CONCURRENTLY would wait for.
-    const frame = { begin: noStatement, commit: noStatement, rollback: noStatement };
+    const frame = { begin: [noStatement], commit: noStatement, rollback: noStatement };
     super(guard.connection, frame, { ...guard.options, signal: guard.signal });
     this.#send = send;
   }

@@ -1,8 +1,8 @@
 import type { IndexStmt, Node } from 'libpg-query';
 import { hasCode } from '../../errors/datamig-error.js';
 import { sendBare } from '../../postgres/connection/bare-statement.js';
-import type { Request } from '../../postgres/connection/connection.js';
 import type { RealTransactions } from '../../postgres/connection/database.js';
+import type { Request } from '../../postgres/connection/pipeline.js';
 import { serverErrorOf } from '../../postgres/connection/server-error.js';
 import type { TransactionOptions } from '../../postgres/connection/settings.js';
 import type { Result } from '../../postgres/sql/query.js';

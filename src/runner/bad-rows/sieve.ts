@@ -24,7 +24,7 @@ export class Sieve {
   readonly #scan: TableScan;
   readonly #write: WindowWrite;
   /** The rows that an earlier step has set aside. They must not get this step without that one. */
-  readonly #heldBack: readonly KeyedRows[];
+  readonly heldBack: readonly KeyedRows[];
 
   private constructor(
     context: StepContext,
@@ -35,7 +35,7 @@ export class Sieve {
     this.#context = context;
     this.#scan = scan;
     this.#write = write;
-    this.#heldBack = heldBack;
+    this.heldBack = heldBack;
   }
 
   static async open(
@@ -49,7 +49,7 @@ export class Sieve {
 
   async write(db: Transaction, given: Window, limits: BatchLimits): Promise<Sieved | Overflow> {
     const { journal } = this.#context.turns;
-    const window = { ...given, heldBack: this.#heldBack };
+    const window = { ...given, heldBack: this.heldBack };
     const most = mostBadRows(this.#context.bound.plan);
     if (most === 0) {
       const outcome = await this.#write(db, window, limits);

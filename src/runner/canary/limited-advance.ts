@@ -21,7 +21,9 @@ export function limitedAdvance(
   return async (db, before, window, limits) => {
     const left = limit.leftAfter(await turns.journal.checkpoints(db));
     let allowed: Window | undefined;
-    if (window.picks) allowed = firstNoted(window, placeOf(before.cursor), left);
+    if (before.shape.pick === 'first') allowed = firstNoted(window, placeOf(before.cursor), left);
+    // Rows that are picked already must not be asked again, as a filter on random() would be.
+    else if (window.picks && window.picks.length <= left) allowed = window;
     else allowed = await firstPicked(db, setup, window, left);
     if (!allowed) return { kind: 'limited' };
     return advance(db, before, allowed, limits);

@@ -1,3 +1,4 @@
+import { ValueNode } from 'kysely';
 import type { Warning } from '../../errors/warning.js';
 import type { Plan } from '../../migration/plan.js';
 import type { ScanStep } from '../../migration/steps.js';
@@ -17,6 +18,17 @@ export function choices({ table }: ScanStep): string {
 export const valuesAdvice: string =
   'Each batch computes its values from what the batches before it wrote; ' +
   "with transaction: 'single' all see the table as it was.";
+
+/** If this is false, {@link pickWarnings} would find nothing, and needs no transaction. */
+export function mayWarnOfPicks({ steps, transaction }: Plan): boolean {
+  return steps.some((step) => {
+    if (step.kind === 'once') return false;
+    if (transaction === 'single') return step.pick === 'each-batch';
+    const { filters, values } = scanKindOf(step);
+    const computed = values.filter((value) => !ValueNode.is(value));
+    return step.pick === undefined && filters.length + computed.length > 0;
+  });
+}
 
 /** Gives the warnings of all steps, before any has run. `db` must be in a transaction. */
 export async function pickWarnings(

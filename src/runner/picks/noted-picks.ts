@@ -41,6 +41,7 @@ export function notePicks(journal: Journal, tables: BoundTables, { step, space }
   };
   return {
     isNoting: true,
+    hasPlainWindows: true,
     windows: (transaction, rest, size) => space.window(transaction, rest, size),
     advance,
   };

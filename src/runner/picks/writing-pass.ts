@@ -6,7 +6,7 @@ import { Sieve, withSetAside } from '../bad-rows/sieve.js';
 import type { WindowWrite } from '../bad-rows/window-write.js';
 import { limitedAdvance } from '../canary/limited-advance.js';
 import { assertKeysStayed } from '../scan/key-audit.js';
-import type { Advance, Pass } from '../scan/pass.js';
+import type { Advance } from '../scan/pass.js';
 import { snapshotWindows } from '../scan/snapshot-windows.js';
 import {
   needsOneStatement,
@@ -16,6 +16,7 @@ import {
 } from '../scan/step-traits.js';
 import type { TableScan } from '../scan/table-scan.js';
 import type { Windows } from '../scan/window.js';
+import type { WorkerPass } from '../scan/worker.js';
 import type { StepContext } from '../step-context.js';
 import { notedWindows } from './noted-picks.js';
 import { PickComparison } from './pick-comparison.js';
@@ -26,13 +27,13 @@ export async function writingPass(
   transaction: Transaction,
   scan: TableScan,
   ranges: readonly Checkpoint[],
-): Promise<Pass> {
+): Promise<WorkerPass> {
   const { tables, counter } = context.bound;
   const { step, space } = scan;
   const kind = scanKindOf(step);
   const traits = await traitsOf(transaction, tables, space.table, kind);
   const setup = { context, space, traits };
-  const action = kind.makeAction(setup);
+  const { action, batchesOf } = kind.makeWork(setup);
   const comparison = comparisonFor(context, scan, traits);
   await comparison?.begin(transaction, ranges);
 
@@ -66,7 +67,10 @@ export async function writingPass(
     isNoting: false,
     sieve,
     windows: windowsOf(context, scan, kind, traits),
+    hasPlainWindows: context.bound.plan.transaction === 'per-batch' && step.pick !== 'first',
     advance: limitedAdvance(context, setup, advance),
+    batchesOf: (locked) => batchesOf?.(context, locked) ?? locked,
+    firstSize: step.kind === 'map' ? step.concurrency : undefined,
   };
 }
 

@@ -2,9 +2,8 @@ import { setMaxListeners } from 'node:events';
 import type { Checkpoint } from '../../ledger/journal.js';
 import type { StepContext } from '../step-context.js';
 import type { KeySpace } from './key-space.js';
-import type { Pass } from './pass.js';
 import { ProgressMeter } from './progress-meter.js';
-import { Worker, type WorkerEnd } from './worker.js';
+import { Worker, type WorkerEnd, type WorkerPass } from './worker.js';
 
 /** The workers that one runner has on one pass of a step. */
 export class Crew {
@@ -13,7 +12,7 @@ export class Crew {
   readonly #workers: Worker[];
   readonly #failed = new AbortController();
 
-  constructor(context: StepContext, step: number, space: KeySpace, pass: Pass) {
+  constructor(context: StepContext, step: number, space: KeySpace, pass: WorkerPass) {
     const { bound, turns, batching } = context;
     const { plan } = bound;
     this.isNoting = pass.isNoting;

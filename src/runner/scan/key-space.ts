@@ -43,16 +43,21 @@ export class KeySpace {
     const start = after ? `where ${compareKey('t', this.key, '>', after, parameters)}` : '';
     const next = `${this.#allKeys} ${start} order by ${this.#columns}`;
     await this.#assertNameable(db, `${next} limit ${size}`, parameters.values);
+    const parts = this.key.map((_, part) => `k${part}`).join(', ');
     // The range's end is compared outside the subquery. If it were inside, a planner with no
-    // statistics would take the range to be small, and sort all of it.
+    // statistics would take the range to be small, and sort all of it. The server counts the range
+    // only if this is its last window.
     const { rows } = await db.query(
-      `select ${compareKey('t', this.key, '<', upto, parameters)}, ${this.#columns}
-       from (${next} offset ${size - 1} limit 1) as t`,
+      `select case when is_inside is not true then (${this.#count({ after, upto }, parameters)}) end,
+         ${parts}
+       from (select) as one left join (
+         select ${compareKey('t', this.key, '<', upto, parameters)}, ${this.#columns}
+         from (${next} offset ${size - 1} limit 1) as t
+       ) as found(is_inside, ${parts}) on true`,
       parameters.values,
     );
-    const [found] = asKeys(rows);
-    if (found?.[0] !== 't') return this.whole(db, { after, upto });
-    const end = found.slice(1);
+    const [left, ...end] = asKeys(rows)[0] ?? [];
+    if (left) return { after, upto, cursor: upto, scanned: Number(left), last: true };
     // The window reaches to the last of the rows that share its end.
     if (this.table.hasTies) return { ...(await this.whole(db, { after, upto: end })), last: false };
     return { after, upto: end, cursor: end, scanned: size, last: false };
@@ -61,12 +66,13 @@ export class KeySpace {
   /** Gives all of a range as one window. */
   async whole(db: Queryable, { after, upto }: KeyRange): Promise<Window> {
     const parameters = new Parameters();
-    const condition = inRange('t', this.key, { after, upto }, parameters);
-    const { rows } = await db.query(
-      `select count(*) from ${this.table.sql} as t where ${condition}`,
-      parameters.values,
-    );
+    const { rows } = await db.query(this.#count({ after, upto }, parameters), parameters.values);
     return { after, upto, cursor: upto, scanned: Number(rows[0]?.[0]), last: true };
+  }
+
+  #count(range: KeyRange, parameters: Parameters): string {
+    const condition = inRange('t', this.key, range, parameters);
+    return `select count(*) from ${this.table.sql} as t where ${condition}`;
   }
 
   /** Gives up to `parts - 1` keys that cut a range about evenly, judged by some of its pages. */

@@ -31,6 +31,8 @@ export type Advance = (
 export interface Pass {
   isNoting: boolean;
   windows: Windows;
+  /** Whether its windows are stretches of keys, which can be looked for at any time. */
+  hasPlainWindows: boolean;
   advance: Advance;
   /** A writing pass writes through this, and can try bad rows again with it. */
   sieve?: Sieve;

@@ -1,6 +1,7 @@
 import { areDoneBefore, type Checkpoint } from '../../ledger/journal.js';
 import { estimateRows } from '../../postgres/catalog/estimate-rows.js';
 import type { Transaction } from '../../postgres/connection/transaction.js';
+import { together } from '../../postgres/sql/together.js';
 import { splitNoted } from '../picks/noted-picks.js';
 import { fittingCheckpoints, type StepContext } from '../step-context.js';
 import { restOf } from './keys.js';
@@ -74,8 +75,10 @@ async function saveFirstRange(
   transaction: Transaction,
   { number, space }: TableScan,
 ): Promise<void> {
-  const upto = (await space.highest(transaction)) ?? null;
-  const estimate = await estimateRows(transaction, space.table.sql);
+  const [upto = null, estimate] = await together([
+    space.highest(transaction),
+    estimateRows(transaction, space.table.sql),
+  ]);
   const first = bound.newCheckpoint(number, { upto, estimate, done: upto === null });
   if (first.shape.pick === 'first' && !first.done) first.shape = { ...first.shape, noting: true };
   await turns.journal.save(transaction, first);

@@ -2,6 +2,7 @@ import { asDatamigError } from '../../errors/datamig-error.js';
 import type { Checkpoint } from '../../ledger/journal.js';
 import { orderOf } from '../../migration/scan-options.js';
 import type { ScanStep } from '../../migration/steps.js';
+import type { Transaction } from '../../postgres/connection/transaction.js';
 import { inScanOrder } from '../../tables/scan-order.js';
 import { hasRowsToRetry, retryBadRows } from '../bad-rows/retry-bad-rows.js';
 import { assertMayGoOn } from '../bad-rows/verdict.js';
@@ -11,9 +12,9 @@ import type { StepContext } from '../step-context.js';
 import type { StepEnd } from '../steps/step-end.js';
 import { Crew } from './crew.js';
 import { KeySpace } from './key-space.js';
-import type { Pass } from './pass.js';
 import { openRanges } from './ranges.js';
 import type { TableScan } from './table-scan.js';
+import type { WorkerPass } from './worker.js';
 
 /** Runs a step that scans a table until all its ranges are done, by this runner or by others. */
 export async function runScanStep(
@@ -45,7 +46,12 @@ async function scanRanges(context: StepContext, scan: TableScan): Promise<StepEn
   for (;;) {
     // Ranges are cut only before the writing pass begins, and not again each time that one is done.
     const split = crew === undefined || crew.isNoting;
-    const opened = await turns.transact((db) => openRanges(context, db, scan, split));
+    const { opened, pass } = await turns.transact(async (db) => {
+      const found = await openRanges(context, db, scan, split);
+      if (found.kind !== 'open' || crew?.isNoting === isNoting(found.ranges))
+        return { opened: found };
+      return { opened: found, pass: await passFor(context, db, scan, found.ranges) };
+    });
     switch (opened.kind) {
       case 'finished':
       case 'behind':
@@ -54,8 +60,7 @@ async function scanRanges(context: StepContext, scan: TableScan): Promise<StepEn
         break;
       case 'open': {
         const { ranges } = opened;
-        if (crew?.isNoting !== isNoting(ranges)) {
-          const pass = await passFor(context, scan, ranges);
+        if (pass) {
           crew = new Crew(context, scan.number, scan.space, pass);
           if (pass.sieve && hasRowsToRetry(context, ranges)) {
             const end = await retryBadRows(context, scan.number, pass.sieve);
@@ -63,6 +68,7 @@ async function scanRanges(context: StepContext, scan: TableScan): Promise<StepEn
             if (end.kind !== 'done') return endAs(end.kind);
           }
         }
+        if (!crew) throw new Error('The ranges were opened without a pass');
         crew.report(ranges);
         if (ranges.every(({ done }) => done)) {
           await assertMayGoOn(context, scan.number, ranges);
@@ -89,10 +95,11 @@ function isNoting(ranges: readonly Checkpoint[]): boolean {
 
 async function passFor(
   context: StepContext,
+  transaction: Transaction,
   scan: TableScan,
   ranges: readonly Checkpoint[],
-): Promise<Pass> {
+): Promise<WorkerPass> {
   const { bound, turns } = context;
   if (isNoting(ranges)) return notePicks(turns.journal, bound.tables, scan);
-  return turns.transact((transaction) => writingPass(context, transaction, scan, ranges));
+  return writingPass(context, transaction, scan, ranges);
 }

@@ -6,6 +6,7 @@ import type { BoundTable, BoundTables } from '../../tables/bound-table.js';
 import { compileFilters } from '../../tables/kysely/compile-filters.js';
 import { hasKeyIn, keyArrays, scanKeyOf, toColumns } from '../../tables/rows/key-list.js';
 import { inRange, type Key, type KeyRange } from '../../tables/rows/key-range.js';
+import { isOwnVersion } from '../../tables/rows/row-version.js';
 
 /** Some rows, by the key of the step that listed them. Another step may scan by other columns. */
 export interface KeyedRows {
@@ -28,6 +29,8 @@ export interface Window extends KeyRange {
   without?: readonly Key[] | undefined;
   /** The rows that earlier steps have set aside, which it leaves out too. */
   heldBack?: readonly KeyedRows[] | undefined;
+  /** Whether it leaves out the rows that this transaction has written. */
+  skipsOwnWrites?: boolean | undefined;
   /** It must be awaited before a callback may write to rows beyond the window. */
   beforeStrayWrite?: ((db: Queryable) => Promise<void>) | undefined;
 }
@@ -46,7 +49,7 @@ export function windowOfPicks(picks: readonly Key[], cursor: Key, last: boolean)
 export function inWindow(
   tables: BoundTables,
   table: BoundTable,
-  window: KeyRange & Pick<Window, 'picks' | 'only' | 'without' | 'heldBack'>,
+  window: KeyRange & Pick<Window, 'picks' | 'only' | 'without' | 'heldBack' | 'skipsOwnWrites'>,
   filters: readonly OperationNode[],
   parameters: Parameters,
 ): string {
@@ -58,6 +61,7 @@ export function inWindow(
   const passes = compileFilters(tables, table, filters, parameters);
   // CASE keeps the server from asking the filters about a row for which they may fail.
   const cases = heldBack.map((rows) => `when ${isAmong(rows.keys, rows.table)} then false`);
+  if (window.skipsOwnWrites) cases.push(`when ${isOwnVersion(alias)} then false`);
   if (without) cases.push(`when ${isAmong(without)} then false`);
   if (only) cases.push(`when not ${isAmong(only)} then false`);
   if (cases.length === 0) return `${keys} and ${passes}`;

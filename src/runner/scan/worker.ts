@@ -1,19 +1,17 @@
 import { asDatamigError, categoryOf, type DatamigError } from '../../errors/datamig-error.js';
-import type { Checkpoint } from '../../ledger/journal.js';
 import type { Plan } from '../../migration/plan.js';
-import type { Transaction } from '../../postgres/connection/transaction.js';
 import { showKey } from '../../tables/bound-table.js';
 import { mayHaveChanged } from '../../tables/counts/counts.js';
-import type { Limited } from '../canary/row-limit.js';
+import { CallTimedOut } from '../map/call-timed-out.js';
 import type { StepContext } from '../step-context.js';
 import type { Waiter } from '../throttle/throttle.js';
 import { BatchSizer } from './batch-sizer.js';
 import { BatchTooSlow } from './batch-too-slow.js';
+import type { BatchEnd, Batches, SavedBatch } from './batches.js';
 import type { KeySpace } from './key-space.js';
-import { restOf } from './keys.js';
-import type { Advanced, Pass } from './pass.js';
+import { LockedBatches } from './locked-batches.js';
+import type { Pass } from './pass.js';
 import type { ProgressMeter } from './progress-meter.js';
-import type { Window } from './window.js';
 
 export interface WorkerEnd {
   /** A worker is `idle` when it finds no range free. */
@@ -26,23 +24,20 @@ interface WorkerContext extends Pick<StepContext, 'turns' | 'control' | 'batchin
   plan: Plan;
 }
 
+/** A pass, with what its workers are to do differently from the usual. */
+export interface WorkerPass extends Pass {
+  batchesOf?(locked: LockedBatches): Batches;
+  /** How many rows the first batch should look at. */
+  firstSize?: number | undefined;
+}
+
 /** What the workers of one pass share. */
 interface WorkerTask {
   step: number;
   space: KeySpace;
-  pass: Pass;
+  pass: WorkerPass;
   meter: ProgressMeter;
 }
-
-interface SavedBatch extends Advanced {
-  scanned: number;
-  /** The rows that the step has scanned in all its ranges. */
-  rowsDone: number;
-  /** Whether the application was queueing behind its locks. */
-  wasInTheWay: boolean;
-}
-
-type BatchEnd = SavedBatch | Limited | { kind: 'idle' } | { kind: 'finished' };
 
 /** Takes one batch after another, from whichever range of a step is free. */
 export class Worker {
@@ -50,11 +45,8 @@ export class Worker {
   readonly #task: WorkerTask;
   readonly #sizer: BatchSizer;
   readonly #waiter: Waiter & { writtenTables: Set<string> };
-  /** The window of the batch that is under way, for an error to name. */
-  #window: Window | undefined;
-  #startedAt = 0;
-  /** A slice keeps to the range of its first batch. */
-  #ownRange: number | undefined;
+  readonly #locked: LockedBatches;
+  readonly #batches: Batches;
 
   constructor(context: WorkerContext, task: WorkerTask) {
     const { plan, batching } = context;
@@ -66,59 +58,68 @@ export class Worker {
     this.#sizer = new BatchSizer({
       fixed: plan.batchSize,
       targetMs,
+      firstSize: task.pass.firstSize,
       maxSize: batching.maxBatchSize,
       get maxRows() {
         return batching.throttle?.maxRows(batching.workers);
       },
     });
+    this.#locked = new LockedBatches(context, task.step, task.pass, this.#sizer);
+    this.#batches = task.pass.batchesOf?.(this.#locked) ?? this.#locked;
   }
 
-  async work(): Promise<WorkerEnd> {
+  work(): Promise<WorkerEnd> {
+    return this.#takeBatches().finally(() => this.#batches.rest());
+  }
+
+  async #takeBatches(): Promise<WorkerEnd> {
     const { turns, control, batching } = this.#context;
     let batches = 0;
-    do {
+    for (;;) {
       const clearance = await batching.throttle?.beforeBatch(this.#waiter);
-      if (clearance?.kind === 'yielded') break;
+      if (clearance?.kind === 'yielded') return { kind: 'yielded', batches };
       control.stop?.throwIfAborted();
       const batch = await this.#commitBatch();
       if (batch.kind !== 'advanced') return { kind: batch.kind, batches };
       batches += 1;
       await this.#afterBatch(batch);
-    } while (!turns.isSliceOver);
-    return { kind: 'yielded', batches };
+      if (turns.isSliceOver) return { kind: 'yielded', batches };
+      // The step reads its ranges next in any case, and sends a lone worker back if one is left.
+      if (batch.checkpoint.done && batching.workers === 1) return { kind: 'idle', batches };
+    }
   }
 
   async #afterBatch(batch: SavedBatch): Promise<void> {
-    const { turns, batching } = this.#context;
-    const { checkpoint, matched, rowsDone } = batch;
+    const { batching } = this.#context;
+    const { checkpoint, matched, rowsDone, startedAt } = batch;
     if (batch.wasInTheWay) this.#sizer.halve();
     if (batch.setAside) this.#sizer.metBadRow();
-    this.#sizer.observe({ ...batch, milliseconds: performance.now() - this.#startedAt });
+    this.#sizer.observe(batch);
     this.#task.meter.advance(rowsDone);
     for (const written of Object.values(checkpoint.counts).filter(mayHaveChanged)) {
       this.#waiter.writtenTables.add(written.table);
     }
     await batching.throttle?.afterBatch(this.#waiter, {
       rows: matched,
-      startedAt: this.#startedAt,
+      startedAt,
       // Most steps have only range 0.
       isLast: checkpoint.done && checkpoint.range === 0,
     });
-    if (turns.isSlice) this.#ownRange = checkpoint.range;
   }
 
   /** After a timeout, it tries again with smaller batches for as long as they can get smaller. */
   async #commitBatch(): Promise<BatchEnd> {
-    const { turns, control, plan } = this.#context;
+    const { control, plan } = this.#context;
     const sizer = this.#sizer;
     for (;;) {
       try {
-        return await turns.transact((transaction) => this.#batch(transaction));
+        return await this.#batches.commitNext();
       } catch (thrown) {
         const error = asDatamigError(thrown);
-        const window = this.#window;
+        const { window } = this.#locked;
         if (window && window.scanned < sizer.size) sizer.overflowed(window.scanned);
-        if (error.code !== 'TIMEOUT' || plan.transaction === 'single') throw this.#placed(error);
+        const isSlowBatch = error.code === 'TIMEOUT' && !CallTimedOut.is(error);
+        if (!isSlowBatch || plan.transaction === 'single') throw this.#placed(error);
         const isSmaller = sizer.halve();
         if (!isSmaller) throw this.#placed(error);
         const message = `${error.reason}; trying batches of ${sizer.size}`;
@@ -128,51 +129,13 @@ export class Worker {
     }
   }
 
-  /**
-   * One batch's transaction. The cursor is read under the checkpoint's lock and is saved with the
-   * work, so no row is repeated or skipped.
-   */
-  async #batch(transaction: Transaction): Promise<BatchEnd> {
-    const { journal } = this.#context.turns;
-    const { step, pass } = this.#task;
-    this.#window = undefined;
-    this.#startedAt = performance.now();
-    const hold = await journal.hold(transaction, 'shared');
-    if (hold === 'finished') return { kind: 'finished' };
-    if (hold === 'busy') return { kind: 'idle' };
-    const before = await journal.claim(transaction, step, this.#ownRange);
-    if (!before) return { kind: 'idle' };
-    const isOfAnotherPass = Boolean(before.shape.noting) !== pass.isNoting;
-    if (isOfAnotherPass) return { kind: 'idle' };
-    const advanced = await this.#advance(transaction, before);
-    if (advanced.kind === 'limited') return advanced;
-    const wasInTheWay = (await this.#context.batching.throttle?.isInTheWay(transaction)) ?? false;
-    const rowsDone = await journal.save(transaction, advanced.checkpoint);
-    return { ...advanced, rowsDone, wasInTheWay };
-  }
-
-  /** Does the work of the next window, and takes a smaller one if that holds too much. */
-  async #advance(
-    transaction: Transaction,
-    before: Checkpoint,
-  ): Promise<Omit<SavedBatch, 'rowsDone' | 'wasInTheWay'> | Limited> {
-    const { pass } = this.#task;
-    for (;;) {
-      const window = await pass.windows(transaction, restOf(before), this.#sizer.size);
-      this.#window = window;
-      const outcome = await pass.advance(transaction, before, window, this.#sizer);
-      if (outcome.kind === 'advanced') return { ...outcome, scanned: window.scanned };
-      if (outcome.kind === 'limited') return outcome;
-      this.#sizer.overflowed(outcome.rowsThatFit);
-    }
-  }
-
   /** Adds the batch's keys to a failure, unless that is about another table. */
   #placed(error: DatamigError): DatamigError {
     const { key, table } = this.#task.space;
     const isAboutTable = (error.place.table ?? table.label) === table.label;
-    if (!this.#window || !isAboutTable || categoryOf(error) !== 'failure') return error;
-    const { after, upto, inclusive } = this.#window;
+    const { window } = this.#locked;
+    if (!window || !isAboutTable || categoryOf(error) !== 'failure') return error;
+    const { after, upto, inclusive } = window;
     const end = `up to ${showKey(key, upto)}`;
     if (!after) return error.at({ batch: end });
     return error.at({ batch: `${inclusive ? 'from' : 'after'} ${showKey(key, after)} ${end}` });

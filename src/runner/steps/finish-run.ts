@@ -26,9 +26,12 @@ export async function finishRun(context: StepContext, current: CurrentStep): Pro
     const objection = await objectionTo(context, transaction, checkpoints);
     if (objection) throw objection;
     const badRows = await badRowsOfRun(context, transaction, checkpoints);
-    const [, verified] = await bound.counter.count(transaction, () =>
-      verify(context, transaction, current),
-    );
+    let verified = bound.counter.nothing();
+    if (bound.plan.verify) {
+      [, verified] = await bound.counter.count(transaction, () =>
+        verify(context, transaction, current),
+      );
+    }
     const counts = worthReporting(context, addCounts(verified, totalCounts(checkpoints)));
     await checkSequencesOfInserts(context, transaction, counts);
     await turns.journal.finish(transaction, counts);

@@ -7,6 +7,7 @@ import { AutocommitStep } from '../autocommit/autocommit-step.js';
 import { callMigration, openScope } from '../call-migration.js';
 import { warn } from '../control.js';
 import { fittingCheckpoints, type StepContext } from '../step-context.js';
+import { awaitStart } from './await-start.js';
 import { watchLocalSettings } from './local-settings.js';
 import { noEffort, type StepEnd } from './step-end.js';
 import { stepLabel } from './step-label.js';
@@ -63,6 +64,7 @@ async function callAndRecord(
   } else if (autocommit) {
     counts = await autocommit.call(transaction);
   } else {
+    await awaitStart(transaction);
     watchLocalSettings(context, transaction, step);
     [, counts] = await bound.counter.count(transaction, () =>
       callMigration(context, openScope(context, transaction), callback),

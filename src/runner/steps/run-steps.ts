@@ -3,7 +3,7 @@ import { blamingBadRows } from '../bad-rows/verdict.js';
 import { isLimitReached, totalsSoFar } from '../canary/limit-reached.js';
 import { warn } from '../control.js';
 import type { Outcome } from '../outcome.js';
-import { pickWarnings } from '../picks/batch-dependence.js';
+import { mayWarnOfPicks, pickWarnings } from '../picks/batch-dependence.js';
 import { refuseTies } from '../scan/refuse-ties.js';
 import { runScanStep } from '../scan/scan-step.js';
 import type { StepContext } from '../step-context.js';
@@ -17,8 +17,10 @@ import { addEffort, noEffort, type StepEnd } from './step-end.js';
 export async function runSteps(context: StepContext, current: CurrentStep): Promise<Outcome> {
   const { bound, turns, control } = context;
   refuseTies(context);
-  const warnings = await turns.transact((db) => pickWarnings(db, bound, bound.tables));
-  for (const warning of warnings) warn(control, warning);
+  if (mayWarnOfPicks(bound.plan)) {
+    const warnings = await turns.transact((db) => pickWarnings(db, bound, bound.tables));
+    for (const warning of warnings) warn(control, warning);
+  }
 
   let effort = noEffort;
   for (;;) {

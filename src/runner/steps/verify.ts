@@ -2,6 +2,7 @@ import { DatamigError, hasCode } from '../../errors/datamig-error.js';
 import type { Plan } from '../../migration/plan.js';
 import type { Transaction } from '../../postgres/connection/transaction.js';
 import { type CallContext, callMigration, openScope } from '../call-migration.js';
+import { awaitStart } from './await-start.js';
 import type { CurrentStep } from './current-step.js';
 
 const hints: Record<Plan['transaction'], string> = {
@@ -23,6 +24,7 @@ export async function verify(
   const callback = plan.verify;
   if (!callback) return;
   const hint = context.mode.dryRun ? dryRunHint : hints[plan.transaction];
+  await awaitStart(transaction);
   await current.during('verify', async () => {
     let verdict: unknown;
     try {

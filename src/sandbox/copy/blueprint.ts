@@ -1,6 +1,7 @@
 import { describeOids } from '../../postgres/catalog/describe-tables.js';
 import type { LiveTable } from '../../postgres/catalog/live-table.js';
 import { type Queryable, select } from '../../postgres/sql/query.js';
+import { together } from '../../postgres/sql/together.js';
 import { detailsByOid } from './blueprint-sql.js';
 import type { Blueprint } from './blueprint-types.js';
 import { mergePartitions } from './merge-partitions.js';
@@ -18,8 +19,10 @@ export async function readBlueprints(
 ): Promise<Blueprint[]> {
   const stored = roots.filter(({ kind }) => kind !== 'v' && kind !== 'm');
   const oids = [...new Set(stored.flatMap(({ family }) => family))];
-  const tables = await describeOids(db, oids);
-  const details = await select<BlueprintDetails>(db, detailsByOid, [oids]);
+  const [tables, details] = await together([
+    describeOids(db, oids),
+    select<BlueprintDetails>(db, detailsByOid, [oids]),
+  ]);
   const byOid = new Map(details.map((detail) => [detail.oid, detail]));
   const blueprints = tables.flatMap((table) => {
     const detail = byOid.get(table.oid);

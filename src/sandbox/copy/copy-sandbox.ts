@@ -5,6 +5,7 @@ import { serverErrorOf } from '../../postgres/connection/server-error.js';
 import type { Transaction } from '../../postgres/connection/transaction.js';
 import { showTable } from '../../postgres/sql/quote.js';
 import { sqlState } from '../../postgres/sql/sql-state.js';
+import { together } from '../../postgres/sql/together.js';
 import { assertNoDrift, describeAll, type LiveTables } from '../../tables/drift.js';
 import { readAhead } from '../ddl/read-ahead.js';
 import { explainDriftAhead, tablesAhead } from '../ddl/tables-ahead.js';
@@ -45,8 +46,10 @@ export async function openCopySandbox(
   options: CopyOptions,
 ): Promise<CopySandbox> {
   const purpose = options.isForTest ? 'test' : 'dry run';
-  const reals = new Map<Plan, LiveTables>();
-  for (const plan of plans) reals.set(plan, await describeAll(transaction, plan.tables));
+  const described = plans.map(async (plan): Promise<[Plan, LiveTables]> => {
+    return [plan, await describeAll(transaction, plan.tables)];
+  });
+  const reals = new Map(await together(described));
   const names = new TempNames();
   const ahead = options.ahead && (await readAhead(transaction, names, reals, options.ahead));
   // Copying can take long, and the first migration's drift is known already. Only `check`, which
@@ -138,8 +141,10 @@ export async function openCopySandbox(
     return explained;
   }
 
-  const guarded = await raiseGuard(transaction, purpose);
-  const postponed = await readPostponedKeys(transaction, names);
+  const [postponed, guarded] = await together([
+    readPostponedKeys(transaction, names),
+    raiseGuard(transaction, purpose),
+  ]);
   const ownSql = new OwnSql(start, copied.reached, copied.standIns, lessons, postponed);
   return {
     transactions: redirectTransactions(guarded, ownSql, lessons, copied.opening),

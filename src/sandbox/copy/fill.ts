@@ -2,6 +2,7 @@ import { estimateRows } from '../../postgres/catalog/estimate-rows.js';
 import type { Transaction } from '../../postgres/connection/transaction.js';
 import type { Queryable } from '../../postgres/sql/query.js';
 import { quoteTable } from '../../postgres/sql/quote.js';
+import { together } from '../../postgres/sql/together.js';
 import { isCheck, type KeyTrigger } from '../keys/read-keys.js';
 import { type Copies, type Copy, fillStatement, ownRows, storageOf, totalBytes } from './copy.js';
 import type { CopyOptions } from './copy-options.js';
@@ -26,12 +27,10 @@ export async function fillCopies(
   { sample, onProgress }: CopyOptions,
 ): Promise<Map<string, number>> {
   const isWhole = (oid: string): boolean => fillings.get(oid) === 'whole';
-  const estimates = new Map<Copy, number>();
-  for (const copy of sources)
-    estimates.set(
-      copy,
-      await estimateRows(transaction, ownRows(copy.real.kind, quoteTable(copy.real))),
-    );
+  const estimating = sources.map(async (copy): Promise<[Copy, number]> => {
+    return [copy, await estimateRows(transaction, ownRows(copy.real.kind, quoteTable(copy.real)))];
+  });
+  const estimates = new Map(await together(estimating));
   let rowsTotal = 0;
   for (const [{ real }, rows] of estimates) {
     rowsTotal += isWhole(real.oid) ? rows : Math.min(rows, sample ?? rows);
@@ -49,8 +48,12 @@ export async function fillCopies(
   onProgress({ ...progress, starting: true });
 
   const scales = new Map<string, number>();
+  if (sample === undefined) {
+    await together(sources.map((copy) => fillWhole(transaction, copy, copies, advance)));
+    return scales;
+  }
   for (const [copy, estimate] of estimates) {
-    if (sample === undefined || isWhole(copy.real.oid)) {
+    if (isWhole(copy.real.oid)) {
       await fillWhole(transaction, copy, copies, advance);
       continue;
     }
@@ -63,12 +66,10 @@ export async function fillCopies(
     for (const oid of family) scales.set(oid, Math.max(estimate / Math.max(rows, 1), 1));
     advance(rows);
   }
-  if (sample !== undefined) {
-    // The rows of a whole table would bring nearly all of their parents into the sample.
-    const followed = keys.filter((key) => !(isCheck(key) && isWhole(key.child.oid)));
-    const scanned = preferences.map(({ oid }) => oid);
-    await addRelatives(transaction, copies, followed, scanned);
-  }
+  // The rows of a whole table would bring nearly all of their parents into the sample.
+  const followed = keys.filter((key) => !(isCheck(key) && isWhole(key.child.oid)));
+  const scanned = preferences.map(({ oid }) => oid);
+  await addRelatives(transaction, copies, followed, scanned);
   return scales;
 }
 

@@ -21,6 +21,10 @@ export async function makeNewTables(
   plans: ReadonlyMap<Plan, LiveTables>,
   names: TempNames,
 ): Promise<(table: NamedSchema) => NewTable | undefined> {
+  const lacksTable = [...plans].some(([plan, existing]) =>
+    Object.keys(plan.tables).some((tableKey) => !existing.get(tableKey)),
+  );
+  if (!lacksTable) return () => undefined;
   const { schemas } = await selectOne<{ schemas: string[] }>(
     db,
     'select current_schemas(false) as schemas',

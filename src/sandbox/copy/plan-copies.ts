@@ -1,5 +1,6 @@
 import type { LiveTable } from '../../postgres/catalog/live-table.js';
 import type { Queryable } from '../../postgres/sql/query.js';
+import { together } from '../../postgres/sql/together.js';
 import type { UniqueColumns } from '../partial/partial-copy.js';
 import { type FoundUnique, readUniques } from '../partial/read-uniques.js';
 import type { Lessons } from '../reach/lessons.js';
@@ -37,11 +38,11 @@ export async function planCopies(
   const declared = new Set(roots.flatMap(({ family }) => family));
   const tables = tablesOf(reached).filter(({ oid }) => !declared.has(oid));
   const members = new Set(tables.flatMap(({ oid, family }) => family.filter((id) => id !== oid)));
-  const all = await readBlueprints(db, [...roots, ...tables]);
-  const uniques = await readUniques(
-    db,
-    tables.flatMap(({ family }) => family),
-  );
+  const families = tables.flatMap(({ family }) => family);
+  const [all, uniques] = await together([
+    readBlueprints(db, [...roots, ...tables]),
+    readUniques(db, families),
+  ]);
   const filled: Filling = sample === undefined ? 'whole' : 'sample';
   const isRoomy = filled === 'whole' && bytesOf(all) <= maxCopyBytes;
 

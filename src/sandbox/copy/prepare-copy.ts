@@ -2,8 +2,9 @@ import bytes from 'bytes';
 import { DatamigError } from '../../errors/datamig-error.js';
 import { isServerError } from '../../postgres/connection/server-error.js';
 import type { Transaction } from '../../postgres/connection/transaction.js';
-import { selectOne } from '../../postgres/sql/query.js';
+import { type Queryable, selectOne } from '../../postgres/sql/query.js';
 import { quoteText, showTable } from '../../postgres/sql/quote.js';
+import { queryAll, together } from '../../postgres/sql/together.js';
 import { type Copies, type Copy, totalBytes } from './copy.js';
 import type { CopyOptions } from './copy-options.js';
 
@@ -45,36 +46,42 @@ export async function prepareSession(
   transaction: Transaction,
   { tempBuffers, tempTablespace }: CopyOptions,
 ): Promise<number> {
-  const server = await selectOne<{ version: number; tablespace: boolean }>(
-    transaction,
-    `select current_setting('server_version_num')::int as version,
-       exists (
-         select from pg_tablespace where spcname = $1 and has_tablespace_privilege(oid, 'create')
-       ) as tablespace`,
-    [tempTablespace ?? null],
+  if (tempTablespace !== undefined) await useTablespace(transaction, tempTablespace);
+  const [{ version }] = await together([
+    selectOne<{ version: number }>(
+      transaction,
+      `select current_setting('server_version_num')::int as version`,
+    ),
+    useBuffers(transaction, tempBuffers),
+  ]);
+  return version;
+}
+
+async function useTablespace(db: Queryable, name: string): Promise<void> {
+  const { count } = await db.query(
+    `select set_config('temp_tablespaces', quote_ident(spcname), true) from pg_tablespace
+     where spcname = $1 and has_tablespace_privilege(oid, 'create')`,
+    [name],
   );
-  if (tempTablespace !== undefined) {
-    // The server would quietly use the default tablespace, whose disk may be the one to spare.
-    if (!server.tablespace) {
-      throw new DatamigError(
-        'SANDBOX_UNAVAILABLE',
-        `Tablespace ${tempTablespace} does not exist, or this role may not create in it`,
-        {
-          hint: 'Correct dryRun.tempTablespace in the config, or grant CREATE on the tablespace.',
-        },
-      );
-    }
-    await transaction.query(`select set_config('temp_tablespaces', quote_ident($1), true)`, [
-      tempTablespace,
+  if (count > 0) return;
+  // The server would quietly use the default tablespace, whose disk may be the one to spare.
+  throw new DatamigError(
+    'SANDBOX_UNAVAILABLE',
+    `Tablespace ${name} does not exist, or this role may not create in it`,
+    { hint: 'Correct dryRun.tempTablespace in the config, or grant CREATE on the tablespace.' },
+  );
+}
+
+/** A connection that has used temp tables before cannot change this. Only speed depends on it. */
+async function useBuffers(db: Queryable, size: string): Promise<void> {
+  try {
+    await queryAll(db, [
+      'savepoint datamig_buffers',
+      `set local temp_buffers = ${quoteText(size)}`,
+      'release datamig_buffers',
     ]);
+  } catch (error) {
+    if (!isServerError(error)) throw error;
+    await queryAll(db, ['rollback to datamig_buffers', 'release datamig_buffers']);
   }
-  // A connection that has used temp tables before cannot change this. Only speed depends on it.
-  await transaction
-    .script(['savepoint datamig_buffers', `set local temp_buffers = ${quoteText(tempBuffers)}`])
-    .catch((error: unknown) => {
-      if (!isServerError(error)) throw error;
-      return transaction.query('rollback to datamig_buffers');
-    });
-  await transaction.query('release datamig_buffers');
-  return server.version;
 }

@@ -1,6 +1,7 @@
 import type { LiveTable } from '../../postgres/catalog/live-table.js';
 import { type Queryable, selectOne } from '../../postgres/sql/query.js';
 import { loadParser } from '../../postgres/sql/sql-parser.js';
+import { together } from '../../postgres/sql/together.js';
 import { NameFinder } from '../code/name-finder.js';
 import { useEnumCopies } from '../ddl/enum-copies.js';
 import type { SchemaAhead } from '../ddl/schema-ahead.js';
@@ -61,14 +62,14 @@ export async function prepareStandIns(db: Queryable, request: CopyRequest): Prom
     if (fillings.has(oid)) fillings.set(oid, 'whole');
   }
   const copies = nameCopies(plan.blueprints, names);
-  let keys = await readKeyTriggers(db, copies);
-  if (options.isForTest) keys = keysAmongCopies(keys, copies, options.warn);
-  const views = await readViews(db, reached);
   const known = copiesFilled({ copies, fillings }, 'whole', 'sample', 'partial');
-  const sequences = await readSequences(db, copies, known, {
-    named: reached.sequences,
-    missed: lessons.oidsOf('sequence'),
-  });
+  const wanted = { named: reached.sequences, missed: lessons.oidsOf('sequence') };
+  const [allKeys, views, sequences] = await together([
+    readKeyTriggers(db, copies),
+    readViews(db, reached),
+    readSequences(db, copies, known, wanted),
+  ]);
+  const keys = options.isForTest ? keysAmongCopies(allKeys, copies, options.warn) : allKeys;
   if (options.isForTest) for (const sequence of sequences) sequence.position = undefined;
   const partials = [...plan.uniques].map(([oid, uniques]) => ({
     copy: copyOf(copies, oid),
@@ -106,7 +107,8 @@ export function copiesFilled(
 }
 
 export async function codeReaderOf(db: Queryable): Promise<CodeReader> {
-  return { parser: await loadParser(), finder: new NameFinder(), path: await pathOf(db) };
+  const [path, parser] = await together([pathOf(db), loadParser()]);
+  return { parser, finder: new NameFinder(), path };
 }
 
 /** The search path, with `pg_temp` only where the path itself names it. */

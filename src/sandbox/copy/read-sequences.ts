@@ -1,6 +1,7 @@
 import { plannerFence } from '../../postgres/sql/planner-fence.js';
 import { type Queryable, select } from '../../postgres/sql/query.js';
 import { quoteName, quoteTable, quoteText } from '../../postgres/sql/quote.js';
+import { together } from '../../postgres/sql/together.js';
 import { type Copies, isAttached } from './copy.js';
 
 /** A column that draws on a sequence, or owns it. */
@@ -97,11 +98,12 @@ export async function readSequences(
 ): Promise<Sequence[]> {
   const values = [[...copies.keys()], [...named], missed];
   const sequences = await select<Sequence>(db, sequencesByUse, values);
-  for (const sequence of sequences) {
+  const readPosition = async (sequence: Sequence): Promise<void> => {
     const { rows } = await db.query(positionQuery(sequence, readable));
     const [value, called] = rows[0] ?? [];
     if (value) sequence.position = { value, called: called === 't' };
-  }
+  };
+  await together(sequences.map(readPosition));
   return sequences;
 }
 

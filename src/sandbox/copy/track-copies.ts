@@ -2,6 +2,7 @@ import { describeTables } from '../../postgres/catalog/describe-tables.js';
 import type { LiveTable } from '../../postgres/catalog/live-table.js';
 import type { Queryable } from '../../postgres/sql/query.js';
 import { quoteTable, showTable } from '../../postgres/sql/quote.js';
+import { together } from '../../postgres/sql/together.js';
 import { ChangeTracker } from '../diff/change-tracker.js';
 import type { Tracked } from '../sandbox.js';
 import { copyOf } from './copy.js';
@@ -26,8 +27,7 @@ export async function trackCopies(
     return name === undefined ? real : { schema: 'pg_temp', name };
   });
   const temps = await describeTables(db, names);
-  const tracked = new Map<string, Tracked>();
-  for (const [index, real] of reals.entries()) {
+  const tracking = reals.map(async (real, index): Promise<[string, Tracked]> => {
     // A view that has no twin is read as it is, and never locked.
     let live = { ...real, writable: false };
     const temp = temps[index];
@@ -36,9 +36,9 @@ export async function trackCopies(
     if (!real.mayAlterWrites && live.kind !== 'v') live.mayAlterWrites = false;
     const tracker = await startTracker(db, real, live, copied, isAhead);
     const scale = scales.get(real.oid) ?? 1;
-    tracked.set(real.oid, { label: showTable(real), live, tracker, scale });
-  }
-  return tracked;
+    return [real.oid, { label: showTable(real), live, tracker, scale }];
+  });
+  return new Map(await together(tracking));
 }
 
 async function startTracker(

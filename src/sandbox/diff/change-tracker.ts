@@ -1,6 +1,7 @@
 import type { LiveTable } from '../../postgres/catalog/live-table.js';
 import type { Queryable } from '../../postgres/sql/query.js';
 import { quoteTable } from '../../postgres/sql/quote.js';
+import { queryAll } from '../../postgres/sql/together.js';
 import { totalOf } from '../../tables/counts/counts.js';
 import { readActivity } from '../../tables/counts/read-activity.js';
 
@@ -25,9 +26,11 @@ export class ChangeTracker {
   async takeBaseline(db: Queryable): Promise<string> {
     const writes = await this.#writes(db);
     if (!this.#known || writes === undefined || this.#known.writes !== writes) {
-      await db.query(`delete from ${this.#baseline}`);
-      await db.query(`insert into ${this.#baseline} select * from ${quoteTable(this.#table)}`);
-      await db.query(`analyze ${this.#baseline}, ${quoteTable(this.#table)}`);
+      await queryAll(db, [
+        `delete from ${this.#baseline}`,
+        `insert into ${this.#baseline} select * from ${quoteTable(this.#table)}`,
+        `analyze ${this.#baseline}, ${quoteTable(this.#table)}`,
+      ]);
       this.#known = { sql: this.#baseline, writes };
     }
     return this.#known.sql;

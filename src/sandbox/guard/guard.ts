@@ -4,9 +4,10 @@ import { setTransactionTimeout } from '../../postgres/connection/settings.js';
 import type { Transaction, Transactions } from '../../postgres/connection/transaction.js';
 import { type Queryable, select, selectOne } from '../../postgres/sql/query.js';
 import { quoteName } from '../../postgres/sql/quote.js';
+import { queryAll, together } from '../../postgres/sql/together.js';
 import { tempStoreStatements } from '../../undo/store.js';
-import { guardTransactions } from './guarded-transactions.js';
-import { resetStatements } from './session-settings.js';
+import { guardTransactions, readGuardStart } from './guarded-transactions.js';
+import { resetStatement } from './session-settings.js';
 import type { SandboxUse } from './statement-judge.js';
 
 /** Refuses, with the reason, where temp tables cannot be made. */
@@ -52,18 +53,24 @@ export async function raiseGuard(
   transaction: Transaction,
   purpose: SandboxUse,
 ): Promise<Transactions> {
-  const deferred = await select<{ name: string }>(
-    transaction,
-    `select distinct conname as name from pg_constraint
-     where connamespace = pg_my_temp_schema() and condeferred`,
-  );
-  await transaction.script([
-    ...tempStoreStatements(),
-    // Functions that ran earlier on this connection have plans that name the real tables.
-    'discard plans',
-    // COMMIT must read a held cursor to its end. This one fails, so only a rollback is possible.
-    'declare datamig_guard cursor with hold for select 1 / (random() * 0)::int',
-    'set transaction read only',
+  const [deferred, , start, reset] = await together([
+    select<{ name: string }>(
+      transaction,
+      `select distinct conname as name from pg_constraint
+       where connamespace = pg_my_temp_schema() and condeferred`,
+    ),
+    queryAll(transaction, [
+      ...tempStoreStatements(),
+      // Functions that ran earlier on this connection have plans that name the real tables.
+      'discard plans',
+      // COMMIT must read a held cursor to its end. This one fails, so only a rollback is possible.
+      'declare datamig_guard cursor with hold for select 1 / (random() * 0)::int',
+      'set transaction read only',
+    ]),
+    readGuardStart(transaction, purpose),
+    // A migration's SET LOCAL must not reach its next transaction. A test's connection is not
+    // reset, since it may have settings of its own.
+    purpose === 'dry run' ? resetStatement(transaction) : undefined,
   ]);
   const checks = [
     'set constraints all immediate',
@@ -74,14 +81,11 @@ export async function raiseGuard(
        raise exception 'the read-only guard was lifted' using errcode = 'active_sql_transaction';
      end if; end $$`,
   ];
-  // A migration's SET LOCAL must not reach its next transaction. A test's connection is not reset,
-  // since it may have settings of its own.
-  if (purpose === 'dry run') {
-    checks.push(...(await resetStatements(transaction)), setTransactionTimeout(0));
-  }
+  if (reset) checks.push(reset, setTransactionTimeout(0));
   const nested = new NestedTransactions(transaction.connection, {
     savepoints: purpose === 'test',
     checks,
+    sharesTrips: purpose === 'dry run',
   });
-  return guardTransactions(transaction, nested, purpose);
+  return guardTransactions(transaction, nested, purpose, start);
 }

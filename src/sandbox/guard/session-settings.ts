@@ -1,6 +1,8 @@
 import { isServerError } from '../../postgres/connection/server-error.js';
 import { setLocal } from '../../postgres/connection/settings.js';
 import { type Queryable, select } from '../../postgres/sql/query.js';
+import { quoteText } from '../../postgres/sql/quote.js';
+import { together } from '../../postgres/sql/together.js';
 import { firstUserOid } from '../../tables/counts/read-activity.js';
 
 /** The code that may read a setting while a migration runs on the copies. */
@@ -24,22 +26,24 @@ const sources = `
 const customName = String.raw`current_setting"?\s*\(\s*'+(\w+(?:\.\w+)+)'`;
 
 /**
- * Statements that undo a migration's SET LOCAL, as a commit would. RESET ALL also undoes what was
+ * A statement that undoes a migration's SET LOCAL, as a commit would. RESET ALL also undoes what was
  * set for the whole session, by a pooler's `connect_query` or a login trigger, so that is set
  * again.
  */
-export async function resetStatements(db: Queryable): Promise<string[]> {
-  const listed = await select<{ name: string; value: string }>(
+export async function resetStatement(db: Queryable): Promise<string> {
+  const listing = select<{ name: string; value: string }>(
     db,
     `select name, current_setting(name) as value from pg_settings
      where source = 'session' and context in ('user', 'superuser') and name !~ '^transaction_'
      union all select 'role', current_setting('role')`,
   );
+  const [listed, custom] = await together([listing, customSettings(db)]);
   const restore = setLocal({
-    ...(await customSettings(db)),
+    ...custom,
     ...Object.fromEntries(listed.map(({ name, value }) => [name, value])),
   });
-  return ['reset all', 'reset role', restore];
+  // These are one statement, since the server reads each in the client_encoding of that moment.
+  return `do ${quoteText(`begin reset all; reset role; execute ${quoteText(restore)}; end`)}`;
 }
 
 /** The server does not list custom settings, so their names are taken from the database's code. */

@@ -18,6 +18,7 @@ import {
 } from '../../postgres/sql/routine-body.js';
 import type { SqlParser } from '../../postgres/sql/sql-parser.js';
 import { isPlainQuery } from '../../postgres/sql/statement-guard.js';
+import type { CodeIndex, IndexedTable } from './code-index.js';
 import { refusalAdvice } from './refusal-advice.js';
 import {
   isHarmless,
@@ -49,13 +50,15 @@ export class StatementJudge {
   readonly #db: Queryable;
   readonly #parser: SqlParser;
   readonly #purpose: SandboxUse;
+  readonly #index: CodeIndex | undefined;
   /** The calls and writes that are judged already, which also ends a recursion. */
   readonly #seen = new Set<string>();
 
-  constructor(db: Queryable, parser: SqlParser, purpose: SandboxUse) {
+  constructor(db: Queryable, parser: SqlParser, purpose: SandboxUse, index?: CodeIndex) {
     this.#db = db;
     this.#parser = parser;
     this.#purpose = purpose;
+    this.#index = index;
   }
 
   /** Throws SANDBOX_WRITE for a statement that is not known to be harmless. */
@@ -114,7 +117,7 @@ export class StatementJudge {
     if (table?.real && site.certain) {
       throw this.#refusal(`${command} on ${namesOf(relation).join('.')}`, site, useCopies);
     }
-    if (!table || table.real) return;
+    if (!table || table.real || !table.mayHaveTriggers || fires.length === 0) return;
     for (const routine of await routinesTriggered(this.#db, table.oid, fires)) {
       await this.#routine(routine, { certain: false, trigger: site.trigger ?? routine.trigger });
     }
@@ -122,6 +125,7 @@ export class StatementJudge {
 
   async #call(call: Call, site: Site): Promise<void> {
     const lasts = outlivesRollback(call);
+    if (!lasts && this.#index?.isOnlyNative(call.name)) return;
     if (!this.#isNew('call', call.schema, call.name, lasts, site.certain)) return;
     const routines = await routinesCalled(this.#db, call);
     for (const routine of routines) {
@@ -153,13 +157,15 @@ export class StatementJudge {
   }
 
   /** Looking a name up takes no lock. One that is not found is left to the server's own error. */
-  async #find(relation: RangeVar): Promise<{ oid: string; real: boolean } | undefined> {
+  async #find(relation: RangeVar): Promise<(IndexedTable & { real: boolean }) | undefined> {
+    const indexed = this.#index?.tempTable(relation);
+    if (indexed) return { ...indexed, real: false };
     const [table] = await select<{ oid: string; real: boolean }>(
       this.#db,
       "select oid, relpersistence <> 't' as real from pg_class where oid = to_regclass($1)",
       [namesOf(relation).map(quoteName).join('.')],
     );
-    return table;
+    return table && { ...table, mayHaveTriggers: true };
   }
 
   #isNew(...parts: unknown[]): boolean {

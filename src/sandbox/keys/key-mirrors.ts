@@ -37,7 +37,10 @@ export async function mirrorKeys(
   mirroring: Mirroring,
 ): Promise<Mirrors> {
   const mirrored = keys.filter((key) => needsMirror(key, plan) && canMirror(key, mirroring));
-  const triggerNames = await nameMirrors(db, keys, plan, mirroring);
+  // Only the mirrors on parents need other names than their keys' triggers have.
+  const triggerNames = mirrored.every(isCheck)
+    ? undefined
+    : await nameMirrors(db, keys, plan, mirroring);
   // A row can lack its parent only halfway through a cascade, or under a NOT VALID key.
   const isRechecked = ({ deferrable, root }: KeyTrigger): boolean =>
     !deferrable && (mirroring.copies.has(root.parent) || !root.valid);
@@ -49,7 +52,7 @@ export async function mirrorKeys(
   }
   const statements = [...groups.values()].flatMap(([first, ...more]) => {
     if (!first) return [];
-    const name = triggerNames.get(first) ?? first.name;
+    const name = triggerNames?.get(first) ?? first.name;
     if (first.deferrable) return deferrableStatements(name, first, more, mirroring);
     return immediateStatements(name, first, isRechecked(first), mirroring);
   });

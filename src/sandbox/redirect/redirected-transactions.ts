@@ -2,7 +2,9 @@ import { DatamigError } from '../../errors/datamig-error.js';
 import { isServerError } from '../../postgres/connection/server-error.js';
 import type { TransactionOptions } from '../../postgres/connection/settings.js';
 import type { Transaction, Transactions } from '../../postgres/connection/transaction.js';
+import { unwatched } from '../../postgres/connection/unwatched.js';
 import type { Queryable } from '../../postgres/sql/query.js';
+import { queryAll } from '../../postgres/sql/together.js';
 import { type Lessons, missOf } from '../reach/lessons.js';
 import { missError, type OwnSql } from './own-sql.js';
 
@@ -13,7 +15,7 @@ export function redirectTransactions(
   lessons: Lessons,
   opening: readonly string[],
 ): Transactions {
-  async function open(transaction: Transaction): Promise<Transaction> {
+  function open(transaction: Transaction): Transaction {
     const db: Queryable = {
       query: (text, values) => transaction.connection.send({ text, values }),
     };
@@ -37,15 +39,16 @@ export function redirectTransactions(
         transaction.abort(missError(miss));
       },
     });
-    await transaction.script(opening);
+    // If one of these fails, the transaction's next statement gets its error.
+    queryAll(unwatched(transaction), opening).catch(() => undefined);
     return transaction;
   }
 
   return {
     recovers: transactions.recovers,
     run: <T>(options: TransactionOptions, work: (transaction: Transaction) => Promise<T>) =>
-      transactions.run(options, (transaction) => open(transaction).then(work)),
+      transactions.run(options, (transaction) => work(open(transaction))),
     probe: <T>(options: TransactionOptions, work: (transaction: Transaction) => Promise<T>) =>
-      transactions.probe(options, (transaction) => open(transaction).then(work)),
+      transactions.probe(options, (transaction) => work(open(transaction))),
   };
 }

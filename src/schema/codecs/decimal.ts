@@ -25,6 +25,9 @@ function rescale({ units, scale }: Decimal, to: number): bigint {
  * Negative, zero or positive as `a` is below, at or above `b`, exactly. NaN where either is NaN.
  */
 export function compareDecimals(a: string, b: string): number {
+  // Rounding never swaps two numbers, so exact arithmetic is needed only where it makes them equal.
+  const difference = Number(a) - Number(b);
+  if (Math.abs(difference) > 0 && isDecimal(a) && isDecimal(b)) return Math.sign(difference);
   const left = parseDecimal(a);
   const right = parseDecimal(b);
   if (!left || !right) {
@@ -32,7 +35,7 @@ export function compareDecimals(a: string, b: string): number {
     // One of them is infinite or NaN, and beside that any finite number may as well be 0.
     if (left) return 0 - Number(b);
     if (right) return Number(a);
-    return Number(a) - Number(b);
+    return difference;
   }
   const scale = Math.max(left.scale, right.scale);
   return Math.sign(Number(rescale(left, scale) - rescale(right, scale)));
@@ -40,6 +43,10 @@ export function compareDecimals(a: string, b: string): number {
 
 /** Whether a column that keeps `scale` decimal places holds the number without rounding it. */
 export function fitsScale(text: string, scale: number): boolean {
+  // Nearly every value is written with few enough places, which is much quicker to see.
+  const point = text.indexOf('.');
+  const places = point < 0 ? 0 : text.length - point - 1;
+  if (places <= scale && !/e/i.test(text)) return true;
   const decimal = parseDecimal(text);
   return (
     !decimal ||

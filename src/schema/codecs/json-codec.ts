@@ -1,135 +1,17 @@
-import { type Codec, describeType, InvalidValue } from './codec.js';
-import { digitsOf, type JsonNumber } from './json-number.js';
+import type { Codec } from './codec.js';
+import { jsonNull } from './json-null.js';
+import type { JsonNumber } from './json-number.js';
 import { keepSource } from './keep-source.js';
 import { parseJson } from './parse-json.js';
-
-/**
- * A JSON `null` as the whole value of a column. JavaScript's `null` is SQL NULL.
- *
- * @example
- * over('events').map(({ payload }) => (payload === jsonNull ? { payload: {} } : undefined));
- */
-export const jsonNull: unique symbol = Symbol.for('datamig.jsonNull');
+import { stringifyJson } from './stringify-json.js';
 
 /** Any value inside a JSON document. */
 export type JsonValue =
   string | number | boolean | null | JsonNumber | JsonValue[] | { [key: string]: JsonValue };
 
-// This is far more than the server takes with its default `max_stack_depth`.
-const maxDepth = 100_000;
-
-/** An object or array that is being written. */
-interface Container {
-  value: object;
-  /** Each member that is left, the last first, with the text that goes before it. */
-  members: [before: string, member: unknown][];
-  close: string;
-}
-
-/**
- * Unlike `JSON.stringify`, it refuses what JSON cannot hold instead of writing `null` or `{}`.
- * It does not recurse, as the server stores documents that are deeper than the stack allows.
- */
-function stringify(document: unknown): string {
-  const parts: string[] = [];
-  const open: Container[] = [{ value: {}, members: [['', document]], close: '' }];
-  const parents = new Set<object>();
-  for (let current = open.at(-1); current; current = open.at(-1)) {
-    const next = current.members.pop();
-    if (!next) {
-      parts.push(current.close);
-      parents.delete(current.value);
-      open.pop();
-      continue;
-    }
-    const [before, member] = next;
-    const value = textOrObject(member);
-    parts.push(before);
-    if (typeof value === 'string') {
-      parts.push(value);
-      continue;
-    }
-    if (parents.has(value)) throw new InvalidValue('holds itself, which JSON cannot');
-    // Objects that `toJSON` or a getter makes anew can go on for ever without a repeat.
-    if (parents.size >= maxDepth) {
-      throw new InvalidValue(`is nested more than ${maxDepth} levels deep`);
-    }
-    parents.add(value);
-    open.push(containerOf(value, parts));
-  }
-  return parts.join('');
-}
-
-/** The text of a value that has no members, or else the value. */
-function textOrObject(value: unknown): string | object {
-  if (value === null || value === jsonNull) return 'null';
-  if (typeof value === 'string' || typeof value === 'boolean') return JSON.stringify(value);
-  if (typeof value === 'bigint' || Number.isFinite(value)) return String(value);
-  if (typeof value !== 'object') {
-    const shown = typeof value === 'number' ? value : describeType(value);
-    throw new InvalidValue(`holds ${shown}, which JSON cannot`);
-  }
-  const digits = digitsOf(value);
-  if (digits === undefined) return value;
-  if (Object.keys(value).length === 1) return digits;
-  throw new InvalidValue(
-    'holds a JsonNumber that was spread into an object; test for one with instanceof JsonNumber',
-  );
-}
-
-/** Adds the opening bracket to `parts`. */
-function containerOf(value: object, parts: string[]): Container {
-  const comma = (index: number): string => (index > 0 ? ',' : '');
-  if (Array.isArray(value)) {
-    parts.push('[');
-    const items = Array.from(value, (item, index): [string, unknown] => [comma(index), item]);
-    return { value, members: items.reverse(), close: ']' };
-  }
-  const type = describeType(value);
-  if ('toJSON' in value && typeof value.toJSON === 'function') {
-    const replacement: unknown = value.toJSON();
-    if (replacement === null && type === 'a Date') throw new InvalidValue('holds an invalid Date');
-    return { value, members: [['', replacement]], close: '' };
-  }
-  if (type !== 'an object') throw new InvalidValue(`holds ${type}, which JSON cannot`);
-  parts.push('{');
-  const members = Object.entries(value)
-    .filter(([, member]) => member !== undefined)
-    .map(([key, member], index): [string, unknown] => [
-      `${comma(index)}${JSON.stringify(key)}:`,
-      member,
-    ]);
-  return { value, members: members.reverse(), close: '}' };
-}
-
-/**
- * Whether `JSON.stringify`, which is several times faster, writes it exactly. The depth limit also
- * ends a cycle.
- */
-function isPlain(value: unknown, depth: number): boolean {
-  if (typeof value !== 'object') {
-    return typeof value === 'string' || typeof value === 'boolean' || Number.isFinite(value);
-  }
-  if (value === null) return true;
-  if (depth > 64) return false;
-  if (Array.isArray(value)) {
-    for (const item of value) if (!isPlain(item, depth + 1)) return false;
-    return true;
-  }
-  if (Object.getPrototypeOf(value) !== Object.prototype || digitsOf(value) !== undefined) {
-    return false;
-  }
-  for (const key in value)
-    if (!isPlain((value as Record<string, unknown>)[key], depth + 1)) return false;
-  return true;
-}
-
 export const jsonbCodec: Codec = {
   decode: (text) => parseJson(text) ?? jsonNull,
-  encode(value) {
-    if (isPlain(value, 0)) return JSON.stringify(value);
-    return stringify(value);
-  },
+  encode: stringifyJson,
 };
 
 export const jsonCodec: Codec = keepSource(jsonbCodec, () => true);

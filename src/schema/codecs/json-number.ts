@@ -1,9 +1,8 @@
-import { isNumber, isSafeNumber } from 'lossless-json';
 import { InvalidValue } from './codec.js';
 
 // The digits are an own property, so that they survive structuredClone. Its name has a NUL, which
 // no key of a jsonb document can hold.
-const digitsKey = '\0digits';
+export const digitsKey = '\0digits';
 
 /**
  * A JSON number whose digits a JavaScript number would change, such as `9007199254740993` or
@@ -53,4 +52,22 @@ export function digitsOf(value: object): string | undefined {
   const digits = (value as Record<string, unknown>)[digitsKey];
   if (typeof digits !== 'string' || !isNumber(digits)) return undefined;
   return digits;
+}
+
+function isNumber(text: string): boolean {
+  return /^-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?$/.test(text);
+}
+
+/** Whether a JavaScript number keeps all that the digits say, apart from zeros at either end. */
+function isSafeNumber(digits: string): boolean {
+  if (digits.length <= 15 && !/e/i.test(digits)) return true;
+  const number = Number(digits);
+  // Beyond the safe range, one JavaScript number stands for several whole numbers.
+  if (Math.abs(number) > Number.MAX_SAFE_INTEGER) return false;
+  return significantDigits(digits) === significantDigits(String(number));
+}
+
+function significantDigits(text: string): string {
+  const digits = text.replace(/[-.]|e.*/gi, '');
+  return /[1-9](?:\d*[1-9])?/.exec(digits)?.[0] ?? '';
 }

@@ -2,7 +2,8 @@ import { isDate, isUint8Array } from 'node:util/types';
 import { kinds } from '../kinds.js';
 import { arrayCodec } from './array-codec.js';
 import type { Codec } from './codec.js';
-import { jsonbCodec, jsonNull } from './json-codec.js';
+import { jsonbCodec } from './json-codec.js';
+import { jsonNull } from './json-null.js';
 
 /** For a value whose column is unknown, as in a `sql` template. */
 export const looseCodec: Codec = {

@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { jsonNull } from '../codecs/json-codec.js';
+import { jsonNull } from '../codecs/json-null.js';
 import { JsonNumber } from '../codecs/json-number.js';
 import type { ColumnSpec, Limit } from '../column-spec.js';
 import { customText } from './example-value.js';

@@ -27,6 +27,7 @@ export class Scope {
   /** The transaction may go on after a callback has thrown, and must get nothing more from it. */
   #hasThrown = false;
   #lastJudged: Promise<unknown> = Promise.resolve();
+  #lastSent: Promise<unknown> = Promise.resolve();
 
   constructor(
     transaction: Transaction,
@@ -122,7 +123,7 @@ export class Scope {
   async query(text: string, values?: readonly unknown[]): Promise<Result> {
     if (this.#hasThrown) return abandoned();
     try {
-      return await this.transaction.query(text, values);
+      return await this.#inTurn(() => this.transaction.query(text, values));
     } catch (error) {
       if (!isServerError(error)) throw error;
       // pg made the error where it reads the socket. A stack that is captured here leads back to
@@ -140,6 +141,16 @@ export class Scope {
       }
       throw error;
     }
+  }
+
+  /**
+   * A migration's statements never share a round trip. Each must be judged by what those before it
+   * have done, and one may be the rollback to a savepoint that follows another's failure.
+   */
+  #inTurn(send: () => Promise<Result>): Promise<Result> {
+    const result = this.#lastSent.then(() => (this.#hasThrown ? abandoned() : send()));
+    this.#lastSent = result.catch(() => undefined);
+    return result;
   }
 
   #hasSensitiveColumn(): boolean {

@@ -1,6 +1,6 @@
 import type { Queryable } from '../../postgres/sql/query.js';
 import { anyRoutineCatches } from './hidden-writes.js';
-import { type Reading, readActivity, tablesWithCounts } from './read-activity.js';
+import { type Reading, readActivity } from './read-activity.js';
 
 interface Backend {
   oids: string[];
@@ -17,18 +17,34 @@ export class BackendMemory {
   readonly #backends = new Map<number, Backend>();
   #anyRoutineCatches: boolean | undefined;
 
-  /** Reads the counters of these tables, and of all others where they may not be 0. */
-  async read(db: Queryable, run: object, oids: readonly string[]): Promise<Reading> {
-    const lingering = [...this.#backends.values()].flatMap((backend) => backend.oids);
-    const reading = await readActivity(db, [...oids, ...lingering]);
-    const backend = this.#backends.get(reading.pid);
+  /** The tables on which some backend may still have counts. */
+  get lingering(): string[] {
+    return [...this.#backends.values()].flatMap((backend) => backend.oids);
+  }
+
+  /**
+   * Reads the counters of these tables, and of all others where they may not be 0. Where the
+   * backend's `pid` is known beforehand, that takes one statement.
+   */
+  async read(
+    db: Queryable,
+    run: object,
+    oids: readonly string[],
+    pid: number | undefined,
+  ): Promise<Reading> {
+    const searches = pid !== undefined && !this.#knows(pid, run);
+    const reading = await readActivity(db, [...oids, ...this.lingering], searches);
+    const isComplete = searches || this.#knows(reading.pid, run);
     // The entry is put back only when the work succeeds. Failed work leaves counts on tables that
     // we have not seen, so the next reading must search the catalog.
     this.#backends.delete(reading.pid);
-    const isFromOtherRun =
-      backend?.incompleteSince !== undefined && backend.incompleteSince !== run;
-    if (backend && !isFromOtherRun) return reading;
-    return readActivity(db, [...oids, ...(await tablesWithCounts(db))]);
+    if (isComplete) return reading;
+    return readActivity(db, oids, true);
+  }
+
+  #knows(pid: number, run: object): boolean {
+    const backend = this.#backends.get(pid);
+    return backend !== undefined && (backend.incompleteSince ?? run) === run;
   }
 
   remember({ pid, tables }: Reading, incompleteSince: object | undefined): void {

@@ -26,11 +26,21 @@ export interface Reading {
 /** Objects with a lower OID belong to the server itself. */
 export const firstUserOid = 16_384;
 
+const withCounts = `select oid from pg_class where case when relkind = 'r' and oid >= ${firstUserOid}
+  then pg_stat_get_xact_tuples_inserted(oid) + pg_stat_get_xact_tuples_updated(oid)
+    + pg_stat_get_xact_tuples_deleted(oid) > 0 end`;
+
 /**
  * Reads the given relations, and all that this transaction has locked for writing. The locks lead
  * to tables that nobody declared, at a cost that does not grow with the size of the catalog.
+ * With `searches`, it also reads the tables of {@link tablesWithCounts}.
  */
-export function readActivity(db: Queryable, oids: Iterable<string>): Promise<Reading> {
+export function readActivity(
+  db: Queryable,
+  oids: Iterable<string>,
+  searches = false,
+): Promise<Reading> {
+  const searched = searches ? `select oid, '' from (${withCounts}) as counted union all` : '';
   return selectOne(
     db,
     `select pg_backend_pid() as pid, current_setting('track_counts')::bool as "tracksCounts", array(
@@ -45,7 +55,7 @@ export function readActivity(db: Queryable, oids: Iterable<string>): Promise<Rea
            bool_or(mode = 'AccessExclusiveLock') as exclusive
          from (
            select unnest($1::oid[]), ''
-           union all
+           union all ${searched}
            select relation, mode from pg_locks
            where pid = pg_backend_pid() and relation >= ${firstUserOid}
              and mode in ('RowExclusiveLock', 'AccessExclusiveLock')
@@ -63,12 +73,7 @@ export function readActivity(db: Queryable, oids: Iterable<string>): Promise<Rea
  * The tables whose counters still hold earlier transactions of this backend. It reads all pg_class.
  */
 export async function tablesWithCounts(db: Queryable): Promise<string[]> {
-  const tables = await select<{ oid: string }>(
-    db,
-    `select oid from pg_class where case when relkind = 'r' and oid >= ${firstUserOid}
-       then pg_stat_get_xact_tuples_inserted(oid) + pg_stat_get_xact_tuples_updated(oid)
-         + pg_stat_get_xact_tuples_deleted(oid) > 0 end`,
-  );
+  const tables = await select<{ oid: string }>(db, withCounts);
   return tables.map(({ oid }) => oid);
 }
 

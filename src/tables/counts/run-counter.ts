@@ -1,5 +1,6 @@
 import type { Warning } from '../../errors/warning.js';
-import type { Transaction, Watcher } from '../../postgres/connection/transaction.js';
+import type { Watcher } from '../../postgres/connection/statement-queue.js';
+import type { Transaction } from '../../postgres/connection/transaction.js';
 import type { Queryable, Result } from '../../postgres/sql/query.js';
 import { loadParser } from '../../postgres/sql/sql-parser.js';
 import type { BackendMemory } from './backend-memory.js';
@@ -7,6 +8,7 @@ import { addCounts, type CountedTable, type Counts, type TableCounts, totalOf } 
 import type { Doubt } from './doubts.js';
 import { doubtsOfStretch, doubtsOfTable } from './doubts.js';
 import { HiddenWrites } from './hidden-writes.js';
+import { LastReading } from './last-reading.js';
 import type { Reported } from './read-activity.js';
 import { type Reading, readActivity, reportedAs, tablesWithCounts } from './read-activity.js';
 import { type MeasuredWrites, WriteMeter } from './write-meter.js';
@@ -31,6 +33,7 @@ export class RunCounter {
   readonly #hidden = new HiddenWrites();
   /** By OID. Two table keys can share a table, and a relation that is not reported has no entry. */
   readonly #entries = new Map<string, ReportEntry[]>();
+  readonly #lastReadings = new WeakMap<Transaction, LastReading>();
   readonly #said = new Set<string>();
   #defersTriggers = false;
   #hasRolledBack = false;
@@ -59,29 +62,40 @@ export class RunCounter {
   }
 
   async count<T>(transaction: Transaction, work: () => Promise<T>): Promise<[T, Counts]> {
-    const meter = new WriteMeter(await this.#readStart(transaction));
+    const isOneStatement = transaction.isSandboxed
+      ? !this.#hasRolledBack
+      : transaction.processId !== undefined;
+    const oids = [...this.#entries.keys(), ...this.#lingering, ...this.#memory.lingering];
+    const starting = this.#readStart(transaction).then((start) => new WriteMeter(start));
+    // One statement keeps its place before the work's, and so can share their round trip.
+    if (isOneStatement) starting.catch(() => undefined);
+    else await starting;
     const undoers = new Set<string>();
     const direct: Queryable = {
       query: (text, values) => transaction.connection.send({ text, values }),
     };
     const watcher: Watcher = {
-      after: (text, result) => this.#follow(direct, meter, undoers, text, result),
+      after: async (text, result) => this.#follow(direct, await starting, undoers, text, result),
     };
     const recording = await this.#recorder?.start(transaction);
+    const last = new LastReading(transaction, starting, oids);
+    // A recorder sends several statements for each write.
+    if (!recording) this.#lastReadings.set(transaction, last);
     transaction.watchers.add(watcher);
     const value = await work().finally(() => {
       transaction.watchers.delete(watcher);
+      this.#lastReadings.delete(transaction);
+      transaction.beforeNextTrip(undefined);
       recording?.stop();
     });
 
-    let measured = await meter.measure(transaction);
+    const meter = await starting;
+    let measured = await last.measure();
     if (recording) measured = await recording.check(measured);
     this.#mayHaveMissed ||= meter.rolledBack || undoers.size > 0;
     const doubts: Doubt[] = [];
     const wrote = measured.some((table) => totalOf(table) > 0);
-    let counts: Counts = Object.fromEntries(
-      this.#counted.map(({ tableKey, label }) => [tableKey, noWrites(label)]),
-    );
+    let counts = this.nothing();
     for (const table of measured) {
       // A foreign table and a view have no counters, and only their lock shows a write.
       const isUncounted = table.locked && (table.kind === 'f' || (table.kind === 'v' && wrote));
@@ -103,6 +117,18 @@ export class RunCounter {
     return [value, this.#marked(counts, doubts)];
   }
 
+  /** The counts of work that has written nothing. */
+  nothing(): Counts {
+    return Object.fromEntries(
+      this.#counted.map(({ tableKey, label }) => [tableKey, noWrites(label)]),
+    );
+  }
+
+  /** Call it just before counted work sends what will probably be its last statement. */
+  expectLastWrite(transaction: Transaction): void {
+    this.#lastReadings.get(transaction)?.sendWithNextTrip();
+  }
+
   /** Call it when counted work has been rolled back to a savepoint, and more is to follow. */
   noteRollback(): void {
     this.#hasRolledBack = true;
@@ -111,7 +137,9 @@ export class RunCounter {
   async #readStart(transaction: Transaction): Promise<Reading> {
     const oids = [...this.#entries.keys()];
     // A sandbox's tables are as new as its transaction, so no earlier one has left counts on them.
-    if (!transaction.isSandboxed) return this.#memory.read(transaction, this, oids);
+    if (!transaction.isSandboxed) {
+      return this.#memory.read(transaction, this, oids, transaction.processId);
+    }
     // Work that was rolled back has, though, and perhaps on tables that we have not seen.
     if (this.#hasRolledBack) this.#lingering = await tablesWithCounts(transaction);
     this.#hasRolledBack = false;

@@ -36,8 +36,19 @@ export class WriteMeter {
     return this.#last;
   }
 
+  /** Whether a reading has all the relations that were met so far. */
+  isCoveredBy({ tables }: Reading): boolean {
+    const read = new Set(tables.map(({ oid }) => oid));
+    return [...this.#oids].every((oid) => read.has(oid));
+  }
+
   async measure(db: Queryable): Promise<MeasuredWrites[]> {
-    this.#last = await readActivity(db, this.#oids);
+    return this.measureBy(await readActivity(db, this.#oids));
+  }
+
+  /** Takes a reading that was asked for elsewhere. */
+  measureBy(reading: Reading): MeasuredWrites[] {
+    this.#last = reading;
     return this.#last.tables.map((now) => {
       this.#oids.add(now.oid);
       const start = this.#start.get(now.oid);

@@ -2,7 +2,9 @@ import { DatamigError, messageOf } from '../../errors/datamig-error.js';
 import { suggest } from '../../input/suggest.js';
 import type { Parameters } from '../../postgres/sql/quote.js';
 import { arrayLiteral } from '../../schema/codecs/array-codec.js';
+import { binaryTextArray } from '../../schema/codecs/binary-array.js';
 import { describeType, InvalidValue } from '../../schema/codecs/codec.js';
+import { encodeChange } from '../../schema/encode-value.js';
 import type { Secrets } from '../../secrets/secrets.js';
 import { type BoundColumn, type BoundTable, showKey } from '../bound-table.js';
 
@@ -58,6 +60,27 @@ export class ColumnArrays {
     } catch (cause) {
       throw invalidValue(this.table, column, cause).at({ row: identify(index) });
     }
+  }
+
+  /** Like {@link set}, but it leaves out a value that would not change what is `stored`. */
+  setIfChanged(
+    column: BoundColumn,
+    index: number,
+    value: unknown,
+    stored: string | null,
+    secrets: Secrets,
+    identify: (index: number) => string,
+  ): void {
+    let cell: Cells[number];
+    try {
+      cell = encodeChange(column, value, stored);
+    } catch (cause) {
+      if (column.spec.sensitive) secrets.add(value);
+      throw invalidValue(this.table, column, cause).at({ row: identify(index) });
+    }
+    if (cell === undefined) return;
+    if (column.spec.sensitive) secrets.add(value);
+    this.of(column)[index] = cell;
   }
 
   pick(indexes: readonly number[]): ColumnArrays {
@@ -136,14 +159,17 @@ export class ColumnArrays {
 
 const statementBytes = 32 * 2 ** 20;
 
-/** `unnest` would flatten an array of arrays and spread a composite, so those travel as text. */
+/** Types whose text is often long, or full of the quotes and backslashes that a literal escapes. */
+const bulkyTypes = new Set(['text', 'varchar', 'citext', 'json', 'jsonb', 'bytea']);
+
 export function unnestCells(
   { live, spec }: BoundColumn,
   cells: Cells,
   parameters: Parameters,
 ): string {
-  if (live.array || spec.kind === 'custom') {
-    return `unnest(${parameters.add(arrayLiteral(cells), 'text[]')})::${live.plainType}`;
+  // `unnest` would flatten an array of arrays and spread a composite, so those travel as text too.
+  if (bulkyTypes.has(live.elementName) || live.array || spec.kind === 'custom') {
+    return `unnest(${parameters.add(binaryTextArray(cells), 'text[]')})::${live.plainType}`;
   }
   return `unnest(${parameters.add(arrayLiteral(cells), `${live.plainType}[]`)})`;
 }

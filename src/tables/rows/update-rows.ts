@@ -1,56 +1,36 @@
 import { DatamigError } from '../../errors/datamig-error.js';
 import { Parameters } from '../../postgres/sql/quote.js';
-import type { BoundColumn, BoundTable } from '../bound-table.js';
 import type { Scope } from '../callback/scope.js';
 import { assertDistinctToServer, assertLockedRowsWritten } from './check-write.js';
 import type { ColumnArrays } from './column-arrays.js';
 import { keyChanged } from './key-changed.js';
-import { inRange, type KeyRange } from './key-range.js';
-import { assertDistinct, assignmentList, countOf, upkeep, writeArrays } from './write-arrays.js';
+import type { KeyRange } from './key-range.js';
+import {
+  changingPlaces,
+  dropComputed,
+  matchKeys,
+  updateStatement,
+  watchedColumns,
+} from './update-statement.js';
+import { assertDistinct, countOf, writeArrays } from './write-arrays.js';
 
 type Operation = 'update' | 'delete';
 
 /** Updates rows by their keys, and returns how many there were. */
 export async function updateRows(scope: Scope, patches: ColumnArrays): Promise<number> {
   const { table } = patches;
-  // The server computes these columns. A patch that spreads a whole row carries their old values,
-  // which must not be written.
-  for (const column of patches.cells.keys()) {
-    if (column.live.computed && !column.spec.primaryKey) patches.cells.delete(column);
-  }
+  dropComputed(patches);
   const range = await checkKeys(scope, patches, 'update');
   await dropUnassignable(scope, patches, range);
-  const isSet = ({ spec }: BoundColumn): boolean => !spec.primaryKey && !spec.lockVersion;
-  const setCells = [...patches.cells].filter(([column]) => isSet(column)).map(([, cells]) => cells);
-  const changing: number[] = [];
-  for (let index = 0; index < patches.count; index += 1) {
-    if (setCells.some((cells) => cells[index] !== undefined)) changing.push(index);
-  }
-  const rows = patches.pick(changing);
+  const rows = patches.pick(changingPlaces(patches));
   const versions = [...rows.cells.keys()].filter(({ spec }) => spec.lockVersion);
-  // An UPDATE OF trigger fires for each row of a statement that names its column, changed or not.
-  const watched = [...rows.cells.keys()].filter(({ name }) => table.live.watched.includes(name));
 
-  const written = await writeArrays(scope, rows, watched, (some, parameters) => {
-    const assignments = upkeep(table, 't');
-    for (const column of [...some.cells.keys()].filter(isSet)) {
+  const written = await writeArrays(scope, rows, watchedColumns(rows), (some, parameters) => {
+    const sameVersions = versions.map((column) => {
       const stored = `t.${column.sql}`;
-      const given = some.expressionFor(column, stored);
-      const stamp = assignments.get(column);
-      // A patch that spreads a whole row carries the old timestamp, which is still to be renewed.
-      const value = stamp
-        ? `case when ${given} is distinct from ${stored} then ${given} else ${stamp} end`
-        : given;
-      assignments.set(column, value);
-    }
-    const patchRows = some.unnest(parameters);
-    const conditions = [matchKeys(table, range, parameters)];
-    for (const column of versions) {
-      const stored = `t.${column.sql}`;
-      conditions.push(`${stored} is not distinct from ${some.expressionFor(column, stored)}`);
-    }
-    return `update ${table.sql} as t set ${assignmentList(assignments)} from ${patchRows}
-      where ${conditions.join(' and ')}`;
+      return `${stored} is not distinct from ${some.expressionFor(column, stored)}`;
+    });
+    return updateStatement(some, range, sameVersions, parameters);
   });
   const count = countOf(written);
   if (versions.length > 0 && count < rows.count) {
@@ -113,18 +93,6 @@ export async function deleteRows(scope: Scope, keys: ColumnArrays): Promise<numb
         where ${matchKeys(table, range, parameters)}`,
   );
   return checkCount(scope, 'delete', keys, range, countOf(written));
-}
-
-function matchKeys(table: BoundTable, range: KeyRange | undefined, parameters: Parameters): string {
-  // A column of the declared key that the unique index does not need may hold NULL.
-  const conditions = table.primaryKey.map(({ sql, index, live }) => {
-    if (live.notNull || !table.scanKey) return `t.${sql} = v.c${index}`;
-    return `t.${sql} is not distinct from v.c${index}`;
-  });
-  // With the range, the server reads one stretch of the index instead of descending it for each
-  // row.
-  if (range && table.scanKey) conditions.push(inRange('t', table.scanKey, range, parameters));
-  return conditions.join(' and ');
 }
 
 /**

@@ -8,10 +8,12 @@ import { afterAll, afterEach, beforeAll, describe, expect, test, vi } from 'vite
 import { type EmbeddedServer, freePort } from '../../../src/embedded/embedded-server.js';
 import { Database } from '../../../src/postgres/connection/database.js';
 import { connectionConfig } from '../../../src/project/connection-config.js';
+import { copyFiles } from '../../support/database.js';
 import { failure } from '../../support/project.js';
 import { startServer } from '../../support/server.js';
 
-const hasPsql = spawnSync('psql', ['--version']).status === 0;
+const psqlVersion = spawnSync('psql', ['--version'], { encoding: 'utf8' }).stdout;
+const hasPsql = Boolean(psqlVersion);
 const home = mkdtempSync(join(tmpdir(), 'datamig-home-'));
 const whereAmI = `select concat_ws('|', current_setting('port'), host(inet_server_addr()),
   current_database(),
@@ -29,7 +31,7 @@ async function prepareServer(settings: Record<string, string>, splitIsReadOnly: 
   });
   const client = await new pg.Client(server.url).connect();
   for (const name of ['a', 'b', 'ann', 'a+b', 'a b', 'a/b', 'a#b', 'a?b', 'a%2Fb', 'é', 'x/../a']) {
-    await client.query(`create database ${pg.escapeIdentifier(name)}`);
+    await client.query(`create database ${pg.escapeIdentifier(name)} ${copyFiles}`);
   }
   await client.query('create user ann; create user "a+n@n"; create user tcp_only');
   await client.query('alter database b set default_transaction_read_only = on');
@@ -95,8 +97,12 @@ function setEnvironment(variables: Record<string, string> = {}) {
 }
 
 function byPsql(url: string) {
+  const env = { ...process.env };
+  // Before version 15, libpq takes the home folder from the system's user database, not from HOME.
+  if (psqlVersion.includes(') 14')) env.PGSERVICEFILE ??= join(home, '.pg_service.conf');
   const { stdout } = spawnSync('psql', ['-XAtwc', whereAmI, ...(url ? [fill(url)] : [])], {
     encoding: 'utf8',
+    env,
   });
   return stdout.trim();
 }

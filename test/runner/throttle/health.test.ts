@@ -229,9 +229,11 @@ test('a server that is in recovery for a while costs no signal', async () => {
   expect(events).toEqual([]);
 
   await server.control('promote');
-  await transactions.run(housekeeping, (db) =>
-    db.query("select pg_create_physical_replication_slot('kept', true, true)"),
-  );
+  await transactions.run(housekeeping, async (db) => {
+    await db.query("select pg_create_physical_replication_slot('kept', true, true)");
+    // The slot starts at the last checkpoint, which a promotion may have only just begun.
+    await db.query("select pg_logical_emit_message(false, 'filler', 'x')");
+  });
   expect(await signal?.(context)).toContain('replication slot kept');
 });
 

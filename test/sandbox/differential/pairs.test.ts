@@ -2,12 +2,13 @@ import { expect, test } from 'vitest';
 import { database, serverVersion } from '../../support/database.js';
 import { compareRuns } from '../../support/differential.js';
 import { project } from '../../support/project.js';
+import { testsAll } from '../../support/repeats.js';
 import { migrationOf } from './migration-of.js';
 import { pairs } from './pairs.js';
 
 test.for(Object.entries(pairs))('%s', async ([, pair], { skip }) => {
   skip(serverVersion < (pair.since ?? 0) * 10_000, `needs PostgreSQL ${pair.since}`);
-  const db = await database(pair.schema);
+  const db = await database(pair.schema, { pgDump: testsAll });
   const { options } = project(db, { '1_pair': await migrationOf(db, pair) });
 
   const { end, dry } = await compareRuns(db, options);

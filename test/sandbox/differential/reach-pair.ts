@@ -3,6 +3,7 @@ import { expect, test } from 'vitest';
 import { database, serverVersion, type TestDatabase } from '../../support/database.js';
 import { compareRuns } from '../../support/differential.js';
 import { project } from '../../support/project.js';
+import { testsAll } from '../../support/repeats.js';
 import { migrationOf } from './migration-of.js';
 import type { Pair } from './pairs.js';
 
@@ -35,7 +36,7 @@ export async function withNoRoom(db: TestDatabase, tables: readonly string[]): P
 export function testPairs(pairs: Record<string, ReachPair>): void {
   test.for(Object.entries(pairs))('%s', async ([, pair], { skip }) => {
     skip(serverVersion < (pair.since ?? 0) * 10_000, `needs PostgreSQL ${pair.since}`);
-    const db = await database(pair.schema);
+    const db = await database(pair.schema, { pgDump: testsAll });
     const { options } = project(db, { '1_pair': await migrationOf(db, pair) });
     const variants = pair.needsWhole ? [] : [await withNoRoom(db, pair.tables ?? ['t'])];
 

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { parseInterval } from '../../../src/schema/codecs/interval.js';
-import { database } from '../../support/database.js';
+import { database, serverVersion } from '../../support/database.js';
 
 const amount = fc
   .tuple(
@@ -51,6 +51,8 @@ test('an interval that we can read has the months, days and time that the server
   for (const [index, text] of texts.entries()) {
     const ours = parseInterval(text);
     if (!ours || !Number.isInteger(ours.months) || answers[index] === 'refused') continue;
+    // Before 15 the server cuts off the months of 0.7 decades, which are 83.99… in floating point.
+    if (serverVersion < 150_000 && /\.[17] decades/.test(text)) continue;
     expect(`${ours.months} ${ours.days} ${ours.microseconds}`, text).toBe(answers[index]);
     compared += 1;
   }

@@ -1,0 +1,2 @@
+require('./assert-built.cjs');
+module.exports = require('../dist/cjs/testing/index.js');
