@@ -1,6 +1,8 @@
 import { setTimeout } from 'node:timers/promises';
 import { defineMigration, runMigration, sql, up } from 'datamig';
-import { database } from '../support/database.js';
+import type pg from 'pg';
+import { database, type TestDatabase } from '../support/database.js';
+import { pooled } from '../support/pgbouncer.js';
 import { project } from '../support/project.js';
 import { batchSize, type Change, contents, fill, type StepKind, setup, tables } from './steps.js';
 
@@ -29,8 +31,8 @@ export const points: Record<string, Point> = {
 
 const foreignKeyViolation = '23503';
 
-const searchPathOf = ({ partitioned }: Change) =>
-  partitioned ? 'parted, public' : 'plain, public';
+const searchPaths = { plain: 'plain, public', parted: 'parted, public' };
+const searchPathOf = ({ partitioned }: Change) => searchPaths[partitioned ? 'parted' : 'plain'];
 
 /** Follows a promise, so that a loop can ask whether it has ended. */
 function follow(promise: Promise<unknown>) {
@@ -45,20 +47,31 @@ function follow(promise: Promise<unknown>) {
   return state;
 }
 
+/** A runner's URL and client for each search path. A pooler would not keep a path that was set. */
+async function openRoutes(db: TestDatabase, isPooled: boolean) {
+  const routes = new Map<string, { url: string; client: pg.Client }>();
+  for (const path of Object.values(searchPaths)) {
+    const setPath = `set search_path = ${path}`;
+    const { url } = isPooled ? await pooled(db, 3, setPath) : db;
+    const client = await db.connect(url);
+    if (!isPooled) await client.query(setPath);
+    routes.set(path, { url, client });
+  }
+  return routes;
+}
+
 /** A database in which one step meets the application, time after time. */
-export async function stage(kind: StepKind, transaction: 'single' | 'per-batch') {
+export async function stage(kind: StepKind, transaction: 'single' | 'per-batch', isPooled = false) {
   const db = await database(`${setup} set application_name = 'application';`);
-  const [application, holder, runner] = [
-    await db.connect(),
-    await db.connect(),
-    await db.connect(),
-  ];
+  const [application, holder] = [await db.connect(), await db.connect()];
+  const routes = await openRoutes(db, isPooled);
   await application.query(`set application_name = 'application'`);
 
-  /** Waits until `client` is in somebody's way, or else the work has ended, and says which. */
-  async function blocks(client, work: ReturnType<typeof follow>) {
-    const waiting = `select count(*) from pg_locks
-      where not granted and ${client.processID} = any(pg_blocking_pids(pid))`;
+  const isBlockedBy = (client) => `${client.processID} = any(pg_blocking_pids(pid))`;
+
+  /** Waits until there is such a wait for a lock, or else the work has ended, and says which. */
+  async function waits(condition: string, work: ReturnType<typeof follow>) {
+    const waiting = `select count(*) from pg_locks where not granted and ${condition}`;
     while (!work.ended) {
       // Asking more often only takes the processor from the work that is waited for.
       await Promise.race([setTimeout(8), work.done]);
@@ -79,11 +92,11 @@ export async function stage(kind: StepKind, transaction: 'single' | 'per-batch')
       lockTimeout: 0,
       up: (builders) => [kind.build(builders, pause)],
     });
-    if (!(point.allowsLedger && change.withLedger))
-      return runMigration(migration, { client: runner });
+    const { url, client } = routes.get(searchPathOf(change));
+    if (!(point.allowsLedger && change.withLedger)) return runMigration(migration, { client });
     await db.exec(`drop schema if exists datamig cascade;
       alter database ${db.name} set search_path = ${searchPathOf(change)}`);
-    return up(project(db, { '1_step': migration }).options);
+    return up(project({ url }, { '1_step': migration }).options);
   }
 
   function gateTrigger({ gate, id }: Point) {
@@ -112,12 +125,12 @@ export async function stage(kind: StepKind, transaction: 'single' | 'per-batch')
 
     const run = follow(migrate(point, change));
     let isFirst = point.heldAt !== undefined;
-    if (isHeld && !(await blocks(holder, run)))
+    if (isHeld && !(await waits(isBlockedBy(holder), run)))
       throw run.error ?? new Error('The run was not held');
     if (point.heldAt) await application.query(statement);
     if (point.gate) {
       const edit = follow(application.query(`begin; ${statement}`));
-      await blocks(runner, edit);
+      await waits(`pid = ${application.processID}`, edit);
       await holder.query('commit');
       await edit.done;
       // The row that it refers to may be gone by now.
@@ -126,7 +139,7 @@ export async function stage(kind: StepKind, transaction: 'single' | 'per-batch')
       await holder.query('commit');
     }
     if (!point.heldAt) {
-      const waited = await blocks(application, run);
+      const waited = await waits(isBlockedBy(application), run);
       isFirst = waited && !point.gate;
       await application.query('commit');
     }
@@ -151,7 +164,7 @@ export async function stage(kind: StepKind, transaction: 'single' | 'per-batch')
   /** What came of one change at one point, and what may. */
   return async function interleave(change: Change, point: Point) {
     const statement = change.statement(point.id);
-    for (const client of [db.client, application, holder, runner]) {
+    for (const client of [db.client, application, holder]) {
       await client.query(`set search_path = ${searchPathOf(change)}`);
     }
     await db.exec(`drop trigger if exists gate on items; ${fill}`);

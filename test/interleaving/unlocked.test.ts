@@ -1,5 +1,7 @@
 // The same meetings as in interleaving.test.ts, for the maps that compute with no lock.
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
+import { pgbouncer } from '../support/pgbouncer.js';
+import { testsAll } from '../support/repeats.js';
 import { points, stage } from './stage.js';
 import { rowChanges, type StepKind } from './steps.js';
 
@@ -18,14 +20,22 @@ const kinds: Record<string, StepKind> = {
   },
 };
 
-test.for(Object.keys(kinds))('%s, beside an application', { timeout: 180_000 }, async (name) => {
-  const interleave = await stage(kinds[name], 'per-batch');
+describe.for(['directly', 'through PgBouncer'])('%s, beside an application', (route) => {
+  const isPooled = route !== 'directly';
 
-  for (const [what, change] of Object.entries(rowChanges)) {
-    for (const [when, point] of Object.entries(points)) {
-      const { outcome, allowed } = await interleave(change, point);
+  test.for(Object.keys(kinds))('%s', { timeout: 180_000 }, async (name, { skip }) => {
+    skip(isPooled && !pgbouncer, 'needs pgbouncer');
+    const interleave = await stage(kinds[name], 'per-batch', isPooled);
 
-      expect.soft(outcome, `The application ${what} ${when}`).toBeOneOf(allowed);
+    for (const [row, [what, change]] of Object.entries(rowChanges).entries()) {
+      for (const [column, [when, point]] of Object.entries(points).entries()) {
+        // The routes share the grid, so that each meets every change and every point.
+        const isItsTurn = (row + column) % 2 === Number(isPooled);
+        if (!(testsAll || isItsTurn || !pgbouncer)) continue;
+        const { outcome, allowed } = await interleave(change, point);
+
+        expect.soft(outcome, `The application ${what} ${when}`).toBeOneOf(allowed);
+      }
     }
-  }
+  });
 });

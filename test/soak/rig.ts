@@ -10,6 +10,7 @@ import pg from 'pg';
 import { shortLived } from '../support/node-flags.js';
 import { startProxy } from '../support/proxy.js';
 import { startServer } from '../support/server.js';
+import { startPgBouncer } from '../support/start-pgbouncer.js';
 import { createCounters, migration, startApplication, stepsDone } from './counters.js';
 
 export const modes = ['one worker', 'four workers', 'three queue processes'] as const;
@@ -35,10 +36,11 @@ function openPool(connectionString: string, synchronousCommit: 'on' | 'off') {
 }
 
 /** A server, an application, and runners that are kept at work on one migration after another. */
-export async function startRig(mode: Mode) {
+export async function startRig(mode: Mode, isPooled: boolean) {
   // The WAL is kept small, because each standby starts as a copy of the server's files.
   const server = await startServer({ settings: { max_wal_size: '48MB', min_wal_size: '32MB' } });
-  const proxy = await startProxy(server.url);
+  const pooler = isPooled ? await startPgBouncer(server.url, 20) : undefined;
+  const proxy = await startProxy((pooler ?? server).url);
   const dir = mkdtempSync(join(tmpdir(), 'datamig-soak-'));
   const pool = openPool(server.url, 'on');
   // A commit that waits would flush the runners' too, and leave a crash nothing to lose.
@@ -176,6 +178,7 @@ export async function startRig(mode: Mode) {
       await queuePool.end();
       await pool.end();
       proxy.close();
+      pooler?.stop();
       await rig.server.stop();
       rmSync(dir, { recursive: true });
     },

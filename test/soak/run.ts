@@ -14,11 +14,12 @@ function wholeNumber(text: string) {
   return Number(text);
 }
 
-const { faults, repeats, cases, seed, only, mode } = new Command('npm run soak --')
+const { faults, repeats, cases, seed, only, mode, pgbouncer } = new Command('npm run soak --')
   .option('--faults <count>', 'faults in all, shared among the modes', wholeNumber, 600)
   .option('--repeats <count>', 'how often a round has each quick fault', wholeNumber, 1)
   .option('--cases <count>', 'generated migrations to compare with plain SQL', wholeNumber, 3000)
   .option('--seed <number>', "the faults' seed, and that of the first case", wholeNumber, 20261220)
+  .option('--pgbouncer', 'have the runners that meet faults go through PgBouncer')
   .addOption(
     new Option('--only <part>', 'run one part').choices(['faults', 'oracle', 'maps', 'undo']),
   )
@@ -57,6 +58,7 @@ if ((only ?? 'faults') === 'faults') {
     const onFault = (count: number) => count % 25 === 0 && console.log(`${each}: ${count} faults`);
     const { migrations, rows, edits, struck, missed, losses } = await soak(each, share, seed, {
       repeats,
+      isPooled: pgbouncer,
       onFault,
     });
     console.log(

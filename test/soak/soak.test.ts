@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { pgbouncer } from '../support/pgbouncer.js';
 import { soak } from './soak.js';
 
 // `npm run soak` strikes every kind of fault in every mode.
@@ -11,11 +12,14 @@ test('a short soak meets each kind of fault and loses nothing', { timeout }, asy
   expect(losses).toHaveProperty(['promotion of a lagging standby']);
 });
 
-test.for([
-  ['one worker', 2],
-  ['three queue processes', 3],
-] as const)('a few faults lose nothing with %s', { timeout }, async ([mode, seed]) => {
-  const { struck } = await soak(mode, 4, seed);
+test('a few faults lose nothing with three queue processes', { timeout }, async () => {
+  const { struck } = await soak('three queue processes', 4, 3);
+
+  expect(Object.keys(struck)).toHaveLength(4);
+});
+
+test.skipIf(!pgbouncer)('nor with one worker behind PgBouncer', { timeout }, async () => {
+  const { struck } = await soak('one worker', 4, 2, { isPooled: true });
 
   expect(Object.keys(struck)).toHaveLength(4);
 });

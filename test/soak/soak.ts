@@ -10,6 +10,13 @@ export { modes, undoMode } from './rig.js';
 /** These only break a connection. The others take seconds, to start a process or a server again. */
 const quickFaults = ['cut before COMMIT', 'cut after COMMIT', 'terminated backend'];
 
+interface SoakOptions {
+  repeats?: number;
+  /** Whether the runners reach the server through PgBouncer. */
+  isPooled?: boolean;
+  onFault?: (count: number) => void;
+}
+
 /**
  * Runs migrations of six steps through seeded faults, while an application edits the rows. A new
  * migration is added whenever the last has finished. A fault that hits no runner is struck again,
@@ -20,7 +27,7 @@ export async function soak(
   mode: Mode,
   faultCount: number,
   seed: number,
-  { repeats = 1, onFault }: { repeats?: number; onFault?: (count: number) => void } = {},
+  { repeats = 1, isPooled = false, onFault }: SoakOptions = {},
 ) {
   const kinds = Object.keys(faults).flatMap((kind) =>
     Array(quickFaults.includes(kind) ? repeats : 1).fill(kind),
@@ -33,7 +40,7 @@ export async function soak(
   const struck: Record<string, number> = {};
   const losses: Record<string, number> = {};
   let missed = 0;
-  const rig = await startRig(mode);
+  const rig = await startRig(mode, isPooled);
 
   async function strike(kind: string, size: number) {
     for (let attempt = 1; ; attempt += 1) {
