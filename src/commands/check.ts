@@ -24,7 +24,7 @@ export async function check(options: CheckOptions = {}): Promise<CheckResult> {
   const checked = checkOptions('check', options);
   const blank: OwnFields<CheckResult> = { files: 0, problems: [] };
   const result = await withWorkspace(checked, blank, async (workspace) => {
-    const folder = openFolder(workspace);
+    const folder = await openFolder(workspace);
     const files = folder.files.length;
     const problems: ErrorReport[] = [];
     try {

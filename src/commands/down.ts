@@ -17,7 +17,7 @@ export async function down(options: DownOptions = {}): Promise<RunResult> {
   const checked = checkOptions('down', options);
   const blank: OwnFields<RunResult> = { dryRun: options.dryRun === true, migrations: [] };
   return withWorkspace(checked, blank, async (workspace) => {
-    const folder = openFolder(workspace);
+    const folder = await openFolder(workspace);
     const allDue = await loadDue(workspace, folder, await chooseDown(workspace, folder));
     return executeAll(workspace, allDue);
   });

@@ -41,7 +41,7 @@ export async function mark(options: MarkOptions): Promise<RunResult> {
   const as = stateToRecord(resolveOptions(checked));
   const blank: OwnFields<RunResult> = { dryRun: false, migrations: [] };
   return withWorkspace(checked, blank, async (workspace) => {
-    const folder = openFolder(workspace);
+    const folder = await openFolder(workspace);
     refuse(folder.problems);
     const chosen = await chooseEntries(workspace, folder, as);
     const stored = await workspace.database.read((db) =>

@@ -40,7 +40,8 @@ async function setPaused(command: 'pause' | 'resume', options: PauseOptions): Pr
     const { database, ledger, stop, warn } = workspace;
     return database.run({ ...housekeeping, signal: stop }, async (transaction) => {
       const { records, paused } = await ledger.read(transaction);
-      const known = new Set([...records.map(({ name }) => name), ...paused, ...namesIn(workspace)]);
+      const onDisk = await namesIn(workspace);
+      const known = new Set([...records.map(({ name }) => name), ...paused, ...onDisk]);
       const name = pickName(options.name, [...known]);
       await ledger.install(transaction);
       await ledger.setPaused(transaction, name, isPaused);
@@ -76,7 +77,8 @@ function resultsOf(
 }
 
 /** The machine that pauses a run need not have the files. */
-function namesIn(workspace: Workspace): string[] {
+async function namesIn(workspace: Workspace): Promise<string[]> {
   if (!workspace.options.migrations && !existsSync(workspace.dir)) return [];
-  return listMigrations(workspace).files.map(({ name }) => name);
+  const { files } = await listMigrations(workspace);
+  return files.map(({ name }) => name);
 }

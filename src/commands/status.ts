@@ -43,8 +43,8 @@ interface Listed {
 export async function status(options: StatusOptions = {}): Promise<StatusResult> {
   const checked = checkOptions('status', options);
   const blank: OwnFields<StatusResult> = { migrations: [], problems: [] };
-  const result = await withWorkspace(checked, blank, (workspace) =>
-    readStatus(workspace, openFolder(workspace)),
+  const result = await withWorkspace(checked, blank, async (workspace) =>
+    readStatus(workspace, await openFolder(workspace)),
   );
   return withVerdict(options, result);
 }

@@ -1,9 +1,6 @@
 import { randomInt } from 'node:crypto';
 import { chooseUp } from '../execute/choose-up.js';
-import { loadDue } from '../execute/due-migration.js';
-import { executeAll } from '../execute/execute-all.js';
 import { reportHeldBack } from '../execute/left-pending.js';
-import { withCanary } from '../execute/with-canary.js';
 import { openFolder } from '../history/folder.js';
 import { checkOptions } from '../options/check-options.js';
 import type { UpOptions } from '../options/public-options.js';
@@ -27,13 +24,16 @@ export async function up(options: UpOptions = {}): Promise<RunResult> {
     migrations: [],
   };
   return withWorkspace(checked, blank, async (workspace) => {
-    const folder = openFolder(workspace);
+    const folder = await openFolder(workspace);
     if (blank.synthetic && !workspace.connectionConfig) await useEmbeddedServer(workspace);
     const withBackground = workspace.options.background || blank.dryRun;
-    const choice = await chooseUp(workspace, folder, { withBackground });
+    // The runner's code is loaded while the ledger is read.
+    const [choice, { executeChoice }] = await Promise.all([
+      chooseUp(workspace, folder, { withBackground }),
+      import('../execute/execute-choice.js'),
+    ]);
     const left = reportHeldBack(workspace, choice.heldBack);
-    const allDue = await loadDue(workspace, folder, choice);
-    const executed = await executeAll(workspace, withCanary(workspace, allDue), blank.synthetic);
+    const executed = await executeChoice(workspace, folder, choice, blank.synthetic);
     if (executed instanceof CutShort) return executed;
     return { ...executed, ...left };
   });

@@ -27,7 +27,7 @@ export async function watchStatus(
   const blank: OwnFields<StatusResult> = { migrations: [], problems: [] };
   const last = await withWorkspace(checkOptions('status', options), blank, async (workspace) => {
     const { database, stop } = workspace;
-    const folder = openFolder(workspace);
+    const folder = await openFolder(workspace);
     const control: RunControl = {
       transactions: database,
       retries,

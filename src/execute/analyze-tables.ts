@@ -1,6 +1,7 @@
 import { asDatamigError } from '../errors/datamig-error.js';
 import { type Queryable, select } from '../postgres/sql/query.js';
 import { parseTable, quoteTable } from '../postgres/sql/quote.js';
+import { queryAll } from '../postgres/sql/together.js';
 import { type Counts, totalOf } from '../tables/counts/counts.js';
 import type { Workspace } from '../workspace/workspace.js';
 import type { DueMigration } from './due-migration.js';
@@ -12,7 +13,7 @@ const fewRows = 500;
 
 // SKIP_LOCKED does not cover indexes, or every lock on a partition. A lock timeout that is shorter
 // than deadlock_timeout also cancels no autovacuum.
-const limits = { timeout: 600_000, lockTimeout: 50 };
+const limits = { timeout: 600_000, lockTimeout: 50, ignoresBlockers: true };
 
 /**
  * Renews the planner's statistics for each table of which a finished run has changed much, and
@@ -60,7 +61,9 @@ async function analyze(db: Queryable, tableSql: string, changed: number): Promis
   if (!table || changed < muchOfATable * table.rows) return false;
   // The server would skip the table with no more than a notice, in this case and in the next.
   if (!table.mayAnalyze) throw new Error('this role does not own it');
-  await db.query(`lock table only ${tableSql} in share update exclusive mode nowait`);
-  await db.query(`analyze (skip_locked) ${tableSql}`);
+  await queryAll(db, [
+    `lock table only ${tableSql} in share update exclusive mode nowait`,
+    `analyze (skip_locked) ${tableSql}`,
+  ]);
   return true;
 }

@@ -1,3 +1,4 @@
+import type { BegunRun } from '../ledger/begin-run.js';
 import { hasUndo, undoStoreOf } from '../ledger/undo-records.js';
 import type { Queryable } from '../postgres/sql/query.js';
 import type { UndoWork } from '../runner/undo-work.js';
@@ -16,14 +17,13 @@ export async function warnIfUndoDropped(
   warn({ code: 'UNDO_DROPPED', message });
 }
 
-/** What a real run does about undo. Call it once the run's record has begun. */
-export async function undoWorkOf(
+/** What a real run does about undo. */
+export function undoWorkOf(
   { ledger }: Workspace,
-  db: Queryable,
   { id, plan, options }: DueMigration,
-): Promise<UndoWork | undefined> {
+  { stores }: BegunRun,
+): UndoWork | undefined {
   const store = undoStoreOf(ledger.tables, id);
   if (plan.restores) return { kind: 'restore', store, notes: store, overwrites: options.overwrite };
-  if (plan.direction === 'down' || !(await hasUndo(db, ledger.tables, id))) return undefined;
-  return { kind: 'store', store };
+  return stores ? { kind: 'store', store } : undefined;
 }

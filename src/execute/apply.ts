@@ -1,4 +1,5 @@
 import { type DatamigError, hasCode } from '../errors/datamig-error.js';
+import type { BegunRun } from '../ledger/begin-run.js';
 import { commitDurably } from '../ledger/commit-durably.js';
 import { featuresOf } from '../ledger/features.js';
 import { LedgerJournal } from '../ledger/ledger-journal.js';
@@ -50,8 +51,8 @@ export async function applyMigration(
       }),
     );
     const begun = await withRetries(common, () => beginRun(workspace, due, binding));
+    if (!begun) return finishedElsewhere(workspace, due);
     runId = begun.runId;
-    if (runId === undefined) return finishedElsewhere(workspace, due);
     announceStart(workspace, due);
     if (!isSlice) announceEarlierWork(workspace, due);
 
@@ -70,7 +71,7 @@ export async function applyMigration(
         restores: plan.restores,
       }),
       binding,
-      undo: begun.undo,
+      undo: undoWorkOf(workspace, due, begun),
       mode: { dryRun: false, showValues: true },
       backends: workspace.backends,
       batching: batchingFor(workspace, due, isSlice),
@@ -115,12 +116,12 @@ export async function applyMigration(
   }
 }
 
-/** Begins or resumes the run's record. It has no id if the run is finished already. */
+/** Begins or resumes the run's record. It gives undefined if the run is finished already. */
 function beginRun(
   workspace: Workspace,
   due: DueMigration,
   binding: Run['binding'],
-): Promise<{ runId: string | undefined; undo: Run['undo'] }> {
+): Promise<BegunRun | undefined> {
   const { database, ledger, cancel } = workspace;
   const { id, plan, loaded, follows, options } = due;
   // Where a table has yet to be created, no other record can be for the same tables.
@@ -137,8 +138,7 @@ function beginRun(
     await warnIfUndoDropped(workspace, transaction, due);
     const wish = { stores: options.undo, restores: plan.restores, params: plan.params };
     const counts = noCounts(tables);
-    const runId = await ledger.begin(transaction, id, loaded, plan.direction, counts, wish);
-    return { runId, undo: await undoWorkOf(workspace, transaction, due) };
+    return ledger.begin(transaction, id, loaded, plan.direction, counts, wish);
   });
 }
 

@@ -9,7 +9,7 @@ import { warnOfRowsLeftBehind } from './kept-bad-rows.js';
 import { Scoreboard } from './scoreboard.js';
 import { warnOfTimeZone } from './time-zone.js';
 
-type Executed = Pick<RunResult, 'migrations' | 'sampled'>;
+export type Executed = Pick<RunResult, 'migrations' | 'sampled'>;
 
 /**
  * Applies or rehearses the due migrations, each target's in order. It starts no more after a

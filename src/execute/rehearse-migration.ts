@@ -1,4 +1,5 @@
 import { asDatamigError } from '../errors/datamig-error.js';
+import { hasTable } from '../ledger/format.js';
 import type { Checkpoint, Journal } from '../ledger/journal.js';
 import { totalCounts } from '../ledger/journal.js';
 import { MemoryJournal } from '../ledger/memory-journal.js';
@@ -45,8 +46,12 @@ export async function rehearseMigration(
   const stage = await sandbox.stage(plan);
   const { mirrorsDatabase } = sandbox;
   const ledger = workspace.ledger.tables;
+  const checkRecords = async (): Promise<void> => {
+    if (!(await hasTable(transaction, ledger, 'format'))) return;
+    await assertOwnTables(transaction, ledger, id, plan.direction, stage.tables);
+  };
   const [, report, footprintOf, readPositions] = await together([
-    mirrorsDatabase && assertOwnTables(transaction, ledger, id, plan.direction, stage.tables),
+    mirrorsDatabase && checkRecords(),
     watchStage(transaction, plan, stage, {
       diff: options.diff,
       sensitive: (label) => sensitiveColumns(group, label),

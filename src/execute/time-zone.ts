@@ -21,7 +21,7 @@ export async function warnOfTimeZone(
     planned.filter(({ plan }) => !plan.settings.timezone).map((each) => [each.id.name, each]),
   );
   if (inUtc.size === 0) return;
-  const zone = await database.read(usualZone, { signal: stop });
+  const zone = await database.ask(usualZone, { signal: stop });
   if (zone === undefined) return;
   for (const [name, { plan, target }] of inUtc) {
     const options = { searchPath: target.searchPath, signal: stop };

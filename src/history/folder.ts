@@ -7,7 +7,6 @@ import {
   type MigrationFolder,
   readSource,
 } from '../migration/files/find-migrations.js';
-import { listImported } from '../migration/files/imported-migrations.js';
 import type { LoadedMigration } from '../migration/files/load-migration.js';
 import { pickName } from '../migration/files/pick-name.js';
 import type { Workspace } from '../workspace/workspace.js';
@@ -65,14 +64,16 @@ async function loadFile(file: MigrationFile): Promise<LoadedMigration> {
   return loadMigration(file);
 }
 
-export function listMigrations({ dir, options }: Workspace): MigrationFolder {
+export async function listMigrations({ dir, options }: Workspace): Promise<MigrationFolder> {
   if (!options.migrations) return findMigrations(dir);
   if (options.given.has('dir')) throw usage('Give dir or migrations, not both');
+  // It builds steps, for which a command that only lists files need not load Kysely.
+  const { listImported } = await import('../migration/files/imported-migrations.js');
   return listImported(options.migrations);
 }
 
-export function openFolder(workspace: Workspace): Folder {
-  const folder = new Folder(listMigrations(workspace));
+export async function openFolder(workspace: Workspace): Promise<Folder> {
+  const folder = new Folder(await listMigrations(workspace));
   for (const warning of folder.warnings) workspace.warn(warning);
   return folder;
 }

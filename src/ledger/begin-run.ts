@@ -18,7 +18,7 @@ import {
 import { takeOver } from './record-lock.js';
 import { halfFinished, stillRunning } from './refusals.js';
 import { insertRecordSql, updateRecordSql } from './state-changes.js';
-import { assertStillStored, markTurnedBack, settleUndo } from './undo-records.js';
+import { assertStillStored, hasUndo, markTurnedBack, settleUndo } from './undo-records.js';
 import { usingLedger } from './using-ledger.js';
 
 /** What a run asks of undo. */
@@ -37,25 +37,31 @@ interface RunStart extends UndoWish {
   params: Params;
 }
 
+export interface BegunRun {
+  runId: string;
+  /** Whether it is an `up` that stores its changes for undo. */
+  stores: boolean;
+}
+
 const joiningColumns = `checksum = $3, language = $4, run_by = ${authorshipColumns.run_by},
   direction = $6, heartbeat_at = clock_timestamp(), heartbeat_pid = pg_backend_pid(),
   progress = null, counts = case when $6 = 'up' then $7 else counts end`;
 
 const beginningColumns = `${joiningColumns}, run = default, started_at = default, error = null`;
 
-/** Starts or joins a run, and gives its id. It gives undefined if the run is finished already. */
+/** Starts or joins a run. It gives undefined if the run is finished already. */
 export async function beginRun(
   db: Queryable,
   tables: LedgerTables,
   start: RunStart,
-): Promise<string | undefined> {
+): Promise<BegunRun | undefined> {
   const { id, origin, direction, counts } = start;
   const authorship = await authorshipValues(db, id, origin);
   const [, seen] = await together([
     direction === 'up' && createRecord(db, tables, authorship),
     readRecord(db, tables, id),
   ]);
-  const record = await lockRecord(db, tables, start, seen);
+  const [record, isStored] = await lockRecord(db, tables, start, seen);
   if (!record || record.state === finalState(direction)) return undefined;
 
   const where = 'name = $1 and target = $2';
@@ -74,12 +80,13 @@ export async function beginRun(
     update = updateRecordSql(tables, 'begin', { set: beginningColumns, where });
   }
   await beginWithParams(db, tables, record, start);
-  if (direction === 'up') await settleUndo(db, tables, record, start.stores);
+  const undo = { wanted: start.stores, isStored };
+  const stores = direction === 'up' && (await settleUndo(db, tables, record, undo));
   const values = [...authorship, direction, JSON.stringify(counts)];
   const query = select<{ runId: string }>(db, `${update} returning run as "runId"`, values);
   const [begun] = await usingLedger(tables, query);
   if (begun && turnsBack) await markTurnedBack(db, tables, begun.runId);
-  return begun?.runId;
+  return begun && { ...begun, stores };
 }
 
 async function createRecord(
@@ -98,13 +105,16 @@ function turnsRecordBack(record: LedgerRecord, { restores }: UndoWish): boolean 
   return restores === true && isUnfinished(record) && record.direction === 'up';
 }
 
-/** Locks the record's row, and reads it as it is then. `seen` is how it was just before. */
+/**
+ * Locks the record's row, and reads it as it is then, with whether undo has stored its changes.
+ * `seen` is how it was just before.
+ */
 async function lockRecord(
   db: Queryable,
   tables: LedgerTables,
   start: RunStart,
   seen: LedgerRecord | undefined,
-): Promise<LedgerRecord | undefined> {
+): Promise<[record: LedgerRecord | undefined, isStored: boolean]> {
   const { id, origin } = start;
   // A runner that finishes takes the advisory lock first and the row's lock second. If the advisory
   // lock will be needed here, it is taken in that order too, so that the two cannot deadlock.
@@ -113,11 +123,12 @@ async function lockRecord(
     if (isEdited || turnsRecordBack(seen, start)) await takeOver(db, tables, id);
   }
   const lock = `select from ${tables.records} where name = $1 and target = $2 for no key update`;
-  const [, record] = await together([
+  const [, record, isStored] = await together([
     usingLedger(tables, db.query(lock, [id.name, id.target])),
     readRecord(db, tables, id),
+    start.direction === 'up' && hasUndo(db, tables, id),
   ]);
-  return record;
+  return [record, isStored];
 }
 
 /** Refuses a run that cannot be joined, and takes over one whose file has been edited. */

@@ -1,6 +1,7 @@
 import type { Transaction } from '../postgres/connection/transaction.js';
 import { type Queryable, select } from '../postgres/sql/query.js';
 import { quoteName } from '../postgres/sql/quote.js';
+import { together } from '../postgres/sql/together.js';
 import type { Feature } from './features.js';
 import { formatFor, hasLedger, missingStatements } from './format.js';
 import type { LedgerTables } from './ledger-tables.js';
@@ -26,11 +27,12 @@ export async function installLedger(
   const { schema } = tables;
   if ((await missingStatements(transaction, tables, features)).length === 0) return;
   // Runners that start together take turns, and each looks again when its turn has come.
-  await transaction.query(
-    `select pg_advisory_xact_lock(hashtextextended('datamig ledger ' || $1, 0))`,
-    [schema],
-  );
-  const missing = await missingStatements(transaction, tables, features);
+  const lock = `select pg_advisory_xact_lock(hashtextextended('datamig ledger ' || $1, 0))`;
+  const [, missing, schemas] = await together([
+    transaction.query(lock, [schema]),
+    missingStatements(transaction, tables, features),
+    select(transaction, 'select from pg_namespace where nspname = $1', [schema]),
+  ]);
   if (missing.length === 0) return;
   if (!allowPublished) await assertNoSubscriberStops(transaction, schema, missing);
 
@@ -38,8 +40,7 @@ export async function installLedger(
   const statements = [...missing, raise];
   // CREATE SCHEMA IF NOT EXISTS needs the privilege to create schemas even where the schema exists.
   // A role with a ready-made schema may lack that privilege.
-  const found = await select(transaction, 'select from pg_namespace where nspname = $1', [schema]);
-  if (found.length === 0) statements.unshift(`create schema ${quoteName(schema)}`);
+  if (schemas.length === 0) statements.unshift(`create schema ${quoteName(schema)}`);
   await usingLedger(tables, transaction.script(statements));
 }
 

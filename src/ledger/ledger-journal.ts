@@ -2,6 +2,7 @@ import { DatamigError } from '../errors/datamig-error.js';
 import type { Direction } from '../migration/plan.js';
 import type { Transaction } from '../postgres/connection/transaction.js';
 import { type Queryable, select } from '../postgres/sql/query.js';
+import { together } from '../postgres/sql/together.js';
 import type { Counts } from '../tables/counts/counts.js';
 import type { Key } from '../tables/rows/key-range.js';
 import {
@@ -113,13 +114,14 @@ export class LedgerJournal implements Journal {
         error = null, progress = null, heartbeat_at = null, heartbeat_pid = null`,
       where: 'run = $1',
     });
-    await commitDurably(db);
-    if (this.#membership.direction === 'down')
-      await forgetBadRows(db, this.#tables, this.#membership);
-    await db.query(
-      `with dropped as (delete from ${this.#tables.checkpoints} where run = $1) ${update}`,
-      [this.#runId, JSON.stringify(counts)],
-    );
+    await together([
+      commitDurably(db),
+      this.#membership.direction === 'down' && forgetBadRows(db, this.#tables, this.#membership),
+      db.query(
+        `with dropped as (delete from ${this.#tables.checkpoints} where run = $1) ${update}`,
+        [this.#runId, JSON.stringify(counts)],
+      ),
+    ]);
   }
 }
 

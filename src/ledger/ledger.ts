@@ -6,7 +6,7 @@ import { type Queryable, select } from '../postgres/sql/query.js';
 import { together } from '../postgres/sql/together.js';
 import type { Counts } from '../tables/counts/counts.js';
 import { whoIsRunning } from './authorship.js';
-import { beginRun, type UndoWish } from './begin-run.js';
+import { type BegunRun, beginRun, type UndoWish } from './begin-run.js';
 import { readCheckpoints } from './checkpoints.js';
 import type { Feature } from './features.js';
 import { hasTable, readVersion } from './format.js';
@@ -101,7 +101,7 @@ export class Ledger {
     });
   }
 
-  /** Starts or joins a run, and gives its id. It gives undefined if the run is finished already. */
+  /** Starts or joins a run. It gives undefined if the run is finished already. */
   begin(
     transaction: Transaction,
     id: RecordId,
@@ -109,7 +109,7 @@ export class Ledger {
     direction: Direction,
     counts: Counts,
     wish: UndoWish & { params?: Params } = {},
-  ): Promise<string | undefined> {
+  ): Promise<BegunRun | undefined> {
     return beginRun(transaction, this.tables, {
       id,
       origin,

@@ -3,7 +3,6 @@ import type { Direction } from '../migration/plan.js';
 import { type Queryable, select } from '../postgres/sql/query.js';
 import type { LabelledTable } from '../tables/bound-table.js';
 import type { Counts } from '../tables/counts/counts.js';
-import { hasTable } from './format.js';
 import type { LedgerTables } from './ledger-tables.js';
 import type { RecordId } from './record.js';
 import { usingLedger } from './using-ledger.js';
@@ -21,7 +20,7 @@ export function noCounts(tables: ReadonlyMap<string, LabelledTable>): Counts {
 /**
  * Refuses to apply a migration to tables that another target's record covers, or to revert it on
  * other tables than its own. Two targets can lead to one table, since --schema, --table and the
- * search path can each name it.
+ * search path can each name it. The ledger must exist.
  */
 export async function assertOwnTables(
   db: Queryable,
@@ -30,7 +29,7 @@ export async function assertOwnTables(
   direction: Direction,
   tables: ReadonlyMap<string, LabelledTable>,
 ): Promise<void> {
-  if (tables.size === 0 || !(await hasTable(db, ledger, 'format'))) return;
+  if (tables.size === 0) return;
   const labels = Object.fromEntries(
     [...tables].map(([tableKey, { label }]) => [tableKey, { table: label }]),
   );

@@ -1,6 +1,6 @@
 import type { ErrorReport } from '../errors/datamig-error.js';
+import { differByEdit } from '../migration/files/differ-by-edit.js';
 import type { MigrationFile } from '../migration/files/find-migrations.js';
-import { differByEdit } from '../migration/files/imported-checksum.js';
 import type { Direction } from '../migration/plan.js';
 import type { Counts } from '../tables/counts/counts.js';
 

@@ -109,16 +109,16 @@ export async function settleUndo(
   db: Queryable,
   tables: LedgerTables,
   record: LedgerRecord,
-  wanted: boolean | undefined,
-): Promise<void> {
+  { wanted, isStored }: { wanted: boolean | undefined; isStored: boolean },
+): Promise<boolean> {
   const hasBegun = isUnfinished(record) && (record.partial || record.isRunning);
-  const isStored = await hasUndo(db, tables, record);
   if (hasBegun) assertUndoCanStart(wanted, isStored);
-  if (hasBegun && wanted !== false) return;
+  if (hasBegun && wanted !== false) return isStored;
   if (isStored) await dropUndo(db, tables, record);
-  if (!wanted) return;
+  if (!wanted) return false;
   const insert = `insert into ${tables.undo} (name, target) values ($1, $2)`;
   await usingLedger(tables, db.query(insert, [record.name, record.target]));
+  return true;
 }
 
 /** For a run that has begun. */

@@ -7,10 +7,11 @@ import {
   between,
   type Check,
 } from '../input/check-fields.js';
-import { type ImportedMigrations, someMigrations } from '../migration/files/imported-migrations.js';
+import type { ImportedMigrations } from '../migration/files/imported-migrations.js';
 import { type CustomSettings, someSettings } from '../postgres/connection/custom-settings.js';
 import type { Pace } from './config-type.js';
 import * as kinds from './kinds.js';
+import { someMigrations } from './migrations-kind.js';
 import type { OptionSpec } from './option-spec.js';
 import { someParams } from './params-kind.js';
 import type { CommandOptions } from './public-options.js';

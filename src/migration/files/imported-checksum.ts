@@ -5,23 +5,12 @@ import { createHash } from 'node:crypto';
 import { buildSteps } from '../build-steps.js';
 import type { Migration } from '../define-migration.js';
 import type { Step } from '../steps.js';
-
-/** Stands for the outline of steps that could not be built. */
-const unknown = '';
+import { unknownOutline } from './differ-by-edit.js';
 
 export function importedChecksum(migration: Migration): string {
   const steps = stepsOf(migration);
-  const outline = steps ? hash(steps.map(outlineOf)) : unknown;
+  const outline = steps ? hash(steps.map(outlineOf)) : unknownOutline;
   return [hash(tablesOf(migration)), outline, hash(codeOf(migration, steps))].join('-');
-}
-
-/** Whether two such checksums differ in a way that only an edit can explain. */
-export function differByEdit(first: string, second: string): boolean {
-  const [firstTables, firstOutline] = first.split('-');
-  const [secondTables, secondOutline] = second.split('-');
-  if (firstTables !== secondTables) return true;
-  if (firstOutline === unknown || secondOutline === unknown) return false;
-  return firstOutline !== secondOutline;
 }
 
 function stepsOf({ tables, params, up }: Migration): Step[] | undefined {

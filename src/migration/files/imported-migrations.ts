@@ -1,6 +1,6 @@
 import { DatamigError } from '../../errors/datamig-error.js';
 import { usage } from '../../errors/usage.js';
-import { type Check, isObject } from '../../input/check-fields.js';
+import { isObject } from '../../input/check-fields.js';
 import { defineMigration, type Migration } from '../define-migration.js';
 import type { Step } from '../steps.js';
 import type { Tables } from '../table.js';
@@ -19,12 +19,6 @@ export interface AnyMigration {
 export type ImportedMigrations = Readonly<
   Record<string, AnyMigration | { readonly default: AnyMigration }>
 >;
-
-/** A Map or a promise has no keys of its own, and would pass for no migrations at all. */
-export const someMigrations: Check = [
-  "an object of migrations by name, such as { '20261220093000_trim_names': trimNames }",
-  (value) => isObject(value) && !(Symbol.iterator in value) && !('then' in value),
-];
 
 /** Checks the migrations that an application has passed, and lists them as a folder's files are. */
 export function listImported(migrations: ImportedMigrations): MigrationFolder {

@@ -122,6 +122,9 @@ export const tablesByOid: string = `
       group by attname having count(*) = cardinality(f.family)) as "provenNotNull",
     (select count(*) from pg_trigger
      where tgrelid = any(f.family) and not tgisinternal) > 0 as "hasTriggers",
+    array(
+      select distinct tgconstrrelid from pg_trigger
+      where tgrelid = any(f.family) and tgisinternal and ${isCascadeTrigger}) as "cascadesTo",
     c.relhasrules or c.relrowsecurity or (
       select count(*) from pg_trigger
       where tgrelid = any(f.family)

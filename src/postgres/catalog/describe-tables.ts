@@ -1,6 +1,6 @@
 import { type Queryable, select, selectOne } from '../sql/query.js';
 import { quoteTable, type TableName } from '../sql/quote.js';
-import { columnsOfTable, isCascadeTrigger, tablesByOid } from './catalog-sql.js';
+import { columnsOfTable, tablesByOid } from './catalog-sql.js';
 import type { LiveColumn, LiveTable } from './live-table.js';
 
 export async function describeOids(db: Queryable, oids: readonly string[]): Promise<LiveTable[]> {
@@ -58,21 +58,15 @@ export async function describeCascades(
 ): Promise<LiveTable[]> {
   const known = new Set(tables.flatMap(({ family }) => family));
   const reached: LiveTable[] = [];
-  for (let last = [...known]; last.length > 0; ) {
-    const children = await select<{ oid: string }>(
+  for (let last = tables; last.length > 0; ) {
+    const children = new Set(last.flatMap(({ cascadesTo }) => cascadesTo));
+    const unknown = [...children].filter((oid) => !known.has(oid));
+    last = await describeOids(
       db,
-      `select distinct tgconstrrelid as oid from pg_trigger
-       where tgrelid = any($1::oid[]) and tgisinternal and ${isCascadeTrigger}
-       order by 1`,
-      [last],
+      unknown.sort((a, b) => Number(a) - Number(b)),
     );
-    const found = await describeOids(
-      db,
-      children.map(({ oid }) => oid).filter((oid) => !known.has(oid)),
-    );
-    last = found.flatMap(({ family }) => family);
-    for (const oid of last) known.add(oid);
-    reached.push(...found);
+    for (const oid of last.flatMap(({ family }) => family)) known.add(oid);
+    reached.push(...last);
   }
   return reached;
 }

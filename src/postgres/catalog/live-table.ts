@@ -69,6 +69,8 @@ export interface LiveTable {
   provenNotNull: string[];
   /** Whether it or a child has a trigger other than those of foreign keys. */
   hasTriggers: boolean;
+  /** The OIDs of the tables whose foreign keys change rows when its own rows change. */
+  cascadesTo: string[];
   /**
    * Whether a trigger, a rule or a policy may skip or change a row that an update or a delete has
    * matched.

@@ -59,6 +59,17 @@ export abstract class RealTransactions implements Transactions {
     return this.#transact(readOnly, 'rollback', { ...housekeeping, ...options }, work);
   }
 
+  /** A `read` of one statement, which shares its round trip with the transaction's end. */
+  async ask<T>(query: TransactionWork<T>, options?: Partial<TransactionOptions>): Promise<T> {
+    const { answer } = await this.read(async (transaction) => {
+      const asked = query(transaction);
+      // If the statement fails, so does the transaction, which then reports it.
+      asked.catch(() => undefined);
+      return { answer: asked };
+    }, options);
+    return answer;
+  }
+
   /** For statements that cannot be in a transaction. */
   lend<T>(use: (loan: Loan) => Promise<T>): Promise<T> {
     return this.withConnection((connection) =>
@@ -81,7 +92,7 @@ export abstract class RealTransactions implements Transactions {
     ];
     // A sandbox is built in the other kinds, and sends to the connection itself.
     const sharesTrips = commit === 'commit' || mode === readOnly;
-    const { findBlockers } = this;
+    const findBlockers = options.ignoresBlockers ? undefined : this.findBlockers;
     const frame = { begin, commit, rollback: 'rollback', sharesTrips, findBlockers };
     return this.withConnection((connection) => {
       const searchPath = options.searchPath ?? this.searchPath;

@@ -11,6 +11,8 @@ export interface TransactionOptions {
   custom?: Readonly<Record<string, string>> | undefined;
   /** Called now and then while a statement waits for a lock. */
   onBlocked?: ((holders: string) => void) | undefined;
+  /** Leaves out the connection that asks who is in the way of a slow statement. */
+  ignoresBlockers?: boolean | undefined;
   /** Cancels the transaction at once. */
   signal?: AbortSignal | undefined;
 }

@@ -72,10 +72,9 @@ export class ConcurrentBatches implements Batches {
       const { range } = this.#ranges;
       const maySetAside = mostBadRows(this.#context.bound.plan) > 0 && range !== undefined;
       if (!maySetAside || !hasCode(error, 'SQL_ERROR') || !isRowFault(error)) throw error;
-      return this.#locked.transact(async (transaction) => {
+      return this.#locked.transact((transaction) => {
         this.#mapping.giveHeadStart(transaction, { answers: this.#answers });
-        const done = await this.#locked.claimAndAdvance(transaction, { range });
-        return done.kind === 'advanced' ? this.#locked.save(transaction, done) : done;
+        return this.#locked.writeNext(transaction, { range });
       });
     }
   }

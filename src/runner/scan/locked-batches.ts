@@ -56,10 +56,13 @@ export class LockedBatches implements Batches {
   }
 
   commitNext(): Promise<BatchEnd> {
-    return this.transact(async (transaction) => {
-      const done = await this.claimAndAdvance(transaction);
-      return done.kind === 'advanced' ? this.save(transaction, done) : done;
-    });
+    return this.transact((transaction) => this.writeNext(transaction));
+  }
+
+  /** All the work of one batch's transaction. */
+  async writeNext(transaction: Transaction, wanted?: Wanted): Promise<Saving | Limited | NoBatch> {
+    const done = await this.claimAndAdvance(transaction, wanted);
+    return done.kind === 'advanced' ? this.save(transaction, done) : done;
   }
 
   rest(): void {

@@ -2,8 +2,9 @@ import { areDoneBefore, type Checkpoint } from '../../ledger/journal.js';
 import { estimateRows } from '../../postgres/catalog/estimate-rows.js';
 import type { Transaction } from '../../postgres/connection/transaction.js';
 import { together } from '../../postgres/sql/together.js';
+import { assertFit } from '../checkpoint-fit.js';
 import { splitNoted } from '../picks/noted-picks.js';
-import { fittingCheckpoints, type StepContext } from '../step-context.js';
+import type { StepContext } from '../step-context.js';
 import { restOf } from './keys.js';
 import type { TableScan } from './table-scan.js';
 
@@ -29,10 +30,11 @@ export async function openRanges(
   scan: TableScan,
   split: boolean,
 ): Promise<OpenedRanges> {
-  const { turns, batching } = context;
+  const { bound, turns, batching } = context;
   const workers = split ? (batching.slice?.fleetSize ?? batching.workers) : 1;
-  const read = async (): Promise<{ ranges: Checkpoint[]; isBehind: boolean }> => {
-    const checkpoints = await fittingCheckpoints(context, transaction);
+  const read = (): Promise<Checkpoint[]> => turns.journal.checkpoints(transaction);
+  const own = (checkpoints: Checkpoint[]): { ranges: Checkpoint[]; isBehind: boolean } => {
+    assertFit(checkpoints, bound.shapes);
     return {
       ranges: checkpoints.filter(({ step }) => step === scan.number),
       isBehind: !areDoneBefore(checkpoints, scan.number),
@@ -40,20 +42,19 @@ export async function openRanges(
   };
 
   // The first look takes no lock, since that would turn away the batches of other runners.
-  const seen = await read();
+  const seen = own(await read());
   const isUsable = !seen.isBehind && !mustBegin(context, seen.ranges);
   if (isUsable && !areTooFew(seen.ranges, workers)) return { kind: 'open', ranges: seen.ranges };
-  const hold = await turns.journal.hold(transaction, 'alone');
+  const [hold, checkpoints] = await together([turns.journal.hold(transaction, 'alone'), read()]);
   if (hold === 'busy' && isUsable) return { kind: 'open', ranges: seen.ranges };
   if (hold !== 'held') return { kind: hold };
 
-  const held = await read();
-  if (held.isBehind) return { kind: 'behind' };
-  if (mustBegin(context, held.ranges)) await saveFirstRange(context, transaction, scan);
-  const { ranges } = await read();
+  let { ranges, isBehind } = own(checkpoints);
+  if (isBehind) return { kind: 'behind' };
+  if (mustBegin(context, ranges)) ranges = [await saveFirstRange(context, transaction, scan)];
   if (!areTooFew(ranges, workers)) return { kind: 'open', ranges };
   await splitRanges(context, transaction, scan, ranges, workers);
-  return { kind: 'open', ranges: (await read()).ranges };
+  return { kind: 'open', ranges: own(await read()).ranges };
 }
 
 function mustBegin({ bound }: RangeContext, [first]: readonly Checkpoint[]): boolean {
@@ -74,7 +75,7 @@ async function saveFirstRange(
   { bound, turns }: RangeContext,
   transaction: Transaction,
   { number, space }: TableScan,
-): Promise<void> {
+): Promise<Checkpoint> {
   const [upto = null, estimate] = await together([
     space.highest(transaction),
     estimateRows(transaction, space.table.sql),
@@ -82,6 +83,7 @@ async function saveFirstRange(
   const first = bound.newCheckpoint(number, { upto, estimate, done: upto === null });
   if (first.shape.pick === 'first' && !first.done) first.shape = { ...first.shape, noting: true };
   await turns.journal.save(transaction, first);
+  return first;
 }
 
 async function splitRanges(

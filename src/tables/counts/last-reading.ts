@@ -6,7 +6,7 @@ import type { MeasuredWrites, WriteMeter } from './write-meter.js';
 export class LastReading {
   readonly #transaction: Transaction;
   readonly #meter: Promise<WriteMeter>;
-  readonly #oids: readonly string[];
+  #oids: Iterable<string>;
   #early: { reading: Promise<Reading>; statementCount: number } | undefined;
 
   /** `oids` are the relations that the first reading is likely to have. */
@@ -14,6 +14,12 @@ export class LastReading {
     this.#transaction = transaction;
     this.#meter = meter;
     this.#oids = oids;
+    meter.then(
+      (started) => {
+        this.#oids = started.oids;
+      },
+      () => undefined,
+    );
   }
 
   sendWithNextTrip(): void {

@@ -15,6 +15,8 @@ export interface Activity {
   file: string;
   /** Whether this transaction seems to have given it that file. */
   refiled: boolean;
+  /** Whether it has a trigger of its own, other than those of foreign keys. */
+  hasTriggers: boolean;
 }
 
 export interface Reading {
@@ -47,6 +49,8 @@ export function readActivity(
        select json_build_object('oid', c.oid, 'kind', relkind, 'file', relfilenode,
          'locked', locked,
          'refiled', exclusive and relfilenode not in (0, c.oid) and age(c.xmin) <= 0,
+         'hasTriggers', (
+           select count(*) > 0 from pg_trigger where tgrelid = c.oid and not tgisinternal),
          'inserted', pg_stat_get_xact_tuples_inserted(c.oid),
          'updated', pg_stat_get_xact_tuples_updated(c.oid),
          'deleted', pg_stat_get_xact_tuples_deleted(c.oid))

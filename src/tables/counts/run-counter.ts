@@ -3,6 +3,7 @@ import type { Watcher } from '../../postgres/connection/statement-queue.js';
 import type { Transaction } from '../../postgres/connection/transaction.js';
 import type { Queryable, Result } from '../../postgres/sql/query.js';
 import { loadParser } from '../../postgres/sql/sql-parser.js';
+import { together } from '../../postgres/sql/together.js';
 import type { BackendMemory } from './backend-memory.js';
 import { addCounts, type CountedTable, type Counts, type TableCounts, totalOf } from './counts.js';
 import type { Doubt } from './doubts.js';
@@ -138,7 +139,12 @@ export class RunCounter {
     const oids = [...this.#entries.keys()];
     // A sandbox's tables are as new as its transaction, so no earlier one has left counts on them.
     if (!transaction.isSandboxed) {
-      return this.#memory.read(transaction, this, oids, transaction.processId);
+      const [reading] = await together([
+        this.#memory.read(transaction, this, oids, transaction.processId),
+        // The answer is kept, and would otherwise cost the first statement a round trip.
+        this.#memory.anyRoutineCatches(transaction),
+      ]);
+      return reading;
     }
     // Work that was rolled back has, though, and perhaps on tables that we have not seen.
     if (this.#hasRolledBack) this.#lingering = await tablesWithCounts(transaction);
@@ -194,6 +200,8 @@ export class RunCounter {
     entry: ReportEntry,
     undoers: Set<string>,
   ): Promise<Doubt[]> {
+    // A write to a partition can also fire the triggers of the tables above it.
+    if (!table.hasTriggers && table.oid === entry.root) return [];
     const doubts: Doubt[] = [];
     for (const kind of ['inserted', 'updated', 'deleted'] as const) {
       if (table[kind] === 0) continue;

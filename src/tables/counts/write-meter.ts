@@ -36,6 +36,11 @@ export class WriteMeter {
     return this.#last;
   }
 
+  /** The relations that were met so far. */
+  get oids(): ReadonlySet<string> {
+    return this.#oids;
+  }
+
   /** Whether a reading has all the relations that were met so far. */
   isCoveredBy({ tables }: Reading): boolean {
     const read = new Set(tables.map(({ oid }) => oid));
