@@ -1,5 +1,6 @@
 import { type DatamigEvent, defineMigration, up } from 'datamig';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
+import { startDelayingProxy } from '../../bench/harness/delaying-proxy.js';
 import { counters, tables } from '../support/counters.js';
 import { database } from '../support/database.js';
 import { project } from '../support/project.js';
@@ -63,4 +64,22 @@ test('a role that does not own the table is told to have it analyzed', async () 
   const { lines, onEvent } = logOf();
   await up({ ...project(role, { '1_all': setUpTo(8000) }).options, onEvent });
   expect(lines).toEqual([expect.stringContaining('not analyzed: this role does not own it')]);
+});
+
+test('the server is left in peace during a slow ANALYZE', async () => {
+  const db = await database(`${setup};
+    create function slow(id int) returns int language plpgsql immutable as $$ begin
+      if id = 1 and current_query() ilike 'analyze%' then perform pg_sleep(0.8); end if;
+      return id;
+    end $$;
+    create index on counters (slow(id))`);
+  const proxy = await startDelayingProxy(db.url, 1);
+  onTestFinished(proxy.close);
+  const running = up(project(proxy, { '1_all': setUpTo(8000) }).options);
+  await db.backend(`wait_event = 'PgSleep'`);
+  const before = proxy.roundTrips();
+
+  expect((await running).migrations[0]?.analyzed).toEqual(['public.counters']);
+  // A heartbeat or two can fall into that time.
+  expect(proxy.roundTrips() - before).toBeLessThan(15);
 });

@@ -53,8 +53,8 @@ async function tripsOfUp(tables: number, dryRun: boolean) {
 }
 
 test.each([
-  { command: 'a dry run', dryRun: true, start: 48, end: 10 },
-  { command: 'up', dryRun: false, start: 34, end: 9 },
+  { command: 'a dry run', dryRun: true, start: 46, end: 10 },
+  { command: 'up', dryRun: false, start: 28, end: 9 },
 ])('$command starts and ends in few round trips, with any number of tables', async (most) => {
   const few = await tripsOfUp(2, most.dryRun);
   const many = await tripsOfUp(12, most.dryRun);
@@ -63,6 +63,30 @@ test.each([
   // A heartbeat or a look at the locks can fall into either stretch.
   expect(many.start).toBeLessThanOrEqual(few.start + 4);
   expect(many.end).toBeLessThanOrEqual(few.end + 4);
+});
+
+test('a map of one batch takes few round trips', async () => {
+  const db = await database(`${things}; insert into things values (1, 1)`);
+  const proxy = await startDelayingProxy(db.url, 1);
+  onTestFinished(proxy.close);
+  let tripsAtStart = 0;
+  const { options } = project(proxy, {
+    '1_double': defineMigration({
+      transaction: 'per-batch',
+      tables: { things: table('things', Thing) },
+      up: ({ over }) => [over('things').map(({ n }) => ({ n: 2 * n }))],
+    }),
+  });
+  const onEvent = ({ type }) => {
+    if (type === 'start') tripsAtStart = proxy.roundTrips();
+  };
+
+  await up({ ...options, onEvent });
+
+  expect(await db.value('select n from things')).toBe('2');
+  expect(tripsAtStart).toBeLessThanOrEqual(20);
+  // On a busy machine, heartbeats add to the 17 that it needs.
+  expect(proxy.roundTrips() - tripsAtStart).toBeLessThanOrEqual(24);
 });
 
 test('status takes few round trips', async () => {

@@ -11,7 +11,6 @@ import {
   type TransactionOptions,
 } from './settings.js';
 import { type Frame, Transaction, type Transactions, type TransactionWork } from './transaction.js';
-import { unwatched } from './unwatched.js';
 
 interface Nesting {
   /**
@@ -89,7 +88,7 @@ export class NestedTransactions implements Transactions {
       const value = await work(transaction);
       transaction.assertIntact();
       // The commit follows in the same round trip, and fails with the error of any of these.
-      queryAll(unwatched(transaction), this.#checks).catch(() => undefined);
+      queryAll(transaction.unwatched, this.#checks).catch(() => undefined);
       return value;
     };
   }

@@ -56,6 +56,11 @@ export class Transaction implements Queryable {
     query: (text, values, onRow) =>
       this.#queue.add({ text, values, onRow, watchers: [...this.watchers] }),
   };
+  /**
+   * For our own statements, which watchers must neither judge nor rewrite. Unlike a script, they
+   * can share a round trip.
+   */
+  readonly unwatched: Queryable = { query: (text, values) => this.#queue.add({ text, values }) };
   readonly #frame: Frame;
   readonly #options: TransactionOptions;
   readonly #controller = new AbortController();

@@ -1,7 +1,6 @@
 import { DatamigError } from '../../errors/datamig-error.js';
 import type { TransactionOptions } from '../../postgres/connection/settings.js';
 import type { Transaction, Transactions } from '../../postgres/connection/transaction.js';
-import { unwatched } from '../../postgres/connection/unwatched.js';
 import type { Queryable } from '../../postgres/sql/query.js';
 import { loadParser } from '../../postgres/sql/sql-parser.js';
 import { together } from '../../postgres/sql/together.js';
@@ -118,7 +117,7 @@ export async function guardTransactions(
 /** Deferred triggers would otherwise fire after the last look at the locks. */
 async function finalLocks(transaction: Transaction): Promise<HeldLock[]> {
   transaction.assertIntact();
-  const db = unwatched(transaction);
+  const db = transaction.unwatched;
   const [, locks] = await together([db.query('set constraints all immediate'), heldLocks(db)]);
   return locks;
 }

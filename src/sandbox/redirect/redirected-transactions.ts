@@ -2,7 +2,6 @@ import { DatamigError } from '../../errors/datamig-error.js';
 import { isServerError } from '../../postgres/connection/server-error.js';
 import type { TransactionOptions } from '../../postgres/connection/settings.js';
 import type { Transaction, Transactions } from '../../postgres/connection/transaction.js';
-import { unwatched } from '../../postgres/connection/unwatched.js';
 import type { Queryable } from '../../postgres/sql/query.js';
 import { queryAll } from '../../postgres/sql/together.js';
 import { type Lessons, missOf } from '../reach/lessons.js';
@@ -40,7 +39,7 @@ export function redirectTransactions(
       },
     });
     // If one of these fails, the transaction's next statement gets its error.
-    queryAll(unwatched(transaction), opening).catch(() => undefined);
+    queryAll(transaction.unwatched, opening).catch(() => undefined);
     return transaction;
   }
 
