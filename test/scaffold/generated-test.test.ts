@@ -52,4 +52,15 @@ describe('the generated test', () => {
       expect(stdout + stderr).toMatch(/n"?: 41/);
     },
   );
+
+  test("outlasts Vitest's own time limit", async () => {
+    const { options, write, install, node } = project(await database(counters(1)));
+    write('package.json', JSON.stringify({ devDependencies: { vitest: '*' } }));
+    install('vitest');
+
+    const { created } = await newMigration({ ...options, name: 'slow', table: 'counters' });
+
+    const impatient = tools.vitest.map((arg) => arg.replace(/(?<=--testTimeout=)\d+/, '1'));
+    expect(await node([...impatient, created[1] ?? ''])).toMatchObject(passed);
+  });
 });
