@@ -32,7 +32,7 @@ const actions: CliActions = {
     const { newMigration } = await import('../commands/new-migration.js');
     const result = await newMigration(options);
     const { showNew } = await import('./show-scaffold.js');
-    reporter.result(showNew(reporter.out, result));
+    reporter.result(showNew(reporter.out, result, options));
     return result;
   },
   async up(options, reporter) {

@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import type { InitResult } from '../commands/init.js';
 import type { NewResult } from '../commands/new-migration.js';
+import type { NewOptions } from '../options/public-options.js';
 import { packageFile } from '../scaffold/package-file.js';
 import { runnable } from './runnable.js';
 import { printable, showPath, type Terminal } from './terminal.js';
@@ -32,13 +33,29 @@ export function showInit(out: Terminal, result: InitResult): string {
 export function showNew(
   out: Terminal,
   { created, createdConfig, todo, runTest }: NewResult,
+  options: NewOptions,
 ): string {
   return [
     ...listFiles('created', [...created, createdConfig ?? []].flat()),
     ...listTodo(out, todo),
     'Run its test with:',
     `  ${printable(runTest)}`,
+    ...noteOnDatabase(out, options),
   ].join('\n');
+}
+
+/** A test runner takes none of datamig's flags, so the test may find another database, or none. */
+function noteOnDatabase(out: Terminal, { databaseUrl, envFile, config }: NewOptions): string[] {
+  const flags = [
+    databaseUrl !== undefined && '--database-url',
+    envFile !== undefined && '--env-file',
+    config !== undefined && '--config',
+  ].filter(Boolean);
+  if (flags.length === 0) return [];
+  const note =
+    `The test does not get ${flags.join(' or ')}. If the project names no database by itself, ` +
+    'set DATABASE_URL for the test. It uses temp tables only.';
+  return [out.paragraph(note)];
 }
 
 /** The package's real folder may lie deep in pnpm's store, behind a link with a short name. */

@@ -24,6 +24,18 @@ describe('new', () => {
     expect(read(created[0])).toContain('n: col.integer().default(0),');
   });
 
+  test('says that the test does not get the flag that chose the database', async () => {
+    const db = await database(counters(1));
+    const { cli, write } = project(undefined);
+    write('staging.env', `DATABASE_URL=${db.url}`);
+
+    const chosen = await cli('new a --table counters --env-file staging.env');
+    const usual = await cli('new b --table counters', { DATABASE_URL: db.url });
+
+    expect(chosen.stdout).toContain('The test does not get --env-file.');
+    expect(usual).toMatchObject({ code: 0, stdout: expect.not.stringContaining('does not get') });
+  });
+
   test('picks per-batch for a large table', async () => {
     const { options } = project(
       await database(`${counters(120_000, 'large')} ${counters(10, 'small')} analyze`),
