@@ -12,6 +12,12 @@ export interface CheckedOptions {
 
 /** Throws unless the command takes these options, with these values, together. */
 export function checkOptions(command: CommandName, values: object): CheckedOptions {
+  if (Reflect.get(values, 'client') !== undefined && !optionsOf(command).has('client')) {
+    throw usage(
+      'client is not known to the commands, which open their own connections',
+      'Pass databaseUrl, or config: { connection }. To run on your client, call runMigration.',
+    );
+  }
   const required = [...optionsOf(command)].filter(([, use]) => use.isRequired);
   assertOptions(
     values,

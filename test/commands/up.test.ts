@@ -40,6 +40,14 @@ describe('history', () => {
     expect(await states(options)).toEqual(['1_a applied', '2_b failed', '3_c pending']);
   });
 
+  test('a client is refused, with what to pass in its place', async () => {
+    const { options } = project(await database(counters(1)), { '1_a': increment() });
+    expect(await failure(up({ ...options, client: {} } as object))).toMatchObject({
+      code: 'USAGE',
+      hint: expect.stringContaining('Pass databaseUrl'),
+    });
+  });
+
   test.for([{ dryrun: true }, { dryRun: 'yes' }, { sample: 10 }, { diff: true }, { synthetic: 5 }])(
     '%j does not run for real',
     async (wrong) => {
