@@ -6,7 +6,7 @@ import { exactLimit } from '../postgres/catalog/estimate-rows.js';
 import type { MigrationResult, MigrationStatus, RunResult } from '../results/results.js';
 import { listCauses } from '../runner/bad-rows/report.js';
 import type { TableReport } from '../sandbox/sandbox.js';
-import { runnable, runnableHint } from './runnable.js';
+import { runnableHint } from './runnable.js';
 import { count, printable, type Style, showPath, type Terminal } from './terminal.js';
 
 export const statusStyles: Record<MigrationStatus, Style> = {
@@ -117,7 +117,8 @@ export function summaryOf(
   const reached = migrations.filter(({ status }) => status !== 'pending');
   const isLeftOver =
     reached.length < migrations.length || reached.some(({ status }) => status === 'partial');
-  if (!dryRun && isLeftOver) return runnable('Stopped by --limit. Run datamig up to go on.');
+  // A plain `datamig up` would drop the flags that chose the migrations, the targets and undo.
+  if (!dryRun && isLeftOver) return 'Stopped by --limit. To go on, repeat the command without it.';
   const names = new Set(reached.map(({ name }) => name));
   const targets = new Set(reached.map(({ target }) => target));
   let what = count(names.size, 'migration');

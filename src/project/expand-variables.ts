@@ -94,6 +94,6 @@ function notSet(name: string, { setting, variables, within }: Expansion): Datami
   if (within.includes(name)) why = 'refers to itself';
   return invalidConnection(
     `${setting} was not expanded, since the variable ${name} ${why}`,
-    `Set ${name} in the environment or in .env. In a URL, write a plain $ as %24.`,
+    `Set ${name} in the environment or the env file. In a URL, write a plain $ as %24.`,
   );
 }

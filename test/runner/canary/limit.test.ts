@@ -146,6 +146,7 @@ describe('up --limit', () => {
 
     expect(code).toBe(0);
     expect(stdout).toMatch(/^partial 1_a .*5 updated\nStopped by --limit/s);
+    expect(stdout).toContain('To go on, repeat the command without it.');
     expect(await status({ ...options, check: true })).toMatchObject({
       ok: false,
       migrations: [{ status: 'partial', progress: { rowsDone: 5, rowsTotal: 20 } }],
